@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Decoding and emulating the x86-64 instructions that access memory. */
+#ifndef AVIO_X86_INSN_H
+#define AVIO_X86_INSN_H
+
+#include "../portable.h"
+
+#define AVIO_INSN_MAX_LEN 15
+#define AVIO_INSN_MAX_OPERANDS 2
+/* A repeated string instruction is emulated this many bytes at a time, at most. */
+#define AVIO_OPERAND_MAX_BYTES 256
+/* The code that avio_decode_before() wants to see. */
+#define AVIO_LOOK_BACK_BYTES 64
+
+struct avio_regs {
+	u64 gpr[16]; /* in encoding order: rax rcx rdx rbx rsp rbp rsi rdi r8..r15 */
+	u64 ip;
+	u64 flags;
+	u64 segment_base; /* set by the caller for AVIO_INSN_FS and AVIO_INSN_GS */
+};
+
+#define AVIO_INSN_LOCKED BIT(0) /* a lock prefix, or xchg */
+#define AVIO_INSN_VECTOR BIT(1) /* works on the CPU's live vector registers */
+#define AVIO_INSN_STACK BIT(2) /* push, pop, call, ret, leave */
+#define AVIO_INSN_BRANCH BIT(3) /* call, ret, jmp */
+#define AVIO_INSN_FS BIT(4)
+#define AVIO_INSN_GS BIT(5)
+
+struct avio_insn {
+	u8 len;
+	u16 flags;
+};
+
+#define AVIO_OPERAND_READ BIT(0)
+#define AVIO_OPERAND_WRITE BIT(1)
+
+struct avio_operand {
+	u64 addr;
+	u64 loaded, stored; /* the first eight bytes, once emulated */
+	u16 size;
+	u8 kind;
+};
+
+/* Returns 0, or -EOPNOTSUPP for all that cannot be emulated, truncated code included. */
+int avio_decode(struct avio_insn *insn, const u8 *code, size_t len);
+
+/*
+ * Works out the memory that the instruction is about to access, in order of
+ * access. Returns the number of operands, or -EOPNOTSUPP if these registers rule
+ * emulation out.
+ */
+int avio_operands(const struct avio_insn *insn, const struct avio_regs *regs,
+		  struct avio_operand *ops);
+
+/*
+ * Runs the instruction on exactly those operands. A compare-and-swap that fails
+ * loses AVIO_OPERAND_WRITE. On -EFAULT or -EOPNOTSUPP nothing has changed.
+ */
+int avio_emulate(const struct avio_insn *insn, struct avio_regs *regs, struct avio_operand *ops);
+
+/*
+ * Finds the instruction that ends where @code does, for a trap that comes after
+ * the access. Returns -EOPNOTSUPP if there is no clear answer.
+ */
+int avio_decode_before(struct avio_insn *insn, const u8 *code, size_t len);
+
+/*
+ * The operand of a finished instruction that overlaps [addr, addr + size), from
+ * the registers that it left. Returns -EOPNOTSUPP if it cannot have touched them.
+ */
+int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *regs, u64 addr,
+		       unsigned int size, struct avio_operand *op);
+
+/*
+ * The host of the emulator provides these. Each returns 0 or -EFAULT, and does
+ * all of the access or none. Sizes 1, 2, 4 and 8 are a single access.
+ */
+int avio_mem_read(u64 addr, void *buf, unsigned int size);
+int avio_mem_write(u64 addr, const void *buf, unsigned int size);
+/* Atomic, on 1, 2, 4, 8 or 16 bytes. On a mismatch: -EAGAIN, with memory's value in @old. */
+int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size);
+
+#endif /* AVIO_X86_INSN_H */

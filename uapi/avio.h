@@ -1,0 +1,439 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The contract between avio.ko and its clients: a generic-netlink family and
+ * the records that it carries.
+ *
+ * Numbers never change and structures only grow at the end. A reader skips
+ * record types that it does not know, and ignores bytes past the fields that it
+ * knows. Every command needs CAP_SYS_PTRACE in the initial user namespace, and
+ * every refusal carries an extended-ack message. Pids and thread ids are those
+ * of the pid namespace that attached.
+ */
+#ifndef _UAPI_AVIO_H
+#define _UAPI_AVIO_H
+
+#include <linux/types.h>
+
+#define AVIO_GENL_NAME "avio"
+#define AVIO_GENL_VERSION 1
+#define AVIO_VERSION "0.1.0"
+
+/*
+ * A session is one attach: its settings, its budget and its results. It holds
+ * one process for each address space that it has followed, so exec ends a
+ * process and starts another with the same pid.
+ */
+enum avio_cmd {
+	AVIO_CMD_UNSPEC,
+	/* -> VERSION, INFO */
+	AVIO_CMD_INFO,
+	/* PID, CONFIG, [PATTERNS] -> SESSION */
+	AVIO_CMD_ATTACH,
+	/* SESSION: stop observing, and keep the results. */
+	AVIO_CMD_DETACH,
+	/* SESSION: stop observing, and free the results. */
+	AVIO_CMD_RELEASE,
+	/* Dump, [SESSION] -> a SESSION record for it, or for each session. */
+	AVIO_CMD_STATUS,
+	/*
+	 * Dump, SESSION, [PROCESS], [RECORD_MASK] -> for each process, its
+	 * PROCESS record and then its MODULE, THREAD, SITE and FINDING records.
+	 * Reading changes nothing.
+	 */
+	AVIO_CMD_RESULTS,
+	/*
+	 * Dump, SESSION -> drains the per-CPU buffers: NOTICE, ACCESS and GAP
+	 * records, in order within a CPU.
+	 */
+	AVIO_CMD_EVENTS,
+	/* SESSION, PROCESS, RANGES: add to what the process's user named. */
+	AVIO_CMD_WATCH,
+	/* SESSION, PROCESS, RULES: add intended interleavings. */
+	AVIO_CMD_INTEND,
+	/* SESSION, TID: let a held thread go on. */
+	AVIO_CMD_RESUME,
+	/* SESSION, PROCESS, MODULE -> FD: the mapped file, opened read-only. */
+	AVIO_CMD_OPEN,
+	/* SESSION, PROCESS: free the results of a process that has ended. */
+	AVIO_CMD_FORGET,
+	/*
+	 * From the module to the socket that attached, with SESSION and sequence
+	 * number 0: events are waiting, or the last process has ended.
+	 */
+	AVIO_CMD_WAKE,
+	__AVIO_CMD_MAX
+};
+
+enum avio_attr {
+	AVIO_A_UNSPEC,
+	AVIO_A_VERSION, /* string */
+	AVIO_A_INFO, /* struct avio_info */
+	AVIO_A_PID, /* u32 */
+	AVIO_A_CONFIG, /* struct avio_config */
+	AVIO_A_PATTERNS, /* struct avio_pattern[] */
+	AVIO_A_SESSION, /* u32 */
+	AVIO_A_PROCESS, /* u32 */
+	AVIO_A_MODULE, /* u32 */
+	AVIO_A_TID, /* u32 */
+	AVIO_A_FD, /* u32 */
+	AVIO_A_RANGES, /* struct avio_range[] */
+	AVIO_A_RULES, /* struct avio_rule[] */
+	AVIO_A_RECORD_MASK, /* u32: 1 << enum avio_rec_type */
+	AVIO_A_RECORD, /* one record; a message holds many */
+	__AVIO_A_MAX
+};
+
+#define AVIO_A_MAX (__AVIO_A_MAX - 1)
+
+#define AVIO_SOURCE_PAGE (1U << 0)
+#define AVIO_SOURCE_WATCH (1U << 1)
+#define AVIO_SOURCE_PMU (1U << 2)
+#define AVIO_SOURCE_ALL 7U
+
+enum avio_pmu_kind {
+	AVIO_PMU_NONE,
+	AVIO_PMU_CPU_CLOCK,
+	AVIO_PMU_CYCLES,
+	AVIO_PMU_CHOSEN, /* the event in struct avio_config */
+};
+
+struct avio_info {
+	__u32 sources; /* those that this kernel can support */
+	__u32 trap_ns; /* what the governor charges for exception entry and exit */
+	__u64 default_memory_bytes;
+	char problem[128]; /* why a source is missing, or "" */
+};
+
+/* Observe everything, whatever it costs. */
+#define AVIO_F_EXACT (1U << 0)
+/* Follow into child processes. Exec is always followed. */
+#define AVIO_F_FOLLOW (1U << 1)
+/* Observe nothing until the next exec. */
+#define AVIO_F_AFTER_EXEC (1U << 2)
+/* Outlive the socket that attached. Otherwise closing it releases the session. */
+#define AVIO_F_BACKGROUND (1U << 3)
+/* Hold a process as it starts its second thread (AVIO_NOTICE_THREADED). */
+#define AVIO_F_HOLD_THREADED (1U << 4)
+/* Hold a thread before the access that completes a new finding (AVIO_NOTICE_STOP). */
+#define AVIO_F_HOLD_FINDING (1U << 5)
+/* Observe only ranges that AVIO_CMD_WATCH names. */
+#define AVIO_F_NAMED_ONLY (1U << 6)
+/* Observe only .data and .bss, and named ranges. */
+#define AVIO_F_GLOBALS_ONLY (1U << 7)
+/* Log ACCESS and GAP records. */
+#define AVIO_F_TRACE (1U << 8)
+/* Run the patterns alone, without the atomicity classifier. */
+#define AVIO_F_NO_ATOMICITY (1U << 9)
+/* Sample pmu_type and pmu_config, and look only while that event fires. */
+#define AVIO_F_PMU_EVENT (1U << 10)
+/* Write no finding to the kernel log. */
+#define AVIO_F_QUIET (1U << 11)
+#define AVIO_F_ALL ((1U << 12) - 1)
+
+#define AVIO_MIN_MEMORY_BYTES (1ULL << 20)
+#define AVIO_MAX_BUDGET_PPM 100000000U
+
+struct avio_config {
+	__u32 flags; /* AVIO_F_* */
+	__u32 sources; /* AVIO_SOURCE_* */
+	__u32 budget_ppm; /* of the target's own time: 50000 is 5% */
+	__u32 pmu_type; /* perf_event_attr.type */
+	__u64 pmu_config; /* perf_event_attr.config */
+	__u64 allowance_ns; /* may be spent at once, on top of the budget */
+	__u64 memory_bytes; /* 0: the module's default */
+};
+
+#define AVIO_MAX_RANGES 64
+#define AVIO_MAX_GROUPS 16
+
+struct avio_range {
+	__u64 addr;
+	__u64 size;
+	__u32 group; /* 1..AVIO_MAX_GROUPS: one location with the rest of its group; or 0 */
+	__u32 reserved;
+};
+
+/* Interleavings between these two instructions are intended. */
+struct avio_rule {
+	__u64 p_ip; /* 0: any */
+	__u64 i_ip;
+	__u32 cases; /* 1 << case */
+	__u32 reserved;
+};
+
+#define AVIO_MAX_PATTERNS 4
+#define AVIO_PATTERN_STATES 16
+#define AVIO_PATTERN_REPORTS 16
+
+/* What one access does, given the state of its thread at that location. */
+struct avio_transition {
+	__u8 next; /* this thread's new state */
+	__u8 report; /* 1..AVIO_PATTERN_REPORTS, or 0 */
+	/* The new state of each other thread, by its old one. others[0] must be 0. */
+	__u8 others[AVIO_PATTERN_STATES];
+};
+
+/*
+ * A state machine for each thread and location, starting in state 0. In its
+ * findings I is the access that reports, P is that thread's previous one, and R
+ * is the last remote access since P that changed the thread's state. P or R may
+ * be absent.
+ */
+struct avio_pattern {
+	__u32 nr_states;
+	struct avio_transition on[AVIO_PATTERN_STATES][2]; /* [state][is a write] */
+};
+
+/* Identifier, JSON name, meaning. New counters go at the end. */
+#define AVIO_COUNTERS(X)                                                                     \
+	X(ACCESSES, "accesses", "accesses seen")                                             \
+	X(GAPS, "gaps", "times that a location's history was cut")                           \
+	X(DROPPED, "dropped", "records lost to a full buffer or table")                      \
+	X(EVICTED, "evicted", "histories given up at the memory cap")                        \
+	X(PAGES, "pages", "pages on which an access was seen")                               \
+	X(SHARED_PAGES, "shared_pages", "pages that several threads used")                   \
+	X(SITES, "sites", "instructions seen to access memory")                              \
+	X(EMULATED, "emulated", "trapped instructions that were emulated")                   \
+	X(STEPPED, "stepped", "trapped instructions that were single-stepped")               \
+	X(DECLINED, "declined", "trapped instructions that were let through unseen")         \
+	X(ARMED, "armed", "times that a page was armed")                                     \
+	X(FLUSHES, "flushes", "TLB flushes")                                                 \
+	X(HUGE_SPLITS, "huge_splits", "huge mappings split to be observed")                  \
+	X(WATCH_HITS, "watch_hits", "watchpoint hits")                                       \
+	X(WATCH_MOVES, "watch_moves", "times that a watchpoint was placed")                  \
+	X(WATCH_REFUSED, "watch_refused", "times that no debug register was free")           \
+	X(PMU_SAMPLES, "pmu_samples", "PMU samples taken in the target")                     \
+	X(PMU_LOST, "pmu_lost", "PMU samples lost to a full buffer")                         \
+	X(INTENDED, "intended", "interleavings that the profile allows")                     \
+	X(NO_MEMORY, "no_memory", "allocations that failed or met the memory cap")           \
+	X(SKIPPED_MAPPINGS, "skipped_mappings", "writable mappings that cannot be observed") \
+	X(SKIPPED_PROCESSES, "skipped_processes", "processes that could not be followed")    \
+	X(HOLD_TIMEOUTS, "hold_timeouts", "held threads that went on without an answer")     \
+	X(BROKEN, "broken", "internal checks that failed and ended the session")
+
+#define AVIO_COUNTER_ENUM(id, name, meaning) AVIO_C_##id,
+enum avio_counter { AVIO_COUNTERS(AVIO_COUNTER_ENUM) AVIO_NR_COUNTERS };
+#undef AVIO_COUNTER_ENUM
+
+#define AVIO_MAX_COUNTERS 48
+
+enum avio_rec_type {
+	AVIO_REC_SESSION = 1,
+	AVIO_REC_PROCESS,
+	AVIO_REC_MODULE,
+	AVIO_REC_THREAD,
+	AVIO_REC_SITE,
+	AVIO_REC_FINDING,
+	AVIO_REC_NOTICE,
+	AVIO_REC_ACCESS,
+	AVIO_REC_GAP,
+};
+
+/* Netlink aligns to four bytes only: copy a record before reading it. */
+struct avio_rec {
+	__u16 type;
+	__u16 size; /* with this header */
+	__u32 process; /* from 1 within a session; 0 in a SESSION record */
+};
+
+enum avio_state {
+	AVIO_STATE_ATTACHED = 1,
+	AVIO_STATE_ENDED, /* every process has exited */
+	AVIO_STATE_DETACHED,
+};
+
+struct avio_rec_session {
+	struct avio_rec rec;
+	__u32 session;
+	__u32 pid;
+	__u32 state; /* enum avio_state */
+	__u32 pmu; /* enum avio_pmu_kind */
+	__u32 sources; /* those that really ran */
+	__u32 nr_findings; /* site triples without an AVIO_FINDING_HIDDEN flag */
+	char comm[16];
+	__u64 elapsed_ns;
+	__u64 cost_ns; /* all that the governor charged */
+	__u64 memory_bytes;
+	__u64 peak_memory_bytes;
+	__u64 counters[AVIO_MAX_COUNTERS];
+	struct avio_config config; /* with the memory cap filled in */
+};
+
+/*
+ * The module forgets an ended process by itself if it never had a second thread
+ * and was not traced.
+ */
+struct avio_rec_process {
+	struct avio_rec rec;
+	__u32 pid;
+	__u32 ended;
+	char comm[16];
+	__u64 heap_start, heap_end; /* the brk area */
+};
+
+#define AVIO_PATH_MAX 512
+
+/* An executable mapping of a file. Times count from the attach. */
+struct avio_rec_module {
+	struct avio_rec rec;
+	__u32 module; /* from 1 within a process */
+	__u32 is_main;
+	__u64 start, end;
+	__u64 offset; /* of start, in the file */
+	__u64 unmapped_ns; /* 0: still mapped. A later module may reuse its addresses */
+	char path[AVIO_PATH_MAX];
+};
+
+struct avio_rec_thread {
+	struct avio_rec rec;
+	__u32 tid;
+	__u32 parent_tid; /* 0: it was there at the attach */
+	char comm[16];
+};
+
+/* One instruction's exposure. */
+struct avio_rec_site {
+	struct avio_rec rec;
+	__u64 ip;
+	__u32 module; /* 0: not in a file */
+	__u32 reserved;
+	__u64 hits; /* accesses seen */
+	__u64 pairs; /* of those, ones that had a P */
+	__u64 contended; /* of those, ones to a location that another thread had used */
+	__u64 interleaved; /* of those, unserializable ones */
+};
+
+#define AVIO_ACCESS_READ (1U << 0)
+#define AVIO_ACCESS_WRITE (1U << 1)
+/* One half of an instruction that reads and then writes. */
+#define AVIO_ACCESS_RMW (1U << 2)
+/* A locked instruction. A compare-and-swap that fails is only a read. */
+#define AVIO_ACCESS_LOCKED (1U << 3)
+/* Seen by a watchpoint: the value was read just after the access. */
+#define AVIO_ACCESS_WATCHED (1U << 4)
+/* The instruction has not run yet, so there is no value. */
+#define AVIO_ACCESS_PENDING (1U << 5)
+
+#define AVIO_STACK_BYTES 1856
+
+/* Enough to unwind a thread, as it was at one access. */
+struct avio_stack {
+	__u64 regs[17]; /* in DWARF order: rax rdx rcx rbx rsi rdi rbp rsp r8..r15 rip */
+	__u32 size; /* 0: none was taken */
+	__u32 reserved;
+	__u8 bytes[AVIO_STACK_BYTES]; /* from rsp up */
+};
+
+struct avio_finding_access {
+	__u64 ip; /* 0: a pattern's finding has no such access */
+	__u64 addr;
+	__u64 value; /* the first eight bytes */
+	__u64 time_ns;
+	__u64 sp;
+	__u32 module;
+	__u32 tid;
+	__u32 size;
+	__u32 flags; /* AVIO_ACCESS_* */
+};
+
+/* I is a locked read-modify-write. */
+#define AVIO_FINDING_LOCKED (1U << 0)
+/* P's thread started R's thread, or its ancestor, after P. */
+#define AVIO_FINDING_CREATED (1U << 1)
+/* R's thread had exited before I. */
+#define AVIO_FINDING_EXITED (1U << 2)
+/* Both of these: creation and join force the order. */
+#define AVIO_FINDING_FORCED (1U << 3)
+/* A rule allows it. */
+#define AVIO_FINDING_INTENDED (1U << 4)
+/* The location is in the stack of P's thread. */
+#define AVIO_FINDING_OWN_STACK (1U << 5)
+/* P or I is in the C library or the dynamic loader, going by the file's name. */
+#define AVIO_FINDING_RUNTIME (1U << 6)
+/* Such findings stay out of the kernel log and never hold a thread. */
+#define AVIO_FINDING_HIDDEN \
+	(AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED | AVIO_FINDING_INTENDED | AVIO_FINDING_RUNTIME)
+
+enum avio_role { AVIO_P, AVIO_R, AVIO_I, AVIO_NR_ROLES };
+
+/*
+ * All interleavings of one detector, case, group, set of flags and three sites.
+ * The accesses and their stacks all belong to one real occurrence. Only
+ * `rec.size` bytes are sent: without any stack, the record ends before `stack`.
+ */
+struct avio_rec_finding {
+	struct avio_rec rec;
+	__u32 finding; /* from 1 within a process */
+	__u8 detector; /* 0: atomicity; else 1 + the pattern's index */
+	__u8 code; /* the case, or the pattern's report number */
+	__u8 group;
+	__u8 reserved;
+	__u32 flags; /* AVIO_FINDING_* */
+	__u32 min_distance; /* fewest seen accesses of the thread from P to I; 1: adjacent */
+	__u64 count;
+	__u64 nr_blocked; /* occurrences in which the thread slept between P and I */
+	__u64 nr_unchanged; /* occurrences in which R wrote the value that P had seen or left */
+	__u64 nr_moved; /* occurrences at another address than the one before */
+	__u64 min_window_ns; /* from P to I */
+	struct avio_finding_access access[AVIO_NR_ROLES];
+	struct avio_stack stack[AVIO_NR_ROLES];
+};
+
+enum avio_notice {
+	/* A new finding without an AVIO_FINDING_HIDDEN flag. */
+	AVIO_NOTICE_FINDING = 1,
+	/* The process has ended, and its results are final. */
+	AVIO_NOTICE_ENDED,
+	/*
+	 * These two hold the thread until AVIO_CMD_RESUME, a detach or
+	 * AVIO_HOLD_SECONDS. After a STOP it returns to user mode at the
+	 * instruction, so a signal sent meanwhile arrives before the access.
+	 */
+	AVIO_NOTICE_THREADED,
+	AVIO_NOTICE_STOP,
+};
+
+#define AVIO_HOLD_SECONDS 30
+
+struct avio_rec_notice {
+	struct avio_rec rec;
+	__u32 notice; /* enum avio_notice */
+	__u32 pid;
+	__u32 tid;
+	__u32 finding;
+};
+
+/* ACCESS and GAP records share one sequence, from 1 within a session. */
+struct avio_rec_access {
+	struct avio_rec rec;
+	__u64 seq;
+	__u64 time_ns;
+	__u64 ip;
+	__u64 addr;
+	__u64 value;
+	__u32 tid;
+	__u16 size;
+	__u16 flags; /* AVIO_ACCESS_* */
+};
+
+enum avio_gap_cause {
+	AVIO_GAP_UNMAPPED = 1, /* history ends, but nothing went unseen */
+	AVIO_GAP_REMAPPED, /* the kernel rewrote the page's entry */
+	AVIO_GAP_STEPPED,
+	AVIO_GAP_BUDGET,
+	AVIO_GAP_MEMORY,
+	AVIO_GAP_UNORDERED, /* a watchpoint could not tell what happened, or in which order */
+};
+
+/* The history of these bytes ends here. */
+struct avio_rec_gap {
+	struct avio_rec rec;
+	__u64 seq;
+	__u64 time_ns;
+	__u64 addr;
+	__u64 size;
+	__u32 cause; /* enum avio_gap_cause */
+	__u32 reserved;
+};
+
+#endif /* _UAPI_AVIO_H */
