@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-2.0
+# Each bug program as NAME-O0 and NAME-O2, and on request as NAME-tsan.
+
+KERNEL_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' kernels/manifest)
+KERNEL_FLAGS_O0 := -O0
+KERNEL_FLAGS_O2 := -O2
+KERNEL_FLAGS_tsan := -O2 -fsanitize=thread
+KERNEL_CXXFLAGS = $(filter-out -std=% -Wstrict-prototypes -Wmissing-prototypes,$(CFLAGS))
+# Binding at start-up keeps the dynamic loader out of the bugs' windows.
+KERNEL_LDFLAGS := -pthread -Wl,-z,now,--wrap=pthread_mutex_lock,--wrap=sem_wait
+KERNEL_DEPS := $(B)/kernels/harness.o $(wildcard kernels/*.h)
+
+$(B)/kernels/harness.o: kernels/harness.c kernels/harness.h
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -c -o $@ $<
+
+define kernel_rules
+$(B)/kernels/%-$(1): kernels/%.c $(KERNEL_DEPS)
+	$$(CC) $$(CFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o $(KERNEL_LDFLAGS)
+
+$(B)/kernels/%-$(1): kernels/%.cc $(KERNEL_DEPS)
+	$$(CXX) $$(KERNEL_CXXFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o \
+		$(KERNEL_LDFLAGS)
+endef
+$(foreach flavour,O0 O2 tsan,$(eval $(call kernel_rules,$(flavour))))
+
+KERNEL_PROGRAMS := $(foreach name,$(KERNEL_NAMES),$(B)/kernels/$(name)-O0 $(B)/kernels/$(name)-O2)
+PROGRAMS += $(KERNEL_PROGRAMS)
+
+.PHONY: kernels compare
+kernels: $(KERNEL_PROGRAMS)
+
+compare: $(KERNEL_PROGRAMS) $(KERNEL_NAMES:%=$(B)/kernels/%-tsan)
+	scripts/avio-vm -- kernels/compare
