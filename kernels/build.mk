@@ -5,7 +5,6 @@ KERNEL_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' kernels/manifest)
 KERNEL_FLAGS_O0 := -O0
 KERNEL_FLAGS_O2 := -O2
 KERNEL_FLAGS_tsan := -O2 -fsanitize=thread
-KERNEL_CXXFLAGS = $(filter-out -std=% -Wstrict-prototypes -Wmissing-prototypes,$(CFLAGS))
 # Binding at start-up keeps the dynamic loader out of the bugs' windows.
 KERNEL_LDFLAGS := -pthread -Wl,-z,now,--wrap=pthread_mutex_lock,--wrap=sem_wait
 KERNEL_DEPS := $(B)/kernels/harness.o $(wildcard kernels/*.h)
@@ -19,7 +18,7 @@ $(B)/kernels/%-$(1): kernels/%.c $(KERNEL_DEPS)
 	$$(CC) $$(CFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o $(KERNEL_LDFLAGS)
 
 $(B)/kernels/%-$(1): kernels/%.cc $(KERNEL_DEPS)
-	$$(CXX) $$(KERNEL_CXXFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o \
+	$$(CXX) $$(CXXFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o \
 		$(KERNEL_LDFLAGS)
 endef
 $(foreach flavour,O0 O2 tsan,$(eval $(call kernel_rules,$(flavour))))
