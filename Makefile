@@ -10,6 +10,7 @@
 B := build
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNELS ?= 6.1 6.12
+FUZZ_SECONDS ?= 30
 
 # WERROR=1 makes warnings errors; `make lint` sets it.
 COMMON_FLAGS := -Wall -Wextra -Iuapi -Iinclude $(if $(WERROR),-Werror)
@@ -31,9 +32,8 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 include $(sort $(wildcard */build.mk selftests/*/build.mk))
 
 MODULE_SOURCES := $(shell find kmod uapi $(wildcard include) -name '*.[chS]' -o -name Kbuild)
-KBUILD_FLAGS := $(if $(WERROR),KCFLAGS=-Werror)
 
-.PHONY: all tools programs module clean help FORCE
+.PHONY: all tools programs everything module demo check check-long fuzz lint format clean help FORCE
 
 # The tool comes first, so that it is there even when the kernel's headers are not.
 all: tools
@@ -43,14 +43,16 @@ all: tools
 
 tools: $(TOOLS)
 
-programs: $(TOOLS) $(PROGRAMS) $(HOST_TESTS) $(GUEST_TESTS)
+programs: $(TOOLS) $(PROGRAMS) $(GUEST_TESTS)
+
+everything: programs $(HOST_TESTS) $(FUZZERS)
 
 HOST_MODULE := $(B)/kmod/host/avio.ko
 
 module: $(if $(KERNEL),$(B)/kmod/$(KERNEL)/avio.ko,$(HOST_MODULE))
 
 $(HOST_MODULE): FORCE
-	+@scripts/build-module $(KDIR) $(@D) $(KBUILD_FLAGS)
+	+@scripts/build-module $(KDIR) $(@D)
 
 # The headers of a guest kernel that has been fetched; a fresh fetch rebuilds the module.
 CACHE := $(or $(AVIO_CACHE),$(or $(XDG_CACHE_HOME),$(HOME)/.cache)/avio)
@@ -58,14 +60,41 @@ CACHE := $(or $(AVIO_CACHE),$(or $(XDG_CACHE_HOME),$(HOME)/.cache)/avio)
 .SECONDEXPANSION:
 $(B)/kmod/%/avio.ko: $(MODULE_SOURCES) $$(wildcard $(CACHE)/kernel-$$*/release)
 	+@kernel=$$(scripts/guest-kernel $*) && \
-		scripts/build-module "$$kernel/build" $(@D) $(KBUILD_FLAGS)
+		scripts/build-module "$$kernel/build" $(@D)
+
+demo:
+	@scripts/demo
+
+check fuzz: export AVIO_FUZZERS = $(FUZZERS)
+
+check: everything $(KERNELS:%=$(B)/kmod/%/avio.ko)
+	@scripts/check "$(HOST_TESTS) $(if $(FUZZERS),scripts/fuzz)" "$(GUEST_TESTS)" "$(KERNELS)" \
+		"$(TESTS)"
+
+check-long:
+	@AVIO_LONG=1 AVIO_FUZZ_SECONDS=$(FUZZ_SECONDS) $(MAKE) check
+
+fuzz: $(FUZZERS)
+	@AVIO_FUZZ_SECONDS=$(FUZZ_SECONDS) scripts/fuzz
+
+lint:
+	@scripts/lint $(CHECKS)
+
+format:
+	@scripts/lint reformat
 
 clean:
 	rm -rf $(B) avio.ko avioctl
 
 help:
-	@sed -n 's/^## //p' Makefile
+	@sed -n 's/^## //p' Makefile $(wildcard */build.mk)
 
 ## make                    avioctl, and avio.ko for the running kernel or KDIR
 ## make module KERNEL=6.1  the module for a guest kernel: 6.1, 6.12 or debug
+## make demo               set up, build, and show a report in the guest
+## make check              every test; TESTS= and KERNELS= select
+## make check-long         the same with long repetitions
+## make fuzz               each fuzzer for FUZZ_SECONDS
+## make lint               every linter; CHECKS= selects
+## make format             rewrite the C sources in the house style
 ## make clean

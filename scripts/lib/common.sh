@@ -2,6 +2,9 @@
 # shellcheck shell=bash
 # What the scripts share. Sets $root (the checkout) and $cache (downloads, shared by checkouts).
 
+# A failure inside $(...) must not pass unnoticed.
+shopt -s inherit_errexit
+
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../.." && pwd)
 cache=${AVIO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/avio}
 PATH=$PATH:/usr/sbin:/sbin
@@ -50,6 +53,19 @@ cached()
 	echo "$entry"
 }
 
+apt_options=(-o "Dir::State::Lists=$cache/apt-lists" -o Dir::Cache::pkgcache=
+	-o Dir::Cache::srcpkgcache= -o "APT::Sandbox::User=$(id -un)" -o Acquire::Retries=3)
+
+# Kernel packages are replaced often, and the package lists of the system may be stale or absent.
+# Downloads therefore use lists in the cache, which need no root.
+refresh_lists()
+{
+	need apt-get dpkg-deb
+	mkdir -p "$cache/apt-lists/partial"
+	flock "$cache/apt-lists.lock" apt-get -qq "${apt_options[@]}" update ||
+		say "could not refresh every package list"
+}
+
 # unpack_debs DIRECTORY PACKAGE...: download Debian packages and unpack them without installing.
 unpack_debs()
 {
@@ -57,10 +73,25 @@ unpack_debs()
 
 	shift
 	say "fetching $*"
-	apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$@" ||
-		die "cannot download $*; run apt-get update, and check the network"
+	apt-get -qq "${apt_options[@]}" download "$@" || die "cannot download $*; check the network"
 	for deb in ./*.deb; do
 		dpkg-deb -x "$deb" "$into"
 		rm "$deb"
 	done
+}
+
+# Print the cache directory that holds Debian's linux.tar.xz, and checkpatch from it.
+linux_source()
+{
+	cached linux-source fetch_linux_source
+}
+
+fetch_linux_source()
+{
+	refresh_lists
+	unpack_debs deb linux-source-6.12
+	mv deb/usr/src/linux-source-6.12.tar.xz linux.tar.xz
+	rm -rf deb
+	xz -dc -T0 linux.tar.xz | tar -x --strip-components=1 \
+		linux-source-6.12/scripts/{checkpatch.pl,spelling.txt,const_structs.checkpatch}
 }
