@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Fetching results from the module, and with them the files that they refer to. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "findings.h"
+#include "image.h"
+#include "session.h"
+
+struct process *session_process(struct session *session, uint32_t id)
+{
+	struct process *process;
+
+	for (size_t i = session->processes.n; i--;) {
+		if (session->processes.v[i]->id == id)
+			return session->processes.v[i];
+	}
+	process = xalloc(sizeof(*process));
+	process->id = id;
+	*vec_push(&session->processes) = process;
+	return process;
+}
+
+static void open_images(struct session *session, struct process *process, size_t first)
+{
+	for (size_t i = first; i < process->modules.n; i++) {
+		struct module *module = &process->modules.v[i];
+		uint32_t fd;
+
+		if (!module->image && !link_call_u32(&session->link, AVIO_CMD_OPEN,
+						     ATTRS(SESSION_ATTR(session),
+							   ATTR_U32(AVIO_A_PROCESS, process->id),
+							   ATTR_U32(AVIO_A_MODULE, module->id)),
+						     AVIO_A_FD, &fd))
+			module->image = image_adopt((int)fd, module->path, process->pid);
+	}
+}
+
+static void announce_modules(struct session *session, struct process *process)
+{
+	const size_t first = process->nr_announced;
+
+	if (first == process->modules.n)
+		return;
+	process->nr_announced = process->modules.n;
+	open_images(session, process, first);
+	session_call_hooks(session, modules, process, first);
+}
+
+static void finish_process(struct session *session, struct process *process)
+{
+	bool needed = false;
+
+	vec_for_each(hook, &session->hooks)
+		needed |= !!hook->hooks->collected;
+	vec_for_each(rec, &process->records)
+		needed |= (*rec)->type == AVIO_REC_FINDING;
+	if (needed)
+		open_images(session, process, 0);
+	process->collected = true;
+	session_call_hooks(session, collected, process);
+}
+
+/* Reads records into their processes, and calls `done` for each process that had some. */
+static void fetch(struct session *session, uint32_t id, uint32_t mask,
+		  void (*done)(struct session *session, struct process *process))
+{
+	const struct attribute *attrs =
+		ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_RECORD_MASK, mask),
+		      ATTR_U32(id ? AVIO_A_PROCESS : AVIO_A_UNSPEC, id));
+	struct process *process = NULL;
+	struct records records = { 0 };
+	const int error = link_dump(&session->link, AVIO_CMD_RESULTS, attrs, &records);
+
+	/* The module forgets a process that never had a second thread. */
+	if (error && !(id && (error == -ENOENT || error == -ESRCH)))
+		die("cannot read the results: %s", session->link.error);
+	for (size_t i = 0; i < records.n; i++) {
+		struct avio_rec *rec = records.v[i];
+
+		if (!process || process->id != rec->process)
+			process = session_process(session, rec->process);
+		if (process->collected) {
+			free(rec);
+			continue;
+		}
+		process_add(process, rec);
+		if (i + 1 == records.n || records.v[i + 1]->process != process->id)
+			done(session, process);
+	}
+	vec_free(&records);
+}
+
+void session_scan_modules(struct session *session, uint32_t process)
+{
+	fetch(session, process, 1U << AVIO_REC_PROCESS | 1U << AVIO_REC_MODULE, announce_modules);
+}
+
+void session_collect(struct session *session, uint32_t process)
+{
+	fetch(session, process,
+	      1U << AVIO_REC_PROCESS | 1U << AVIO_REC_MODULE | 1U << AVIO_REC_THREAD |
+		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING,
+	      finish_process);
+}
+
+static void describe_target(const struct session *session, struct report *report)
+{
+	const struct launch *launch = session->launch;
+	const bool running = session->outlived || session->status.state == AVIO_STATE_ATTACHED;
+
+	if (!launch || !launch->exited) {
+		if (running || session->status.state == AVIO_STATE_ENDED)
+			report->target.outcome = intern(running ? "still running" : "ended");
+		return;
+	}
+	report->target.command = launch_command_line(launch);
+	report->target.outcome = launch_outcome(launch);
+	if (WIFSIGNALED(launch->status))
+		report_note(report, "the program %s", report->target.outcome);
+	if (running && !session->options->duration_ns)
+		report_note(
+			report,
+			"the program left processes running, which are no longer observed; use 'avioctl attach' for a daemon");
+}
+
+void session_report(struct session *session, struct report *report)
+{
+	const struct options *options = session->options;
+	struct findings findings = { 0 };
+
+	session_refresh(session);
+	*report = (struct report){ 0 };
+	report_set_session(report, &session->status);
+	describe_target(session, report);
+	vec_for_each(process, &session->processes) {
+		if ((*process)->threads.n > 1) {
+			report->coverage.processes++;
+			report->coverage.threads += (*process)->threads.n;
+		}
+		findings_add(&findings, *process);
+	}
+	findings_finish(&findings, report, options->all || options->json);
+	if (!report->coverage.threads && !report->coverage.counters[AVIO_C_ACCESSES])
+		report_note(report, "no process had a second thread, so nothing could interleave");
+	if (session->status.counters[AVIO_C_BROKEN])
+		report_note(report,
+			    "an internal check failed and observation ended early; see dmesg");
+	session_call_hooks(session, report, report);
+}

@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Commands. Each has a file cmd_NAME.c, a line here and a line in main.c. */
+#ifndef AVIOCTL_COMMAND_H
+#define AVIOCTL_COMMAND_H
+
+#include "options.h"
+
+struct command {
+	const char *name;
+	const char *usage; /* what follows the name */
+	const char *summary;
+	const char *examples;
+	unsigned int groups; /* enum option_group */
+	int min_args, max_args;
+	bool takes_command; /* options end at the first argument, and any number follow */
+	int (*run)(const struct options *options); /* returns the exit status */
+};
+
+extern const struct command cmd_run;
+extern const struct command cmd_attach;
+extern const struct command cmd_status;
+extern const struct command cmd_report;
+extern const struct command cmd_detach;
+
+#endif

@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Separate debug files. libdwfl has such a search too, but it knows nothing of
+ * the target's root, and loads the debuginfod client, with all of curl, even
+ * when no server is set.
+ */
+#include <dlfcn.h>
+#include <elfutils/libdwelf.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include "file.h"
+#include "image.h"
+#include "text.h"
+
+#define MAX_BUILD_ID 64
+#define DEBUG_DIR "/usr/lib/debug"
+
+const char *elf_build_id(Elf *elf)
+{
+	char hex[2 * MAX_BUILD_ID + 1];
+	const void *id;
+	const ssize_t size = dwelf_elf_gnu_build_id(elf, &id);
+
+	if (size <= 0 || size > MAX_BUILD_ID)
+		return NULL;
+	for (ssize_t i = 0; i < size; i++)
+		snprintf(hex + 2 * i, 3, "%02x", ((const unsigned char *)id)[i]);
+	return intern(hex);
+}
+
+bool elf_has_section(Elf *elf, const char *name)
+{
+	Elf_Scn *section = NULL;
+	GElf_Shdr header;
+	size_t names;
+
+	if (elf_getshdrstrndx(elf, &names))
+		return false;
+	while ((section = elf_nextscn(elf, section)) && gelf_getshdr(section, &header)) {
+		const char *its = elf_strptr(elf, names, header.sh_name);
+
+		if (its && !strcmp(its, name))
+			return true;
+	}
+	return false;
+}
+
+static bool belongs(const struct image *image, Elf *elf)
+{
+	const char *bytes;
+	GElf_Word crc;
+	size_t size;
+
+	if (!elf_has_section(elf, ".debug_info") && !elf_has_section(elf, ".symtab"))
+		return false;
+	if (image->build_id)
+		return image->build_id == elf_build_id(elf);
+	bytes = elf_rawfile(elf, &size);
+	return bytes && dwelf_elf_gnu_debuglink(image->elf, &crc) &&
+	       crc == crc32_z(0, (const unsigned char *)bytes, size);
+}
+
+static Elf *try_fd(const struct image *image, int fd)
+{
+	Elf *elf = fd < 0 ? NULL : elf_begin(fd, ELF_C_READ_MMAP, NULL);
+
+	if (elf && belongs(image, elf))
+		return elf;
+	elf_end(elf);
+	if (fd >= 0)
+		close(fd);
+	return NULL;
+}
+
+static Elf *try_root(const struct image *image, const char *root)
+{
+	const char *dir = internf("%.*s", (int)(base_name(image->path) - image->path), image->path);
+	const char *id = image->build_id, *paths[4];
+	GElf_Word crc;
+	const char *name = dwelf_elf_gnu_debuglink(image->elf, &crc);
+	Elf *elf = NULL;
+	size_t n = 0;
+
+	if (id)
+		paths[n++] = internf("%s" DEBUG_DIR "/.build-id/%.2s/%s.debug", root, id, id + 2);
+	if (name) {
+		paths[n++] = internf("%s%s%s", root, dir, base_name(name));
+		paths[n++] = internf("%s%s.debug/%s", root, dir, base_name(name));
+		paths[n++] = internf("%s" DEBUG_DIR "%s%s", root, dir, base_name(name));
+	}
+	for (size_t i = 0; !elf && i < n; i++) {
+		struct stat st;
+
+		elf = try_fd(image, file_open_regular(paths[i], &st));
+	}
+	return elf;
+}
+
+static Elf *try_debuginfod(const struct image *image)
+{
+	static int (*find)(void *client, const char *id, int len, char **path);
+	static void *client;
+	static bool tried;
+	const char *urls = getenv("DEBUGINFOD_URLS");
+
+	if (!urls || !*urls || !image->build_id)
+		return NULL;
+	if (!tried) {
+		void *library = dlopen("libdebuginfod.so.1", RTLD_LAZY);
+		void *(*begin)(void) = library ? dlsym(library, "debuginfod_begin") : NULL;
+
+		tried = true;
+		find = library ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
+		client = begin && find ? begin() : NULL;
+		if (!client)
+			warn("DEBUGINFOD_URLS is set but libdebuginfod.so.1 does not load; install libdebuginfod1");
+	}
+	/* A length of 0 says that the id is in hexadecimal. */
+	return client ? try_fd(image, find(client, image->build_id, 0, NULL)) : NULL;
+}
+
+Elf *image_debug_file(struct image *image)
+{
+	if (!image_elf(image) || image->tried_debug)
+		return image ? image->debug : NULL;
+	image->tried_debug = true;
+	if ((image->kind != IMAGE_USER && image->kind != IMAGE_STATIC) ||
+	    elf_has_section(image->elf, ".debug_info"))
+		return NULL;
+	image->debug = try_root(image, "");
+	if (!image->debug)
+		image->debug = try_root(image, internf("/proc/%u/root", image->pid));
+	if (!image->debug)
+		image->debug = try_debuginfod(image);
+	return image->debug;
+}

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+/* ELF files: identity, segments and DWARF. */
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "image.h"
+#include "text.h"
+
+#define PAGE_MASK 0xfffULL
+
+static enum image_kind kind_by_name(const char *path)
+{
+	static const char *const libc[] = { "libc.so*",	  "libc-[0-9]*.so*", "libpthread[.-]*",
+					    "libdl[.-]*", "librt[.-]*",	     "ld-musl-*",
+					    NULL };
+	static const char *const loader[] = { "ld-linux*", "ld-[0-9]*.so*", NULL };
+	static const char *const language[] = { "libstdc++.so*", "libc++.so*",	  "libc++abi.so*",
+						"libgcc_s.so*",	 "libatomic.so*", NULL };
+	const char *name = base_name(path);
+
+	if (matches_any(name, libc))
+		return IMAGE_LIBC;
+	if (matches_any(name, loader))
+		return IMAGE_LOADER;
+	return matches_any(name, language) ? IMAGE_LANGUAGE : IMAGE_USER;
+}
+
+struct image *image_adopt(int fd, const char *path, uint32_t pid)
+{
+	static struct map images;
+	struct rlimit files;
+	struct stat st;
+	void **slot;
+
+	if (fstat(fd, &st)) {
+		close(fd);
+		return NULL;
+	}
+	slot = map_slot(&images,
+			(uint64_t[]){ st.st_dev, st.st_ino, st.st_size, st.st_mtim.tv_sec,
+				      st.st_mtim.tv_nsec },
+			5 * sizeof(uint64_t));
+	if (*slot) {
+		close(fd);
+		return *slot;
+	}
+	/* A test suite can run more programs than the usual limit has descriptors. */
+	if (!getrlimit(RLIMIT_NOFILE, &files) && (rlim_t)fd > files.rlim_cur / 2) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	*slot = xcopy(&(struct image){ .path = intern(path),
+				       .pid = pid,
+				       .fd = fd,
+				       .st = st,
+				       .kind = kind_by_name(path) },
+		      sizeof(struct image));
+	return *slot;
+}
+
+/* A file that was rewritten in place no longer describes what ran. */
+static bool unchanged(const struct image *image)
+{
+	struct stat st;
+
+	return !fstat(image->fd, &st) && st.st_size == image->st.st_size &&
+	       st.st_mtim.tv_sec == image->st.st_mtim.tv_sec &&
+	       st.st_mtim.tv_nsec == image->st.st_mtim.tv_nsec;
+}
+
+static void read_segments(struct image *image)
+{
+	bool interpreted = false;
+	GElf_Phdr segment;
+
+	for (int i = 0; gelf_getphdr(image->elf, i, &segment); i++) {
+		*vec_push(&image->segments) = segment;
+		interpreted |= segment.p_type == PT_INTERP;
+	}
+	/* Of files without an interpreter, libraries are those that need others. */
+	if (image->kind == IMAGE_USER && !interpreted &&
+	    !elf_has_section(image->elf, ".gnu.version_r") && elf_has_section(image->elf, ".tdata"))
+		image->kind = IMAGE_STATIC;
+}
+
+Elf *image_elf(struct image *image)
+{
+	if (!image || image->tried_elf)
+		return image ? image->elf : NULL;
+	image->tried_elf = true;
+	elf_version(EV_CURRENT);
+	if (unchanged(image))
+		image->elf = elf_begin(image->fd, ELF_C_READ_MMAP, NULL);
+	if (image->elf && gelf_getclass(image->elf) != ELFCLASS64) {
+		elf_end(image->elf);
+		image->elf = NULL;
+	}
+	if (image->elf) {
+		read_segments(image);
+		image->build_id = elf_build_id(image->elf);
+	}
+	return image->elf;
+}
+
+enum image_kind image_kind(struct image *image)
+{
+	image_elf(image);
+	return image ? image->kind : IMAGE_USER;
+}
+
+const char *image_build_id(struct image *image)
+{
+	return image_elf(image) ? image->build_id : NULL;
+}
+
+uint64_t image_address(struct image *image, uint64_t offset)
+{
+	if (!image_elf(image))
+		return offset;
+	vec_for_each(segment, &image->segments) {
+		if (segment->p_type == PT_LOAD && segment->p_flags & PF_X &&
+		    offset >= (segment->p_offset & ~PAGE_MASK) &&
+		    offset < segment->p_offset + segment->p_filesz)
+			return offset - segment->p_offset + segment->p_vaddr;
+	}
+	return offset;
+}
+
+static const GElf_Phdr *segment_at(struct image *image, uint64_t addr)
+{
+	if (!image_elf(image))
+		return NULL;
+	vec_for_each(segment, &image->segments) {
+		if (segment->p_type == PT_LOAD && addr - segment->p_vaddr < segment->p_memsz)
+			return segment;
+	}
+	return NULL;
+}
+
+bool image_holds(struct image *image, uint64_t addr)
+{
+	return segment_at(image, addr);
+}
+
+const unsigned char *image_bytes(struct image *image, uint64_t addr, size_t *size)
+{
+	const GElf_Phdr *segment = segment_at(image, addr);
+	size_t file_size = 0;
+	const char *file = segment ? elf_rawfile(image->elf, &file_size) : NULL;
+
+	*size = 0;
+	if (!file || segment->p_offset > file_size ||
+	    segment->p_filesz > file_size - segment->p_offset ||
+	    addr - segment->p_vaddr >= segment->p_filesz)
+		return NULL;
+	*size = segment->p_filesz - (addr - segment->p_vaddr);
+	return (const unsigned char *)file + segment->p_offset + (addr - segment->p_vaddr);
+}
+
+Dwarf *image_dwarf(struct image *image)
+{
+	Elf *elf = image_elf(image);
+
+	if (!elf || image->tried_dwarf)
+		return elf ? image->dwarf : NULL;
+	image->tried_dwarf = true;
+	if (image->kind != IMAGE_USER && image->kind != IMAGE_STATIC)
+		return NULL;
+	if (image_debug_file(image))
+		elf = image->debug;
+	image->dwarf = dwarf_begin_elf(elf, DWARF_C_READ, NULL);
+	return image->dwarf;
+}

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-2.0
+/* avioctl: the command table. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+
+static const struct command *const commands[] = {
+	&cmd_run, &cmd_attach, &cmd_status, &cmd_report, &cmd_detach, NULL,
+};
+
+static void help(void)
+{
+	puts("Usage: avioctl COMMAND [OPTIONS] [ARGUMENTS]\n\n"
+	     "Find atomicity violations in unmodified programs.\n\nCommands:");
+	for (const struct command *const *c = commands; *c; c++)
+		printf("  %-9s %s\n", (*c)->name, (*c)->summary);
+	puts("\nExamples:\n"
+	     "  avioctl run -- ./my-test\n"
+	     "  avioctl attach --duration 60 $(pidof my-server)\n\n"
+	     "'avioctl COMMAND --help' lists a command's options; --version prints the version.");
+}
+
+static int dispatch(int argc, char **argv)
+{
+	static struct options options;
+
+	if (!strcmp(argv[0], "--help") || !strcmp(argv[0], "-h") || !strcmp(argv[0], "help")) {
+		if (argc > 1 && argv[1][0] != '-')
+			return dispatch(2, (char *[]){ argv[1], "--help", NULL });
+		help();
+		return EXIT_SUCCESS;
+	}
+	if (!strcmp(argv[0], "--version")) {
+		puts("avioctl " AVIO_VERSION);
+		return EXIT_SUCCESS;
+	}
+	for (const struct command *const *c = commands; *c; c++) {
+		if (!strcmp(argv[0], (*c)->name)) {
+			options_parse(&options, *c, argc, argv);
+			return (*c)->run(&options);
+		}
+	}
+	die("there is no command '%s'; see 'avioctl --help'", argv[0]);
+}
+
+int main(int argc, char **argv)
+{
+	int status;
+
+	if (argc < 2)
+		die("name a command, as in 'avioctl run -- ./my-test'; see 'avioctl --help'");
+	/* A report is many small pieces. Whoever writes to standard error flushes it. */
+	setvbuf(stderr, NULL, _IOFBF, BUFSIZ);
+	status = dispatch(argc - 1, argv + 1);
+	if (fflush(stdout) || ferror(stdout))
+		die("cannot write to standard output: %s", strerror(errno));
+	return status;
+}

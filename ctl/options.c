@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of options, its parser and its help. */
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+#include "file.h"
+#include "report.h"
+#include "text.h"
+
+struct option_spec {
+	const char *name;
+	const char *value; /* its name in the help; NULL for a switch */
+	unsigned int groups;
+	/* Stores the value in the field. Returns NULL, or what would be right. */
+	const char *(*set)(const struct option_spec *spec, const char *text, void *field);
+	size_t offset;
+	const char *help;
+	double min, max, scale; /* for numbers */
+};
+
+static const char *set_switch(const struct option_spec *spec, const char *text, void *field)
+{
+	*(bool *)field = true;
+	return NULL;
+}
+
+static const char *set_string(const struct option_spec *spec, const char *text, void *field)
+{
+	*(const char **)field = text;
+	return *text ? NULL : "it must not be empty";
+}
+
+static const char *add_string(const struct option_spec *spec, const char *text, void *field)
+{
+	return set_string(spec, text, vec_push((struct strings *)field));
+}
+
+static const char *set_output(const struct option_spec *spec, const char *text, void *field)
+{
+	const char *why = file_check_writable(text);
+
+	*(const char **)field = text;
+	return why ? internf("%s; name a file that can be written", why) : NULL;
+}
+
+/* A decimal number, kept as a uint64_t of `scale` units; without a scale, a whole one. */
+static const char *set_number(const struct option_spec *spec, const char *text, void *field)
+{
+	const size_t len = strspn(text, spec->scale ? "0123456789." : "0123456789");
+	const bool percent = !strcmp(spec->value, "PERCENT") && !strcmp(text + len, "%");
+	char *end;
+	const double n = strtod(text, &end);
+
+	if (!len || end != text + len || (*end && !percent) || n < spec->min || n > spec->max)
+		return internf("give a %snumber from %.10g to %.10g", spec->scale ? "" : "whole ",
+			       spec->min, spec->max);
+	*(uint64_t *)field = (uint64_t)(spec->scale ? n * spec->scale + 0.5 : n);
+	return NULL;
+}
+
+static const char *set_memory(const struct option_spec *spec, const char *text, void *field)
+{
+	static const char *const units[] = { "", "[kK]", "[mM]", "[gG]" };
+	const size_t len = strspn(text, "0123456789");
+	uint64_t n;
+
+	for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
+		const char *const forms[] = { units[i], internf("%sB", units[i]),
+					      internf("%siB", units[i]), NULL };
+
+		if (matches_any(text + len, forms) &&
+		    parse_u64(internf("%.*s", (int)len, text), &n) && n <= 1ULL << (40 - 10 * i) &&
+		    n << 10 * i >= AVIO_MIN_MEMORY_BYTES) {
+			*(uint64_t *)field = n << 10 * i;
+			return NULL;
+		}
+	}
+	return "give a size from 1M to 1024G, such as 64M";
+}
+
+static const char *set_sources(const struct option_spec *spec, const char *text, void *field)
+{
+	do {
+		const size_t len = strcspn(text, ",");
+		unsigned int bit = 0;
+
+		while (source_names[bit] &&
+		       strcmp(source_names[bit], internf("%.*s", (int)len, text)) != 0)
+			bit++;
+		if (!source_names[bit])
+			return "give page, watch or pmu, or several with commas between";
+		*(uint32_t *)field |= 1U << bit;
+		text += len;
+	} while (*text++);
+	return NULL;
+}
+
+static const char *set_scope(const struct option_spec *spec, const char *text, void *field)
+{
+	*(bool *)field = !strcmp(text, "globals");
+	return *(bool *)field || !strcmp(text, "all") ? NULL : "give all or globals";
+}
+
+#define OPTION(option, value_name, group, setter, member, ...)                               \
+	{                                                                                    \
+		.name = (option), .value = (value_name), .groups = (group), .set = (setter), \
+		.offset = offsetof(struct options, member), .help = __VA_ARGS__              \
+	}
+
+static const struct option_spec specs[] = {
+	OPTION("exact", NULL, OPT_OBSERVE, set_switch, exact,
+	       "observe every access, whatever it costs"),
+	OPTION("budget", "PERCENT", OPT_OBSERVE, set_number, budget_ppm,
+	       "slowdown to stay within (run: 100, attach: 5)", .min = 0.01,
+	       .max = AVIO_MAX_BUDGET_PPM / 1e4, .scale = 1e4),
+	OPTION("allowance", "MS", OPT_OBSERVE, set_number, allowance_ns,
+	       "time to spend on top of that (run: 1000, attach: 20)", .max = 3600e3, .scale = 1e6),
+	OPTION("watch", "WHAT[:BYTES]", OPT_OBSERVE, add_string, watch,
+	       "observe only this variable or address; repeatable"),
+	OPTION("scope", "all|globals", OPT_OBSERVE, set_scope, globals_only,
+	       "globals: observe only .data and .bss"),
+	OPTION("source", "LIST", OPT_OBSERVE, set_sources, sources,
+	       "use only these of page,watch,pmu"),
+	OPTION("pmu-event", "EVENT", OPT_OBSERVE, set_string, pmu_event,
+	       "look only while this event fires (a perf name or rNNNN)"),
+	OPTION("max-memory", "SIZE", OPT_OBSERVE, set_memory, memory_bytes,
+	       "cap on the module's memory for this target, such as 64M"),
+	OPTION("duration", "SECONDS", OPT_OBSERVE, set_number, duration_ns,
+	       "stop observing after this long", .min = 0.001, .max = 1e9, .scale = 1e9),
+	OPTION("background", NULL, OPT_ATTACH, set_switch, background,
+	       "return at once; the module keeps findings until read"),
+	OPTION("follow", NULL, OPT_ATTACH, set_switch, follow,
+	       "also observe the processes that the target starts"),
+	OPTION("all", NULL, OPT_REPORT, set_switch, all, "show hidden findings too"),
+	OPTION("json", "FILE", OPT_REPORT, set_output, json,
+	       "also write the report as JSON (- is standard output)"),
+	OPTION("error-exitcode", "N", OPT_REPORT, set_number, error_exitcode,
+	       "exit with N if there are findings", .max = 255),
+	OPTION("json", NULL, OPT_STATUS, set_switch, status_json, "print JSON"),
+	OPTION("prometheus", NULL, OPT_STATUS, set_switch, prometheus,
+	       "print Prometheus text exposition"),
+};
+
+/* getopt's value for specs[0], clear of all short options. */
+#define FIRST_SPEC 256
+
+static _Noreturn void help(const struct command *command)
+{
+	printf("Usage: avioctl %s%s%s\n\n%s.\n\nOptions:\n", command->name,
+	       *command->usage ? " " : "", command->usage, command->summary);
+	for (const struct option_spec *spec = specs; spec < specs + ARRAY_SIZE(specs); spec++) {
+		if (spec->groups & command->groups)
+			printf("  --%-20s %s\n",
+			       internf("%s %s", spec->name, spec->value ? spec->value : ""),
+			       spec->help);
+	}
+	printf("  --%-20s %s\n\nExamples:\n%s", "help", "show this text", command->examples);
+	exit(EXIT_SUCCESS);
+}
+
+void options_init(struct options *options)
+{
+	*options = (struct options){ .budget_ppm = UNSET, .allowance_ns = UNSET };
+}
+
+static _Noreturn void refuse(const struct command *command, int code, const char *word)
+{
+	const char *hint = internf("see 'avioctl %s --help'", command->name);
+
+	if (optopt >= FIRST_SPEC)
+		die("--%s %s; %s", specs[optopt - FIRST_SPEC].name,
+		    code == ':' ? "needs a value" : "takes no value", hint);
+	die("%s has no option '%s'; %s", command->name, optopt ? internf("-%c", optopt) : word,
+	    hint);
+}
+
+void options_parse(struct options *options, const struct command *command, int argc, char **argv)
+{
+	struct option longs[ARRAY_SIZE(specs) + 2] = { { "help", no_argument, NULL, 'h' } };
+	int n = 1, code;
+
+	for (int i = 0; i < (int)ARRAY_SIZE(specs); i++) {
+		if (specs[i].groups & command->groups)
+			longs[n++] = (struct option){ specs[i].name, !!specs[i].value, NULL,
+						      FIRST_SPEC + i };
+	}
+	options_init(options);
+	while ((code = getopt_long(argc, argv, command->takes_command ? "+:h" : ":h", longs,
+				   NULL)) != -1) {
+		const struct option_spec *spec;
+		const char *why;
+
+		if (code == 'h')
+			help(command);
+		if (code < FIRST_SPEC)
+			refuse(command, code, argv[optind - 1]);
+		spec = &specs[code - FIRST_SPEC];
+		why = spec->set(spec, optarg, (char *)options + spec->offset);
+		if (why)
+			die("--%s '%s': %s", spec->name, optarg, why);
+	}
+	options->args = argv + optind;
+	options->nr_args = argc - optind;
+	if (options->nr_args < command->min_args ||
+	    (!command->takes_command && options->nr_args > command->max_args))
+		die("too %s arguments; use 'avioctl %s%s%s'",
+		    options->nr_args < command->min_args ? "few" : "many", command->name,
+		    *command->usage ? " " : "", command->usage);
+}
+
+uint32_t options_pid(const struct options *options, const char *command)
+{
+	uint64_t pid;
+
+	if (!parse_u64(options->args[0], &pid) || !pid || pid > INT32_MAX)
+		die("'%s' is not a process id; give %s a number, such as one from pidof",
+		    options->args[0], command);
+	return pid;
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The command line. Each option is one row of the table in options.c. */
+#ifndef AVIOCTL_OPTIONS_H
+#define AVIOCTL_OPTIONS_H
+
+#include <stdio.h>
+
+#include "avio.h"
+#include "util.h"
+
+/* A command takes the options of the groups that it names. */
+enum option_group {
+	OPT_OBSERVE = 1 << 0, /* what to look at, and at what cost */
+	OPT_REPORT = 1 << 1, /* what to make of the findings */
+	OPT_ATTACH = 1 << 2,
+	OPT_STATUS = 1 << 3,
+};
+
+struct strings {
+	const char **v;
+	size_t n, cap;
+};
+
+/* A number that was not given. */
+#define UNSET UINT64_MAX
+
+struct options {
+	char **args; /* what is left, NULL-ended */
+	int nr_args;
+
+	bool exact;
+	uint64_t budget_ppm; /* or UNSET */
+	uint64_t allowance_ns; /* or UNSET */
+	uint64_t duration_ns; /* or 0 */
+	uint64_t memory_bytes; /* or 0 */
+	uint32_t sources; /* or 0 */
+	bool globals_only;
+	struct strings watch;
+	const char *pmu_event;
+
+	bool background;
+	bool follow;
+
+	bool all;
+	const char *json;
+	uint64_t error_exitcode; /* or 0 */
+
+	bool status_json;
+	bool prometheus;
+};
+
+struct command;
+
+void options_init(struct options *options);
+/* argv[0] is the command's name. Dies on a mistake; --help prints and exits. */
+void options_parse(struct options *options, const struct command *command, int argc, char **argv);
+/* Dies unless the one argument is a process id. */
+uint32_t options_pid(const struct options *options, const char *command);
+
+#endif

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Housekeeping for the report model. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "report.h"
+
+#define NAME(id, name, meaning) name,
+#define MEANING(id, name, meaning) meaning,
+
+const char *const source_names[] = { "page", "watch", "pmu", NULL };
+const char *const counter_names[AVIO_NR_COUNTERS] = { AVIO_COUNTERS(NAME) };
+const char *const counter_meanings[AVIO_NR_COUNTERS] = { AVIO_COUNTERS(MEANING) };
+
+void finding_free(struct finding *finding)
+{
+	for (int role = 0; role < AVIO_NR_ROLES; role++)
+		vec_free(&finding->access[role].stack);
+}
+
+void report_free(struct report *report)
+{
+	vec_for_each(finding, &report->findings)
+		finding_free(finding);
+	vec_free(&report->findings);
+	vec_free(&report->notes);
+}
+
+size_t report_nr_shown(const struct report *report)
+{
+	size_t n = 0;
+
+	vec_for_each(finding, &report->findings)
+		n += !finding->hidden;
+	return n;
+}
+
+void evidence_merge(struct evidence *into, const struct evidence *from)
+{
+	if (!into->nr_records) {
+		*into = *from;
+		return;
+	}
+	/* A flag describes the finding only if it holds for all of it. */
+	into->flags &= from->flags;
+	if (from->min_distance < into->min_distance)
+		into->min_distance = from->min_distance;
+	if (from->min_window_ns < into->min_window_ns)
+		into->min_window_ns = from->min_window_ns;
+	into->nr_blocked += from->nr_blocked;
+	into->nr_unchanged += from->nr_unchanged;
+	into->nr_moved += from->nr_moved;
+	into->nr_records += from->nr_records;
+}
+
+static const char *pmu_event(const struct avio_rec_session *session)
+{
+	switch (session->pmu) {
+	case AVIO_PMU_CPU_CLOCK:
+		return intern("cpu-clock");
+	case AVIO_PMU_CYCLES:
+		return intern("cycles");
+	case AVIO_PMU_CHOSEN:
+		return internf("type %u, config %#llx", session->config.pmu_type,
+			       session->config.pmu_config);
+	default:
+		return NULL;
+	}
+}
+
+void report_set_session(struct report *report, const struct avio_rec_session *session)
+{
+	const struct avio_config *config = &session->config;
+	struct coverage *coverage = &report->coverage;
+
+	report->version = intern(AVIO_VERSION);
+	report->target.pid = session->pid;
+	report->target.command = internf("%.*s", (int)sizeof(session->comm), session->comm);
+
+	memcpy(coverage->counters, session->counters, sizeof(coverage->counters));
+	coverage->elapsed_ns = session->elapsed_ns;
+	coverage->sources = session->sources;
+	coverage->sources_asked = config->sources;
+	coverage->pmu_event = pmu_event(session);
+	coverage->exact = config->flags & AVIO_F_EXACT;
+	coverage->scope = intern(config->flags & AVIO_F_NAMED_ONLY   ? "named" :
+				 config->flags & AVIO_F_GLOBALS_ONLY ? "globals" :
+								       "all");
+
+	report->cost = (struct cost){
+		.cost_ns = session->cost_ns,
+		.allowance_ns = config->allowance_ns,
+		.budget_ppm = config->budget_ppm,
+		.peak_memory_bytes = session->peak_memory_bytes,
+		.max_memory_bytes = config->memory_bytes,
+	};
+}

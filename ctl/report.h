@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The report model. It holds all that any renderer needs, and nothing of the
+ * target or its files. Strings are interned, NULL when unknown, and raw: each
+ * renderer escapes them. A field that has a line in report_json.c is saved and loaded.
+ */
+#ifndef AVIOCTL_REPORT_H
+#define AVIOCTL_REPORT_H
+
+#include <stdio.h>
+
+#include "avio.h"
+#include "schema.h"
+
+#define REPORT_FORMAT 1
+#define REPORT_MAX_BYTES (256U << 20)
+
+/* A place in the code. */
+struct frame {
+	const char *function;
+	const char *path; /* of the source file */
+	uint32_t line;
+	const char *source; /* that line's text */
+	const char *module; /* the executable's or library's path */
+	uint64_t offset; /* as addr2line takes it; without a module, the address */
+	bool inlined; /* into the next frame */
+	bool system; /* in a system header or a language's runtime library */
+};
+
+/* The accessing instruction itself, and its exposure (see struct avio_rec_site). */
+struct site {
+	const char *module;
+	const char *build_id;
+	uint64_t offset;
+	uint64_t hits, pairs, contended, interleaved;
+};
+
+struct access {
+	bool present; /* a pattern's finding may lack P or R */
+	bool write;
+	uint32_t flags; /* AVIO_ACCESS_* */
+	uint32_t thread;
+	const char *thread_name;
+	uint64_t address, value, time_ns, sp;
+	uint32_t size;
+	struct frame at; /* the innermost frame that is the user's own */
+	const char *via; /* the system function that `at` called to make the access */
+	struct site site;
+	VEC(struct frame) stack; /* innermost first; `at` is among them */
+};
+
+struct variable {
+	const char *name; /* "account.balance", or "heap" or "stack" */
+	const char *storage; /* "global", "heap" or "stack" */
+	const char *module; /* of a global */
+	uint64_t address;
+	uint32_t size;
+};
+
+/* See struct avio_rec_finding. */
+struct evidence {
+	uint32_t flags; /* AVIO_FINDING_* */
+	uint32_t min_distance;
+	uint64_t nr_blocked, nr_unchanged, nr_moved, min_window_ns;
+	uint32_t nr_records; /* instruction triples merged into this finding */
+};
+
+struct finding {
+	const char *kind; /* "atomicity", or a pattern's name */
+	uint32_t code; /* the case, or the pattern's report number */
+	uint32_t group;
+	const char *message; /* a pattern's own explanation */
+	uint64_t count;
+	const char *hidden; /* why: "locked", "forced", "intended", "runtime"; NULL if shown */
+	uint32_t pid;
+	const char *program;
+	struct variable variable;
+	struct access access[AVIO_NR_ROLES];
+	struct evidence evidence;
+};
+
+struct coverage {
+	uint64_t counters[AVIO_NR_COUNTERS];
+	uint64_t elapsed_ns;
+	uint32_t sources; /* AVIO_SOURCE_* that ran */
+	uint32_t sources_asked;
+	const char *pmu_event;
+	const char *scope; /* "all", "globals" or "named" */
+	bool exact;
+	uint32_t processes, threads;
+};
+
+struct cost {
+	uint64_t cost_ns, allowance_ns;
+	uint32_t budget_ppm;
+	uint64_t peak_memory_bytes, max_memory_bytes;
+};
+
+struct target {
+	const char *command;
+	uint32_t pid;
+	const char *outcome; /* "exited with status 0", "still running" */
+};
+
+struct report {
+	const char *version; /* of the avioctl that made it */
+	struct target target;
+	VEC(struct finding) findings; /* in rank order; hidden ones too */
+	struct coverage coverage;
+	struct cost cost;
+	VEC(const char *) notes; /* what else the reader must know */
+};
+
+/* report.c */
+extern const char *const source_names[]; /* by bit of AVIO_SOURCE_* */
+extern const char *const counter_names[AVIO_NR_COUNTERS];
+extern const char *const counter_meanings[AVIO_NR_COUNTERS];
+void report_free(struct report *report);
+void finding_free(struct finding *finding);
+size_t report_nr_shown(const struct report *report);
+#define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
+void evidence_merge(struct evidence *into, const struct evidence *from);
+/* Takes the coverage, the cost and the target from the module's record. */
+void report_set_session(struct report *report, const struct avio_rec_session *session);
+
+/* describe.c: the wording that all formats share. It is not escaped. */
+const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
+const char *variable_title(const struct variable *variable);
+const char *finding_title(const struct finding *finding);
+const char *finding_explanation(const struct finding *finding);
+const char *finding_why_hidden(const struct finding *finding);
+
+/* rank.c: puts the findings in order, the hidden ones last. */
+void report_rank(struct report *report);
+
+/* render_*.c */
+struct render {
+	const struct report *report;
+	bool all; /* show hidden findings too */
+};
+
+/* `render` is a struct render; the signature is the one that file_write() takes. */
+void render_text(FILE *out, const void *render);
+void render_json(FILE *out, const void *render);
+
+/* report_json.c. The readers return NULL or the cause; free the report either way. */
+extern const struct field coverage_fields[], cost_fields[];
+struct json_object *report_to_json(const struct report *report);
+const char *report_parse(struct report *report, const char *data, size_t size);
+const char *report_load(struct report *report, const char *path);
+
+#endif

@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Call stacks from saved registers and a copy of the stack, by call frame information. */
+#include <dwarf.h>
+#include <string.h>
+
+#include "symbols.h"
+
+/* In DWARF's numbering. */
+enum { RBX = 3, RBP = 6, RSP = 7, R12 = 12, R13, R14, R15, RIP, NR_REGS };
+
+struct cursor {
+	const struct avio_stack *stack;
+	uint64_t regs[NR_REGS];
+	uint32_t known; /* a bit for each register */
+	uint64_t cfa;
+};
+
+static bool peek(const struct cursor *cursor, uint64_t addr, uint64_t *value)
+{
+	const struct avio_stack *stack = cursor->stack;
+	const uint64_t size = stack->size < AVIO_STACK_BYTES ? stack->size : AVIO_STACK_BYTES;
+	const uint64_t offset = addr - stack->regs[RSP];
+
+	if (offset >= size || size - offset < sizeof(*value))
+		return false;
+	memcpy(value, stack->bytes + offset, sizeof(*value));
+	return true;
+}
+
+static bool get_reg(const struct cursor *cursor, uint64_t reg, uint64_t add, uint64_t *value)
+{
+	if (reg >= NR_REGS || !(cursor->known & 1U << reg))
+		return false;
+	*value = cursor->regs[reg] + add;
+	return true;
+}
+
+/*
+ * The expressions that compilers write for frames need only one accumulator.
+ * Any other ends the stack. A location, unless it says otherwise, is read.
+ */
+static bool evaluate(const struct cursor *cursor, const Dwarf_Op *ops, size_t n, bool location,
+		     uint64_t *value)
+{
+	bool ok = n > 0;
+
+	*value = cursor->cfa;
+	for (const Dwarf_Op *op = ops; ok && op < ops + n; op++) {
+		switch (op->atom) {
+		case DW_OP_call_frame_cfa:
+			*value = cursor->cfa;
+			break;
+		case DW_OP_plus_uconst:
+			*value += op->number;
+			break;
+		case DW_OP_bregx:
+			ok = get_reg(cursor, op->number, op->number2, value);
+			break;
+		case DW_OP_breg0 ... DW_OP_breg31:
+			ok = get_reg(cursor, op->atom - DW_OP_breg0, op->number, value);
+			break;
+		case DW_OP_regx:
+			return get_reg(cursor, op->number, 0, value);
+		case DW_OP_deref:
+			ok = peek(cursor, *value, value);
+			break;
+		case DW_OP_stack_value:
+			return true;
+		default:
+			return false;
+		}
+	}
+	return ok && (!location || peek(cursor, *value, value));
+}
+
+static Dwarf_Frame *find_rules(struct image *image, uint64_t addr)
+{
+	static char none;
+	Dwarf_Frame *rules = NULL;
+	void **slot;
+
+	if (!image_elf(image))
+		return NULL;
+	slot = map_slot(&image->unwind, &addr, sizeof(addr));
+	if (*slot)
+		return *slot == &none ? NULL : *slot;
+	if (!image->tried_cfi)
+		image->cfi = dwarf_getcfi_elf(image->elf);
+	image->tried_cfi = true;
+	/* .eh_frame, else .debug_frame. */
+	if (dwarf_cfi_addrframe(image->cfi, addr, &rules) &&
+	    dwarf_cfi_addrframe(dwarf_getcfi(image_dwarf(image)), addr, &rules))
+		rules = NULL;
+	*slot = rules ? (void *)rules : &none;
+	return rules;
+}
+
+/* Moves the cursor to the caller. */
+static bool step(struct cursor *cursor, Dwarf_Frame *rules)
+{
+	static const int preserved[] = { RBX, RBP, R12, R13, R14, R15, RIP };
+	struct cursor caller = { .stack = cursor->stack, .known = 1U << RSP };
+	Dwarf_Op room[3], *ops;
+	size_t n;
+
+	if (dwarf_frame_cfa(rules, &ops, &n) || !evaluate(cursor, ops, n, false, &caller.regs[RSP]))
+		return false;
+	cursor->cfa = caller.regs[RSP];
+	for (size_t i = 0; i < ARRAY_SIZE(preserved); i++) {
+		const int reg = preserved[i];
+
+		if (dwarf_frame_register(rules, reg, room, &ops, &n))
+			continue;
+		if (n ? evaluate(cursor, ops, n, true, &caller.regs[reg]) :
+			reg != RIP && get_reg(cursor, reg, 0, &caller.regs[reg]))
+			caller.known |= 1U << reg;
+	}
+	if (!(caller.known & 1U << RIP) || caller.regs[RSP] <= cursor->regs[RSP])
+		return false;
+	*cursor = caller;
+	return true;
+}
+
+struct place process_place(const struct module *module, uint64_t ip)
+{
+	if (!module)
+		return (struct place){ .addr = ip };
+	return (struct place){ module, module->image, ip - module_bias(module) };
+}
+
+size_t unwind(const struct process *process, const struct avio_finding_access *access,
+	      const struct avio_stack *stack, struct place places[MAX_STACK_DEPTH])
+{
+	struct cursor cursor = { .stack = stack, .known = (1U << NR_REGS) - 1 };
+	const struct module *module = process_module(process, access->module);
+	struct place place;
+	size_t n = 1;
+
+	places[0] = process_place(module, access->ip);
+	if (!stack)
+		return n;
+	/* After a watchpoint, the registers are those of the next instruction. */
+	memcpy(cursor.regs, stack->regs, sizeof(cursor.regs));
+	place = process_place(process_code_at(process, cursor.regs[RIP], access->time_ns),
+			      cursor.regs[RIP]);
+	while (n < MAX_STACK_DEPTH) {
+		Dwarf_Frame *rules = find_rules(place.image, place.addr);
+
+		if (!rules || !step(&cursor, rules))
+			break;
+		module = process_code_at(process, cursor.regs[RIP] - 1, access->time_ns);
+		if (!module)
+			break;
+		place = process_place(module, cursor.regs[RIP] - 1);
+		places[n++] = place;
+	}
+	return n;
+}
