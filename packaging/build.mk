@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-2.0
+## make install            module, tool and selftests; DESTDIR, PREFIX and KDIR say where
+## make uninstall
+## make deb                the avio-dkms and avioctl packages, in build/deb
+## make check-install      prove both ways of installing in a guest
+
+PREFIX ?= /usr/local
+VERSION := $(shell sed -n 's/^.define AVIO_VERSION "\(.*\)"/\1/p' uapi/avio.h)
+
+# The release of the kernel that KDIR builds for.
+KDIR_RELEASE = $(or $(shell cut -s -d'"' -f2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null),\
+	$(shell uname -r))
+
+MODULE_DIR = $(DESTDIR)/lib/modules/$(strip $(KDIR_RELEASE))/extra
+DEST = $(DESTDIR)$(PREFIX)
+KSELFTEST_DIR = $(DEST)/libexec/avio/kselftest
+COMPLETION = $(DEST)/share/bash-completion/completions/avioctl
+UNIT = $(DEST)/lib/systemd/system/avio@.service
+
+PUBLIC_HEADERS := $(wildcard include/avio*.h include/avio/*.h)
+MAN_PAGES := $(wildcard Documentation/man/*.[1-8])
+man_path = $(DEST)/share/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
+
+# A staged tree is indexed by whoever unpacks it.
+DEPMOD = $(if $(DESTDIR),:,PATH="$$PATH:/sbin" depmod $(KDIR_RELEASE))
+
+.PHONY: install install-module install-tool install-selftests install-dkms uninstall deb \
+	check-install
+
+install: install-module install-tool install-selftests
+
+install-module: $(B)/kmod/host/avio.ko
+	install -D -m 644 $< "$(MODULE_DIR)/avio.ko"
+	$(DEPMOD)
+
+install-tool: tools
+	install -D $(B)/bin/avioctl "$(DEST)/bin/avioctl"
+	install -D packaging/watch-service "$(DEST)/libexec/avio/watch-service"
+	install -D -m 644 packaging/avio@.service "$(UNIT)"
+	sed -i 's|@PREFIX@|$(PREFIX)|' "$(UNIT)"
+	install -D -m 644 uapi/avio.h "$(DEST)/include/linux/avio.h"
+	$(foreach h,$(PUBLIC_HEADERS),install -D -m 644 $(h) "$(DEST)/$(h)" &&) :
+	$(foreach p,$(MAN_PAGES),install -D -m 644 $(p) "$(call man_path,$(p))" &&) :
+	$(foreach c,$(wildcard packaging/avioctl.bash),install -D -m 644 $(c) "$(COMPLETION)")
+
+# The tests run from the root of a tree, so the collection is a small copy of one.
+install-selftests: programs
+	rm -rf "$(KSELFTEST_DIR)"
+	install -D packaging/run_kselftest.sh "$(KSELFTEST_DIR)/run_kselftest.sh"
+	install -d "$(KSELFTEST_DIR)/avio"
+	cp -R --parents $(wildcard selftests kernels splash2 include uapi) \
+		$(filter $(B)/%,$(sort $(TOOLS) $(PROGRAMS) $(GUEST_TESTS))) "$(KSELFTEST_DIR)/avio"
+	printf 'avio:%s\n' $(sort $(GUEST_TESTS)) >"$(KSELFTEST_DIR)/kselftest-list.txt"
+
+install-dkms:
+	install -d "$(DESTDIR)/usr/src/avio-$(VERSION)"
+	cp -R kmod uapi $(wildcard include) "$(DESTDIR)/usr/src/avio-$(VERSION)"
+	sed 's/@VERSION@/$(VERSION)/' packaging/dkms.conf \
+		>"$(DESTDIR)/usr/src/avio-$(VERSION)/dkms.conf"
+
+uninstall:
+	rm -rf "$(DEST)/libexec/avio"
+	rm -f "$(MODULE_DIR)/avio.ko" "$(DEST)/bin/avioctl" "$(DEST)/include/linux/avio.h" \
+		"$(UNIT)" "$(COMPLETION)" $(PUBLIC_HEADERS:%="$(DEST)/%") \
+		$(foreach p,$(MAN_PAGES),"$(call man_path,$(p))")
+	[ ! -d "$(MODULE_DIR)" ] || $(DEPMOD)
+
+deb:
+	@packaging/build-debs $(VERSION) $(B)/deb
+
+check-install: deb
+	@packaging/check-install $(B)/deb $(or $(KERNEL),6.1)
