@@ -21,5 +21,6 @@ extern const struct command cmd_attach;
 extern const struct command cmd_status;
 extern const struct command cmd_report;
 extern const struct command cmd_detach;
+extern const struct command cmd_doctor;
 
 #endif

@@ -7,7 +7,8 @@
 #include "command.h"
 
 static const struct command *const commands[] = {
-	&cmd_run, &cmd_attach, &cmd_status, &cmd_report, &cmd_detach, NULL,
+	&cmd_run,    &cmd_attach, &cmd_status, &cmd_report,
+	&cmd_detach, &cmd_doctor, NULL, /* the end */
 };
 
 static void help(void)

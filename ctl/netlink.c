@@ -187,18 +187,13 @@ void link_drain(struct link *link)
 		link->woken = true;
 }
 
-struct greeting {
-	struct avio_info *info;
-	const char *version;
-};
-
 static void take_info(enum avio_attr type, const void *data, size_t size, void *arg)
 {
-	struct greeting *greeting = arg;
-	struct avio_info *info = greeting->info;
+	struct link *link = arg;
+	struct avio_info *info = &link->info;
 
 	if (type == AVIO_A_VERSION)
-		greeting->version = internf("%.*s", (int)size, (const char *)data);
+		link->version = internf("%.*s", (int)size, (const char *)data);
 	if (type == AVIO_A_INFO) {
 		memcpy(info, data, size < sizeof(*info) ? size : sizeof(*info));
 		info->problem[sizeof(info->problem) - 1] = '\0';
@@ -216,11 +211,10 @@ static bool compatible(const char *version)
 const char *link_try_open(struct link *link)
 {
 	static const int options[] = { NETLINK_EXT_ACK, NETLINK_CAP_ACK, NETLINK_NO_ENOBUFS };
-	struct greeting greeting = { .info = &link->info, .version = "unknown" };
 	const int on = 1;
 	int error;
 
-	*link = (struct link){ .sock = nl_socket_alloc() };
+	*link = (struct link){ .sock = nl_socket_alloc(), .version = "unknown" };
 	error = link->sock ? genl_connect(link->sock) : -NLE_NOMEM;
 	if (error)
 		return internf("cannot open a netlink socket: %s; allow AF_NETLINK in this sandbox",
@@ -234,15 +228,15 @@ const char *link_try_open(struct link *link)
 			return internf("cannot set up the netlink socket: %s", strerror(errno));
 	}
 
-	error = link_call(link, AVIO_CMD_INFO, NULL, take_info, &greeting);
+	error = link_call(link, AVIO_CMD_INFO, NULL, take_info, link);
 	if (error == -EPERM || error == -EACCES)
 		return "avio needs CAP_SYS_PTRACE in the initial user namespace; run avioctl with sudo";
 	if (error)
 		return internf("the module does not answer: %s; reload it", link->error);
-	if (!compatible(greeting.version))
+	if (!compatible(link->version))
 		return internf(
 			"the module is version %s and avioctl is %s; install both from one release and reload the module",
-			greeting.version, AVIO_VERSION);
+			link->version, AVIO_VERSION);
 	return NULL;
 }
 

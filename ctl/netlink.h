@@ -11,6 +11,7 @@ struct link {
 	int fd;
 	int family;
 	uint32_t seq;
+	const char *version; /* the module's */
 	struct avio_info info;
 	bool woken; /* AVIO_CMD_WAKE has come; the user clears this */
 	const char *error; /* why the last request failed, in the module's words */

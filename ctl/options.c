@@ -123,7 +123,7 @@ static const struct option_spec specs[] = {
 	       "globals: observe only .data and .bss"),
 	OPTION("source", "LIST", OPT_OBSERVE, set_sources, sources,
 	       "use only these of page,watch,pmu"),
-	OPTION("pmu-event", "EVENT", OPT_OBSERVE, set_string, pmu_event,
+	OPTION("pmu-event", "EVENT", OPT_OBSERVE | OPT_DOCTOR, set_string, pmu_event,
 	       "look only while this event fires (a perf name or rNNNN)"),
 	OPTION("max-memory", "SIZE", OPT_OBSERVE, set_memory, memory_bytes,
 	       "cap on the module's memory for this target, such as 64M"),

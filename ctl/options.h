@@ -14,6 +14,7 @@ enum option_group {
 	OPT_REPORT = 1 << 1, /* what to make of the findings */
 	OPT_ATTACH = 1 << 2,
 	OPT_STATUS = 1 << 3,
+	OPT_DOCTOR = 1 << 4,
 };
 
 struct strings {

@@ -37,7 +37,7 @@ static const char *attach_fix(int error)
 	}
 }
 
-void session_attach(struct session *session, uint32_t pid)
+const char *session_try_attach(struct session *session, uint32_t pid)
 {
 	struct avio_config *config = &session->config;
 	int error;
@@ -51,13 +51,22 @@ void session_attach(struct session *session, uint32_t pid)
 			      AVIO_A_SESSION, &session->id);
 	vec_free(&session->attach_attrs);
 	if (error)
-		die("cannot attach to process %u: %s%s", pid, session->link.error,
-		    strchr(session->link.error, ';') ? "" : attach_fix(error));
+		return internf("%s%s", session->link.error,
+			       strchr(session->link.error, ';') ? "" : attach_fix(error));
 	session->owned = true;
 	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
 		session_scan_modules(session, 0);
 	session_call_hooks(session, attached);
 	session->owned = !(config->flags & AVIO_F_BACKGROUND);
+	return NULL;
+}
+
+void session_attach(struct session *session, uint32_t pid)
+{
+	const char *why = session_try_attach(session, pid);
+
+	if (why)
+		die("cannot attach to process %u: %s", pid, why);
 }
 
 void session_launch(struct session *session, struct launch *launch)

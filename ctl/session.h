@@ -65,6 +65,8 @@ void session_configure(struct session *session, const struct options *options,
 /* session.c. All of these die on failure. */
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg);
 void session_attach(struct session *session, uint32_t pid);
+/* Except this one, which returns NULL or the cause. */
+const char *session_try_attach(struct session *session, uint32_t pid);
 /* Forks, attaches and execs. */
 void session_launch(struct session *session, struct launch *launch);
 /* Takes up the newest session that the module has for a pid. */

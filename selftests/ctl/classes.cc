@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A lost update through std::atomic, in a class in a namespace. */
+#include <array>
+#include <atomic>
+
+#include "victim.h"
+
+namespace shop
+{
+struct Counted {
+	std::array<std::atomic<long>, 3> stock;
+};
+
+struct Shelf : Counted {
+	__attribute__((noinline)) void restock()
+	{
+		const long n = stock[1]; /* class P */
+
+		window();
+		stock[1].store(n + 1, std::memory_order_release); /* class I */
+	}
+
+	__attribute__((noinline)) void clear()
+	{
+		stock[1].store(0, std::memory_order_release); /* class R */
+	}
+};
+
+Shelf shelf;
+} // namespace shop
+
+int main()
+{
+	start_remote(nullptr);
+	interleave([] { shop::shelf.restock(); }, [] { shop::shelf.clear(); });
+}
