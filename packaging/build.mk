@@ -52,11 +52,10 @@ install-selftests: programs
 		$(filter $(B)/%,$(sort $(TOOLS) $(PROGRAMS) $(GUEST_TESTS))) "$(KSELFTEST_DIR)/avio"
 	printf 'avio:%s\n' $(sort $(GUEST_TESTS)) >"$(KSELFTEST_DIR)/kselftest-list.txt"
 
+# The source for the avio-dkms package, to which dh_dkms adds dkms.conf.
 install-dkms:
 	install -d "$(DESTDIR)/usr/src/avio-$(VERSION)"
 	cp -R kmod uapi $(wildcard include) "$(DESTDIR)/usr/src/avio-$(VERSION)"
-	sed 's/@VERSION@/$(VERSION)/' packaging/dkms.conf \
-		>"$(DESTDIR)/usr/src/avio-$(VERSION)/dkms.conf"
 
 uninstall:
 	rm -rf "$(DEST)/libexec/avio"
