@@ -29,6 +29,19 @@ struct avio_regs {
 struct avio_insn {
 	u8 len;
 	u16 flags;
+
+	/* The rest is private to this folder; internal.h has the values. */
+	u8 encoding, map, opcode, prefix; /* prefix: the one that selects among SSE opcodes */
+	u8 op, layout;
+	u8 kind, size, align_mask; /* of the memory operand */
+	u8 reg_size; /* for vectors, the length */
+	u8 reg, vvvv; /* the registers that the encoding names */
+	u8 source, dest, dest2; /* the general registers that it reads and writes */
+	u8 reg_shift; /* 8 for ah, ch, dh and bh */
+	u8 base, index, scale_shift;
+	bool wide, addr32, uses_mxcsr;
+	s32 imm;
+	s64 disp;
 };
 
 #define AVIO_OPERAND_READ BIT(0)
