@@ -6,10 +6,17 @@
 
 #include "command.h"
 
+/* clang-format off */
 static const struct command *const commands[] = {
-	&cmd_run,    &cmd_attach, &cmd_status, &cmd_report,
-	&cmd_detach, &cmd_doctor, NULL, /* the end */
+	&cmd_run,
+	&cmd_attach,
+	&cmd_status,
+	&cmd_report,
+	&cmd_detach,
+	&cmd_doctor,
+	NULL,
 };
+/* clang-format on */
 
 static void help(void)
 {

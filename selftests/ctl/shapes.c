@@ -141,10 +141,11 @@ static void serve(void)
 {
 	char line[16];
 
-	do {
-		puts("ready");
-		fflush(stdout);
-	} while (fgets(line, sizeof(line), stdin) && (interleave(member_local, member_remote), 1));
+	turns.remote = member_remote;
+	while (puts("ready") >= 0 && !fflush(stdout) && fgets(line, sizeof(line), stdin)) {
+		for (int i = 0; i < ROUNDS; i++)
+			member_local();
+	}
 }
 
 int main(int argc, char **argv)

@@ -29,11 +29,10 @@ static inline void *remote_thread(void *name)
 	if (name)
 		pthread_setname_np(pthread_self(), (const char *)name);
 	for (;;) {
+		sem_post(&turns.done);
 		while (sem_wait(&turns.go))
 			;
-		if (turns.remote)
-			turns.remote();
-		sem_post(&turns.done);
+		turns.remote();
 	}
 	return NULL;
 }
@@ -45,7 +44,8 @@ static inline void start_remote(char *name)
 	sem_init(&turns.go, 0, 0);
 	sem_init(&turns.done, 0, 0);
 	pthread_create(&thread, NULL, remote_thread, name);
-	window();
+	while (sem_wait(&turns.done))
+		;
 }
 
 static inline void interleave(void (*local)(void), void (*remote)(void))

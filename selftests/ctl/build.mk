@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-2.0
+CTL_T := $(B)/selftests/ctl
+# The tests read file names, lines and stacks, so these ignore the user's optimisation flags.
+CTL_T_FLAGS := $(COMMON_FLAGS) -D_GNU_SOURCE -g -pthread
+
+shapes_O0 := -O0
+shapes_O2 := -O2 -fomit-frame-pointer
+shapes_nopie := -O2 -no-pie -gdwarf-4
+shapes_static := -O2 -static -Wl,--no-warnings
+CTL_SHAPES := $(addprefix $(CTL_T)/shapes-,O0 O2 nopie static)
+
+$(CTL_SHAPES): $(CTL_T)/shapes-%: selftests/ctl/shapes.c selftests/ctl/victim.h
+	@mkdir -p $(@D)
+	$(CC) $(CTL_T_FLAGS) $(shapes_$*) -o $@ $<
+
+$(CTL_T)/shapes-stripped: $(CTL_T)/shapes-O2
+	strip -o $@ $<
+
+$(CTL_T)/shapes-symtab: $(CTL_T)/shapes-O2
+	strip --strip-debug -o $@ $<
+
+# In a folder of its own, where the other copies cannot find the debug file.
+$(CTL_T)/split/shapes: $(CTL_T)/shapes-O2
+	@mkdir -p $(@D)
+	objcopy --only-keep-debug --compress-debug-sections $< $@.debug
+	objcopy --strip-all --add-gnu-debuglink=$@.debug $< $@
+
+$(CTL_T)/classes-O0 $(CTL_T)/classes-O2: $(CTL_T)/classes-%: selftests/ctl/classes.cc selftests/ctl/victim.h
+	@mkdir -p $(@D)
+	$(CXX) $(CTL_T_FLAGS) -$* -o $@ $<
+
+$(CTL_T)/plugin.so: selftests/ctl/plugin.c
+	@mkdir -p $(@D)
+	$(CC) $(CTL_T_FLAGS) -O2 -shared -fPIC -o $@ $<
+
+$(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(CTL_CFLAGS) -g -Iselftests/lib -o $@ $^ $(CTL_LIBS)
+
+CTL_READER := $(addprefix ctl/,describe.c file.c rank.c render_text.c report.c report_json.c schema.c text.c util.c)
+
+$(CTL_T)/fuzz_report: selftests/ctl/fuzz_report.c $(CTL_READER) $(wildcard ctl/*.h)
+	@mkdir -p $(@D)
+	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
+		-o $@ $(filter %.c,$^) $(CTL_LIBS)
+
+PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab split/shapes \
+	classes-O0 classes-O2 plugin.so)
+HOST_TESTS += $(CTL_T)/units
+FUZZERS += $(CTL_T)/fuzz_report
