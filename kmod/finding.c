@@ -1,0 +1,377 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of findings, which folds repeats by site triple, and the rules that allow some. */
+#include <linux/jhash.h>
+#include <linux/sort.h>
+
+#include "detect.h"
+
+/* Each time that a repeat lacks a stack, its site takes this many more, up to a limit. */
+#define STACKS_PER_REQUEST 32
+#define MAX_STACK_REQUESTS 64
+#define MAX_RULES 65536
+#define HEAD_BYTES offsetof(struct avio_rec_finding, stack)
+
+struct finding_key {
+	u32 site[AVIO_NR_ROLES];
+	u32 flags;
+	u32 kind; /* detector, code and group */
+};
+
+struct finding {
+	struct hlist_node node;
+	struct finding_key key;
+	u32 nr_requests;
+	u64 last_addr;
+	struct avio_stack *stack[AVIO_NR_ROLES];
+	/* A struct avio_rec_finding, short of its stacks. */
+	u8 head[HEAD_BYTES] __aligned(8);
+};
+
+/* One occurrence. P and R can be absent from a pattern's. */
+struct triple {
+	const struct avio_event *event[AVIO_NR_ROLES];
+	struct avio_thread *thread[AVIO_NR_ROLES];
+	struct avio_site *site[AVIO_NR_ROLES];
+};
+
+static struct avio_rec_finding *head_of(struct finding *finding)
+{
+	return (struct avio_rec_finding *)finding->head;
+}
+
+/* Findings get at most half of the cap, and their stacks the first half of that. */
+static void *take(struct avio_session *session, size_t size, unsigned int cap_share)
+{
+	void *memory;
+
+	if (atomic_long_read(&session->finding_bytes) > session->config.memory_bytes / cap_share)
+		return NULL;
+	memory = avio_alloc(session, size, AVIO_GFP_ATOMIC);
+	if (memory)
+		atomic_long_add(size, &session->finding_bytes);
+	return memory;
+}
+
+static void give_back(struct avio_session *session, const void *memory, size_t size)
+{
+	if (memory)
+		atomic_long_sub(size, &session->finding_bytes);
+	avio_free(session, memory, size);
+}
+
+void avio_findings_init(struct avio_process *proc)
+{
+	spin_lock_init(&proc->findings.lock);
+	xa_init(&proc->findings.by_id);
+}
+
+void avio_findings_free(struct avio_process *proc)
+{
+	struct avio_findings *findings = &proc->findings;
+	struct finding *finding;
+	unsigned long id;
+
+	xa_for_each(&findings->by_id, id, finding) {
+		for (int role = 0; role < AVIO_NR_ROLES; role++)
+			give_back(proc->session, finding->stack[role], sizeof(struct avio_stack));
+		give_back(proc->session, finding, sizeof(*finding));
+	}
+	xa_destroy(&findings->by_id);
+	avio_free(proc->session, findings->rules, findings->nr_rules * sizeof(*findings->rules));
+}
+
+static int by_i_ip(const void *a, const void *b)
+{
+	const struct avio_rule *x = a, *y = b;
+
+	return x->i_ip < y->i_ip ? -1 : x->i_ip > y->i_ip;
+}
+
+/* Is there a rule for @i_ip with one of @cases, and for @p_ip unless that is 0? */
+static bool has_rule(const struct avio_findings *findings, u64 p_ip, u64 i_ip, u32 cases)
+{
+	const struct avio_rule *rules = findings->rules;
+	unsigned int low = 0, high = findings->nr_rules;
+
+	while (low < high) {
+		const unsigned int middle = (low + high) / 2;
+
+		if (rules[middle].i_ip < i_ip)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	for (; low < findings->nr_rules && rules[low].i_ip == i_ip; low++)
+		if ((rules[low].cases & cases) &&
+		    (!p_ip || !rules[low].p_ip || rules[low].p_ip == p_ip))
+			return true;
+	return false;
+}
+
+bool avio_findings_intended_site(struct avio_process *proc, u64 ip)
+{
+	bool intended;
+
+	spin_lock(&proc->findings.lock);
+	intended = has_rule(&proc->findings, 0, ip, U32_MAX);
+	spin_unlock(&proc->findings.lock);
+	return intended;
+}
+
+/* Under avio_process.lock. */
+int avio_findings_intend(struct avio_process *proc, const struct avio_rule *rules, unsigned int nr)
+{
+	struct avio_findings *findings = &proc->findings;
+	struct avio_rule *old = findings->rules, *all;
+	const unsigned int nr_old = findings->nr_rules;
+
+	if (nr > MAX_RULES - nr_old)
+		return -E2BIG;
+	all = avio_alloc(proc->session, (nr_old + nr) * sizeof(*all), AVIO_GFP);
+	if (!all)
+		return -ENOMEM;
+	memcpy(all, rules, nr * sizeof(*all));
+	if (old)
+		memcpy(all + nr, old, nr_old * sizeof(*all));
+	sort(all, nr_old + nr, sizeof(*all), by_i_ip, NULL);
+	spin_lock(&findings->lock);
+	findings->rules = all;
+	findings->nr_rules = nr_old + nr;
+	spin_unlock(&findings->lock);
+	avio_free(proc->session, old, nr_old * sizeof(*old));
+
+	for (unsigned int i = 0; i < nr; i++) {
+		struct avio_site *site = avio_site_find(proc, rules[i].i_ip);
+
+		if (site)
+			WRITE_ONCE(site->intended, true);
+	}
+	return 0;
+}
+
+static u32 flags_of(struct avio_sighting *seen, const struct triple *t)
+{
+	const struct avio_event *p = t->event[AVIO_P];
+	const struct avio_thread *remote = t->thread[AVIO_R];
+	u32 flags = 0;
+
+	if (seen->flags & AVIO_ACCESS_LOCKED)
+		flags |= AVIO_FINDING_LOCKED;
+	if (seen->site->runtime || (p && t->site[AVIO_P]->runtime))
+		flags |= AVIO_FINDING_RUNTIME;
+	if (avio_on_own_stack(seen, seen->visit.event.addr))
+		flags |= AVIO_FINDING_OWN_STACK;
+	if (!p || !remote)
+		return flags;
+	if (avio_thread_created_after(seen->proc, remote, p))
+		flags |= AVIO_FINDING_CREATED;
+	if (READ_ONCE(remote->exited))
+		flags |= AVIO_FINDING_EXITED;
+	if ((flags & AVIO_FINDING_CREATED) && (flags & AVIO_FINDING_EXITED))
+		flags |= AVIO_FINDING_FORCED;
+	return flags;
+}
+
+static struct finding *find_or_add(struct avio_sighting *seen, const struct finding_key *key)
+{
+	struct avio_findings *findings = &seen->proc->findings;
+	struct avio_session *session = seen->proc->session;
+	const u32 hash = jhash2((const u32 *)key, sizeof(*key) / sizeof(u32), 0);
+	struct avio_rec_finding *rec;
+	struct finding *finding;
+
+	hash_for_each_possible(findings->by_key, finding, node, hash)
+		if (!memcmp(&finding->key, key, sizeof(*key)))
+			return finding;
+
+	/* Hidden findings must not crowd out the others. */
+	finding = take(session, sizeof(*finding), key->flags & AVIO_FINDING_HIDDEN ? 3 : 2);
+	if (!finding)
+		return NULL;
+	if (xa_insert(&findings->by_id, findings->last_id + 1, finding, AVIO_GFP_ATOMIC)) {
+		give_back(session, finding, sizeof(*finding));
+		return NULL;
+	}
+	finding->key = *key;
+	finding->last_addr = seen->visit.event.addr;
+	rec = head_of(finding);
+	rec->finding = ++findings->last_id;
+	rec->detector = key->kind >> 16;
+	rec->code = key->kind >> 8;
+	rec->group = key->kind;
+	rec->flags = key->flags;
+	rec->min_distance = U32_MAX;
+	rec->min_window_ns = U64_MAX;
+	hash_add(findings->by_key, &finding->node, hash);
+	return finding;
+}
+
+static void count(struct finding *finding, const struct triple *t)
+{
+	const struct avio_event *p = t->event[AVIO_P], *r = t->event[AVIO_R], *i = t->event[AVIO_I];
+	struct avio_rec_finding *rec = head_of(finding);
+
+	if (p) {
+		rec->min_distance = min(rec->min_distance, i->tick - p->tick);
+		rec->min_window_ns =
+			min_t(u64, rec->min_window_ns, max_t(s64, i->time_ns - p->time_ns, 0));
+	}
+	/* It is counted when it runs. */
+	if (i->flags & AVIO_ACCESS_PENDING)
+		return;
+	rec->count++;
+	rec->nr_moved += finding->last_addr != i->addr;
+	finding->last_addr = i->addr;
+	rec->nr_blocked += p && p->sleeps != i->sleeps;
+	rec->nr_unchanged += p && r && (r->flags & AVIO_ACCESS_WRITE) && r->addr == p->addr &&
+			     r->size == p->size && r->value == p->value;
+}
+
+static void keep_stack(struct avio_sighting *seen, struct finding *finding, enum avio_role role,
+		       const struct avio_event *event)
+{
+	struct avio_session *session = seen->proc->session;
+	struct avio_stack **stack = &finding->stack[role];
+
+	if (!*stack && (role == AVIO_I || event->stack))
+		*stack = take(session, sizeof(**stack),
+			      finding->key.flags & AVIO_FINDING_HIDDEN ? 8 : 4);
+	if (!*stack)
+		return;
+	if (role == AVIO_I)
+		avio_stack_capture(*stack, seen->regs);
+	else if (!avio_stack_load(session, event->stack, *stack))
+		(*stack)->size = 0;
+}
+
+/* Makes this occurrence the one that the finding shows. */
+static void keep(struct avio_sighting *seen, struct finding *finding, const struct triple *t)
+{
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct avio_event *event = t->event[role];
+		const u64 top = event ? t->thread[role]->stack_top : 0;
+
+		if (!event)
+			continue;
+		head_of(finding)->access[role] = (struct avio_finding_access){
+			.ip = t->site[role]->ip,
+			.addr = event->addr,
+			.value = event->value,
+			.time_ns = event->time_ns,
+			.sp = top + (s32)(event->sp - (u32)top),
+			.module = t->site[role]->module,
+			.tid = t->thread[role]->tid,
+			.size = event->size,
+			.flags = event->flags,
+		};
+		WRITE_ONCE(t->thread[role]->in_finding, true);
+		if (!(finding->key.flags & AVIO_FINDING_INTENDED))
+			keep_stack(seen, finding, role, event);
+	}
+}
+
+static bool has_stack(const struct finding *finding, enum avio_role role)
+{
+	return finding->stack[role] && finding->stack[role]->size;
+}
+
+/* Does this occurrence have more stacks than the one shown? Asks for those that are missing. */
+static bool shows_more(struct avio_session *session, struct finding *finding,
+		       const struct triple *t)
+{
+	const u32 uninteresting = AVIO_FINDING_INTENDED | AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED;
+	int gain = 0;
+
+	if ((finding->key.flags & uninteresting) || finding->nr_requests >= MAX_STACK_REQUESTS ||
+	    (has_stack(finding, AVIO_P) && has_stack(finding, AVIO_R)))
+		return false;
+	finding->nr_requests++;
+	for (int role = AVIO_P; role <= AVIO_R; role++) {
+		if (!t->event[role])
+			continue;
+		gain += avio_stack_exists(session, t->event[role]->stack) -
+			has_stack(finding, role);
+		WRITE_ONCE(t->site[role]->wanted_stacks, STACKS_PER_REQUEST);
+	}
+	return gain > 0;
+}
+
+static void announce(struct avio_sighting *seen, const struct avio_rec_finding *rec)
+{
+	seen->new_finding = true;
+	if (rec->flags & AVIO_FINDING_HIDDEN)
+		return;
+	seen->visible_finding = rec->finding;
+	atomic_inc(&seen->proc->session->nr_findings);
+	avio_notify(seen->proc, AVIO_NOTICE_FINDING, seen->thread->tid, rec->finding);
+	if (!avio_flag(seen->proc->session, AVIO_F_QUIET))
+		avio_log_finding(seen->proc, rec);
+}
+
+/* I is the event in @seen. Under the history's lock and RCU. */
+void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
+			 const struct avio_event *p, const struct avio_event *r)
+{
+	struct avio_process *proc = seen->proc;
+	struct triple t = {
+		.event = { p, r, &seen->visit.event },
+		.thread = { seen->thread, r ? xa_load(&proc->threads.by_id, r->thread) : NULL,
+			    seen->thread },
+		.site = { p ? xa_load(&proc->code.sites, p->site) : NULL,
+			  r ? xa_load(&proc->code.sites, r->site) : NULL, seen->site },
+	};
+	struct finding_key key = {
+		.site = { p ? p->site : 0, r ? r->site : 0, seen->site->id },
+		.flags = flags_of(seen, &t),
+		.kind = detector << 16 | code << 8 | seen->group,
+	};
+	struct finding *finding = NULL;
+
+	spin_lock(&proc->findings.lock);
+	if (!detector && READ_ONCE(seen->site->intended) &&
+	    has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(code))) {
+		key.flags |= AVIO_FINDING_INTENDED;
+		avio_count(proc->session, INTENDED);
+	}
+	/* Without R's record, which went long after that thread did, it cannot be described. */
+	if (!r || t.thread[AVIO_R])
+		finding = find_or_add(seen, &key);
+	if (finding) {
+		const struct avio_finding_access *shown = &head_of(finding)->access[AVIO_I];
+		const bool is_new = !shown->ip;
+		const bool has_run = shown->flags & ~seen->flags & AVIO_ACCESS_PENDING;
+
+		count(finding, &t);
+		if (shows_more(proc->session, finding, &t) || is_new || has_run)
+			keep(seen, finding, &t);
+		if (is_new)
+			announce(seen, head_of(finding));
+	} else {
+		avio_count(proc->session, DROPPED);
+	}
+	spin_unlock(&proc->findings.lock);
+}
+
+bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec)
+{
+	struct finding *finding;
+
+	spin_lock(&proc->findings.lock);
+	finding = xa_load(&proc->findings.by_id, id);
+	if (finding) {
+		memcpy(rec, finding->head, HEAD_BYTES);
+		rec->rec = (struct avio_rec){ AVIO_REC_FINDING, HEAD_BYTES, proc->id };
+		rec->count = max(rec->count, 1ULL);
+		if (has_stack(finding, AVIO_P) || has_stack(finding, AVIO_R) ||
+		    has_stack(finding, AVIO_I))
+			rec->rec.size = sizeof(*rec);
+		for (int role = 0; rec->rec.size > HEAD_BYTES && role < AVIO_NR_ROLES; role++) {
+			if (has_stack(finding, role))
+				rec->stack[role] = *finding->stack[role];
+			else
+				memset(&rec->stack[role], 0, sizeof(rec->stack[role]));
+		}
+	}
+	spin_unlock(&proc->findings.lock);
+	return finding;
+}

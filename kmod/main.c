@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Loading and unloading. */
+#include <linux/module.h>
+
+#include "governor.h"
+
+struct workqueue_struct *avio_wq;
+
+static int __init avio_init(void)
+{
+	int err;
+
+	avio_wq = alloc_workqueue("avio", WQ_UNBOUND, 0);
+	if (!avio_wq)
+		return -ENOMEM;
+	err = avio_memory_init();
+	if (err)
+		goto destroy_wq;
+	err = avio_hooks_init();
+	if (err)
+		goto exit_memory;
+	err = avio_step_init();
+	if (err)
+		goto exit_hooks;
+	avio_watch_hit_init();
+	avio_costs_measure();
+	err = avio_netlink_init();
+	if (!err)
+		return 0;
+
+	avio_step_exit();
+exit_hooks:
+	avio_hooks_exit();
+exit_memory:
+	avio_memory_exit();
+destroy_wq:
+	destroy_workqueue(avio_wq);
+	return err;
+}
+
+static void __exit avio_exit(void)
+{
+	avio_netlink_exit();
+	avio_sessions_exit();
+	avio_processes_exit();
+	avio_step_exit();
+	avio_watch_hit_exit();
+	avio_hooks_exit();
+	rcu_barrier();
+	destroy_workqueue(avio_wq);
+	avio_memory_exit();
+}
+
+module_init(avio_init);
+module_exit(avio_exit);
+
+MODULE_DESCRIPTION("Finds atomicity violations in running programs");
+MODULE_LICENSE("GPL");
+MODULE_VERSION(AVIO_VERSION);

@@ -1,0 +1,210 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One address space under observation, with its threads, code sites and findings. */
+#ifndef AVIO_PROCESS_H
+#define AVIO_PROCESS_H
+
+#include <linux/completion.h>
+#include <linux/hashtable.h>
+#include <linux/mm.h>
+#include <linux/mmu_notifier.h>
+#include <linux/refcount.h>
+
+#include "page.h"
+#include "session.h"
+#include "watch.h"
+
+#define AVIO_STEP_PAGES 4
+
+/* Only the thread itself writes to this, except where a field says otherwise. */
+struct avio_thread {
+	u32 id; /* never reused, unlike a tid */
+	u32 tid, parent_tid;
+	u32 parent; /* its creator's id, or 0 */
+	u32 born_tick; /* its creator's tick at the time */
+	u32 tick;
+	bool exited;
+	bool in_finding; /* keeps the record after exit; set by any thread */
+	bool held; /* cleared by the client */
+	u8 retries; /* traps in a row that got nowhere */
+	unsigned long stack_top;
+	const struct task_struct *forking;
+	struct {
+		bool active;
+		bool debugger; /* the trap flag was already set, and the trap is not only ours */
+		u8 nr_pages;
+		unsigned long pages[AVIO_STEP_PAGES];
+	} step;
+	char comm[TASK_COMM_LEN];
+	struct list_head exited_node;
+	struct rcu_head rcu;
+};
+
+struct avio_threads {
+	struct xarray by_pid; /* live ones, by the kernel's own pid */
+	struct xarray by_id; /* its lock also covers the three fields below */
+	u32 last_id;
+	struct list_head exited;
+	unsigned int nr_exited;
+	atomic_t nr_stepping;
+};
+
+struct avio_module {
+	struct list_head node;
+	struct file *file;
+	bool runtime; /* the C library or the dynamic loader */
+	struct avio_rec_module rec;
+};
+
+/* Threads update the statistics without a lock, so a busy site's may run a little short. */
+struct avio_site {
+	struct hlist_node node;
+	u64 ip;
+	u32 id;
+	u32 module;
+	u64 hits, pairs, contended, interleaved;
+	u32 nr_stacks; /* snapshots taken here */
+	u16 wanted_stacks; /* further ones that a finding has asked for */
+	bool runtime;
+	bool intended; /* a rule covers it as I, so it earns no budget */
+};
+
+/* Modules and sites are only added, and live as long as the process's results. */
+struct avio_code {
+	spinlock_t lock; /* additions, and unhashing */
+	struct list_head modules;
+	u32 nr_modules;
+	u32 nr_sites;
+	unsigned long exec_pages; /* mm->exec_vm when the modules were last listed */
+	struct xarray sites; /* by id */
+	DECLARE_HASHTABLE(by_ip, 10);
+};
+
+struct avio_findings {
+	spinlock_t lock; /* all of this, and each finding */
+	struct xarray by_id;
+	u32 last_id;
+	struct avio_rule *rules; /* sorted by i_ip */
+	unsigned int nr_rules;
+	DECLARE_HASHTABLE(by_key, 9);
+};
+
+/* What the user named. Ranges are only added, so readers take no lock. */
+struct avio_names {
+	spinlock_t lock; /* the groups' histories; held across the access itself */
+	unsigned int nr_ranges;
+	bool has_groups;
+	struct avio_range ranges[AVIO_MAX_RANGES];
+	struct avio_history groups[AVIO_MAX_GROUPS];
+};
+
+#define AVIO_HINTS 32
+
+/* Where PMU samples found the process. Written from NMIs; a torn pair is only a poor hint. */
+struct avio_hints {
+	atomic_t head;
+	unsigned int tail;
+	struct {
+		unsigned long ip, addr;
+	} ring[AVIO_HINTS];
+};
+
+enum avio_mode {
+	AVIO_DORMANT, /* nothing is armed */
+	AVIO_SOLO, /* one thread so far: just the program's globals and heap, briefly */
+	AVIO_WHOLE, /* everything, as soon as it is mapped */
+	AVIO_SAMPLED, /* what the governor picks */
+};
+
+struct avio_process {
+	struct hlist_node node; /* in the table by mm, until no fault of ours can be in flight */
+	struct mm_struct *mm; /* pinned by mmgrab() */
+	struct avio_session *session;
+	refcount_t ref;
+	u32 id;
+	pid_t pid;
+	struct pid *tgid;
+	char comm[TASK_COMM_LEN];
+	unsigned long heap_start, heap_end;
+
+	enum avio_mode mode;
+	bool awaits_exec;
+	bool threaded; /* it has had a second thread */
+	bool stopping; /* set under pages.lock; nothing is armed after it */
+	bool stopped;
+	u32 solo_accesses;
+
+	struct mutex lock; /* the sources' tick against their stop, and changes from the client */
+	struct work_struct stop_work;
+	struct completion stop_done;
+	struct list_head retired_node;
+	struct rcu_work free_work;
+
+	struct avio_threads threads;
+	struct avio_pages pages;
+	struct avio_watches watches;
+	struct avio_hints hints;
+	struct avio_names names;
+	struct avio_code code;
+	struct avio_findings findings;
+};
+
+/* process.c */
+struct avio_process *avio_process_of(const struct mm_struct *mm);
+struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
+					struct mm_struct *mm, bool awaits_exec);
+struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
+void avio_process_put(struct avio_process *proc);
+void avio_process_stop(struct avio_process *proc);
+void avio_process_forget(struct avio_process *proc);
+void avio_process_forked(struct avio_process *proc, struct task_struct *child);
+bool avio_process_exec_begin(struct avio_process *old);
+void avio_process_exec_end(struct avio_process *old, bool is_64bit);
+void avio_processes_exit(void);
+
+/* Takes a reference to each in turn; put it before a break. */
+#define avio_for_each_process(session, id, proc) \
+	for ((id) = 0; ((proc) = avio_process_next(session, &(id))); avio_process_put(proc), (id)++)
+
+/* thread.c */
+void avio_threads_init(struct avio_process *proc);
+void avio_threads_free(struct avio_process *proc);
+struct avio_thread *avio_thread_add(struct avio_process *proc, struct task_struct *task,
+				    const struct avio_thread *parent);
+void avio_thread_exit(struct avio_process *proc, pid_t pid);
+bool avio_thread_created_after(struct avio_process *proc, const struct avio_thread *thread,
+			       const struct avio_event *event);
+void avio_thread_hold(struct avio_process *proc, struct avio_thread *thread,
+		      enum avio_notice notice, u32 finding);
+bool avio_thread_resume(struct avio_process *proc, u32 tid);
+
+static inline struct avio_thread *avio_thread_find(struct avio_process *proc,
+						   const struct task_struct *task)
+{
+	return xa_load(&proc->threads.by_pid, task->pid);
+}
+
+/* NULL if there is no memory for its record. Does not sleep. */
+static inline struct avio_thread *avio_thread_current(struct avio_process *proc)
+{
+	return avio_thread_find(proc, current) ?: avio_thread_add(proc, current, NULL);
+}
+
+/* code.c */
+void avio_code_init(struct avio_process *proc);
+void avio_code_free(struct avio_process *proc);
+void avio_modules_sync(struct avio_process *proc);
+void avio_modules_unmapped(struct avio_process *proc, unsigned long start, unsigned long end);
+struct avio_module *avio_module_find(struct avio_process *proc, u32 id);
+struct avio_site *avio_site_find(struct avio_process *proc, u64 ip);
+struct avio_site *avio_site_get(struct avio_process *proc, u64 ip, bool may_sleep);
+
+/* names.c */
+int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,
+		   const char **why);
+bool avio_named(const struct avio_process *proc, u64 addr, u64 size);
+u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size);
+bool avio_group_same_member(const struct avio_process *proc, u64 a, u64 b);
+bool avio_group_armed(struct avio_process *proc, unsigned int group);
+void avio_groups_clear(struct avio_process *proc, u32 groups);
+
+#endif /* AVIO_PROCESS_H */

@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Snapshots of user stacks. P and R are over by the time that they turn out to
+ * matter, so some accesses leave a snapshot in a circular pool, in case.
+ */
+#include <linux/uaccess.h>
+
+#include "detect.h"
+
+#define MAX_SLOTS 1024
+
+struct avio_snapshot {
+	u32 id;
+	struct avio_stack stack;
+};
+
+int avio_stacks_init(struct avio_session *session)
+{
+	struct avio_stack_pool *pool = &session->stacks;
+	const u64 share = session->config.memory_bytes / 16;
+
+	spin_lock_init(&pool->lock);
+	pool->nr_slots = min_t(u64, share / sizeof(struct avio_snapshot), MAX_SLOTS);
+	pool->slots = avio_alloc(session, pool->nr_slots * sizeof(*pool->slots), AVIO_GFP);
+	return pool->slots ? 0 : -ENOMEM;
+}
+
+void avio_stacks_free(struct avio_session *session)
+{
+	struct avio_stack_pool *pool = &session->stacks;
+
+	for (u32 i = 0; pool->slots && i < pool->nr_slots; i++)
+		avio_free(session, pool->slots[i], sizeof(struct avio_snapshot));
+	avio_free(session, pool->slots, pool->nr_slots * sizeof(*pool->slots));
+}
+
+/* Takes as much of the current thread's stack as is resident. Does not sleep. */
+void avio_stack_capture(struct avio_stack *stack, const struct avio_regs *regs)
+{
+	static const u8 dwarf_order[16] = { 0, 2, 1, 3, 6, 7, 5, 4, 8, 9, 10, 11, 12, 13, 14, 15 };
+	const u64 __user *from = u64_to_user_ptr(regs->gpr[4]);
+	u64 *to = (u64 *)stack->bytes;
+	unsigned int n = 0;
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(dwarf_order); i++)
+		stack->regs[i] = regs->gpr[dwarf_order[i]];
+	stack->regs[16] = regs->ip;
+
+	pagefault_disable();
+	if (user_access_begin(from, sizeof(stack->bytes))) {
+		for (; n < sizeof(stack->bytes) / sizeof(u64); n++)
+			unsafe_get_user(to[n], &from[n], end);
+end:
+		user_access_end();
+	}
+	pagefault_enable();
+	stack->size = n * sizeof(u64);
+}
+
+/* Returns the snapshot's id, or 0. */
+u32 avio_stack_save(struct avio_session *session, const struct avio_regs *regs)
+{
+	struct avio_stack_pool *pool = &session->stacks;
+	struct avio_snapshot **slot;
+	u32 id;
+
+	spin_lock(&pool->lock);
+	id = ++pool->last_id;
+	slot = &pool->slots[id % pool->nr_slots];
+	if (!*slot)
+		WRITE_ONCE(*slot, avio_alloc(session, sizeof(**slot), AVIO_GFP_ATOMIC));
+	if (*slot) {
+		WRITE_ONCE((*slot)->id, id);
+		avio_stack_capture(&(*slot)->stack, regs);
+	} else {
+		id = 0;
+	}
+	spin_unlock(&pool->lock);
+	return id;
+}
+
+static const struct avio_snapshot *find(const struct avio_stack_pool *pool, u32 id)
+{
+	const struct avio_snapshot *snapshot = READ_ONCE(pool->slots[id % pool->nr_slots]);
+
+	return id && snapshot && READ_ONCE(snapshot->id) == id ? snapshot : NULL;
+}
+
+/* Only a hint: the slot can be reused at any moment. */
+bool avio_stack_exists(struct avio_session *session, u32 id)
+{
+	return find(&session->stacks, id);
+}
+
+bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack)
+{
+	struct avio_stack_pool *pool = &session->stacks;
+	const struct avio_snapshot *snapshot;
+
+	spin_lock(&pool->lock);
+	snapshot = find(pool, id);
+	if (snapshot)
+		memcpy(stack, &snapshot->stack,
+		       offsetof(struct avio_stack, bytes) + snapshot->stack.size);
+	spin_unlock(&pool->lock);
+	return snapshot;
+}

@@ -1,0 +1,397 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A fault on an armed page: emulate the instruction, and record what it did. */
+#include <linux/pagemap.h>
+#include <linux/uaccess.h>
+#include <asm/pkru.h>
+
+#include "compat.h"
+#include "detect.h"
+#include "governor.h"
+
+/* Two operands, each of which can straddle two pages. */
+#define MAX_PAGES (2 * AVIO_INSN_MAX_OPERANDS)
+/* An instruction that still cannot be emulated after this many tries is stepped. */
+#define MAX_RETRIES 8
+
+enum outcome {
+	DONE,
+	RETRY, /* go back to user mode and let it fault again */
+	FLUSH, /* the same, once the page has settled */
+	FAULT_IN, /* the same, once its operands are mapped */
+	STOP, /* the same, once the client has seen the finding */
+	DECLINE,
+	NOT_ARMED,
+};
+
+struct trap {
+	struct avio_process *proc;
+	struct pt_regs *frame;
+	unsigned long addr;
+	struct avio_insn insn;
+	struct avio_regs before, after;
+	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
+	int nr_ops;
+	struct avio_page *pages[MAX_PAGES]; /* by address */
+	unsigned int nr_pages;
+	unsigned long copy_addr; /* a page to copy before it is used, or 0 */
+	bool lost_history;
+	struct avio_sighting seen;
+};
+
+static bool contains(u64 start, u64 size, u64 addr)
+{
+	return addr - start < size;
+}
+
+static size_t fetch(u8 *code, unsigned long ip)
+{
+	size_t len = 16;
+
+	pagefault_disable();
+	if (avio_mem_read(ip, code, len)) {
+		len = min(len, PAGE_SIZE - offset_in_page(ip));
+		if (avio_mem_read(ip, code, len))
+			len = 0;
+	}
+	pagefault_enable();
+	return min_t(size_t, len, AVIO_INSN_MAX_LEN);
+}
+
+/* The emulator would bypass these, so the CPU must run the instruction itself. */
+static bool needs_cpu(const struct trap *trap)
+{
+	return (trap->frame->flags & X86_EFLAGS_TF) || (current->thread.ptrace_dr7 & 0xff) ||
+	       (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT)) ||
+	       ((trap->insn.flags & AVIO_INSN_BRANCH) && avio_has_shadow_stack());
+}
+
+/*
+ * Decodes a private copy of the instruction. Another thread may have changed the
+ * original since the fault, so the copy counts only if it explains the fault.
+ */
+static bool decode(struct trap *trap)
+{
+	u8 code[16] __aligned(8);
+
+	if (!user_64bit_mode(trap->frame) ||
+	    avio_decode(&trap->insn, code, fetch(code, trap->frame->ip)) || needs_cpu(trap))
+		return false;
+	avio_regs_load(&trap->before, trap->frame, trap->insn.flags);
+	trap->nr_ops = avio_operands(&trap->insn, &trap->before, trap->ops);
+	for (int i = 0; i < trap->nr_ops; i++)
+		if (contains(trap->ops[i].addr, trap->ops[i].size, trap->addr))
+			return true;
+	return false;
+}
+
+static struct avio_page *held_page(const struct trap *trap, u64 addr)
+{
+	for (unsigned int i = 0; i < trap->nr_pages; i++)
+		if (contains(trap->pages[i]->addr, avio_page_size(trap->pages[i]), addr))
+			return trap->pages[i];
+	return NULL;
+}
+
+static void gather(struct trap *trap, u64 addr)
+{
+	struct avio_page *page = held_page(trap, addr) ? NULL : avio_page_find(trap->proc, addr);
+	unsigned int i;
+
+	if (!page)
+		return;
+	for (i = trap->nr_pages++; i && trap->pages[i - 1]->addr > page->addr; i--)
+		trap->pages[i] = trap->pages[i - 1];
+	trap->pages[i] = page;
+}
+
+static u64 last_byte(const struct avio_operand *op)
+{
+	return op->addr + op->size - 1;
+}
+
+/* The spans of the operand that have a history. */
+static unsigned int spans_of(const struct trap *trap, const struct avio_operand *op,
+			     struct avio_span *spans)
+{
+	unsigned int nr = 0;
+
+	if (avio_flag(trap->proc->session, AVIO_F_NAMED_ONLY) &&
+	    !avio_named(trap->proc, op->addr, op->size))
+		return 0;
+	for (u64 addr = op->addr, next; addr <= last_byte(op); addr = next) {
+		struct avio_page *page = held_page(trap, addr);
+
+		next = min(ALIGN(addr + 1, PAGE_SIZE), last_byte(op) + 1);
+		if (page && page->armed)
+			spans[nr++] = (struct avio_span){ &page->history, addr, next - addr };
+	}
+	return nr;
+}
+
+static void note_user(struct avio_session *session, struct avio_page *page, u32 thread)
+{
+	if (page->hits < U32_MAX)
+		page->hits++;
+	if (!page->first_thread) {
+		page->first_thread = thread;
+		avio_count(session, PAGES);
+	} else if (page->first_thread != thread && !page->shared) {
+		page->shared = true;
+		page->backoff = 0;
+		avio_count(session, SHARED_PAGES);
+	}
+}
+
+static struct avio_page *page_of(const struct avio_span *span)
+{
+	return container_of(span->history, struct avio_page, history);
+}
+
+static void detect(struct trap *trap, const struct avio_operand *op)
+{
+	struct avio_sighting *seen = &trap->seen;
+	struct avio_span spans[2];
+	const unsigned int nr = spans_of(trap, op, spans);
+
+	if (!nr)
+		return;
+	if (!(seen->flags & AVIO_ACCESS_PENDING) && !(trap->insn.flags & AVIO_INSN_STACK))
+		avio_sighting_keep_stack(seen, page_of(&spans[0])->shared);
+	if (avio_detect(seen, op, spans, nr))
+		trap->lost_history = true;
+}
+
+/* Would the instruction complete a finding that the client wants to stop at? */
+static bool would_stop(struct trap *trap)
+{
+	trap->seen.flags |= AVIO_ACCESS_PENDING;
+	for (int i = 0; i < trap->nr_ops; i++)
+		detect(trap, &trap->ops[i]);
+	trap->seen.flags &= ~AVIO_ACCESS_PENDING;
+	return trap->seen.visible_finding;
+}
+
+static enum outcome check_pages(struct trap *trap)
+{
+	const struct avio_page *faulted = held_page(trap, trap->addr);
+
+	if (!faulted || !faulted->armed)
+		return NOT_ARMED;
+	for (unsigned int i = 0; i < trap->nr_pages; i++) {
+		struct avio_page *page = trap->pages[i];
+
+		if (page->armed && !avio_page_settled(trap->proc, page))
+			return FLUSH;
+		if (page->armed && page->break_cow) {
+			page->break_cow = false;
+			trap->copy_addr = page->addr;
+			return FAULT_IN;
+		}
+	}
+	/*
+	 * Having been preempted since the fault, the thread may have a restartable
+	 * sequence to abort, or its vector registers may be in memory. The way back to
+	 * user mode sees to both.
+	 */
+	if (test_thread_flag(TIF_NOTIFY_RESUME) ||
+	    ((trap->insn.flags & AVIO_INSN_VECTOR) && test_thread_flag(TIF_NEED_FPU_LOAD)))
+		return RETRY;
+	return DONE;
+}
+
+/* Preemption is off, and every page that the instruction touches is locked. */
+static enum outcome emulate_locked(struct trap *trap)
+{
+	struct avio_session *session = trap->proc->session;
+	const enum outcome outcome = check_pages(trap);
+	int err;
+
+	if (outcome != DONE)
+		return outcome;
+	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && would_stop(trap))
+		return STOP;
+
+	trap->after = trap->before;
+	pagefault_disable();
+	err = avio_emulate(&trap->insn, &trap->after, trap->ops);
+	pagefault_enable();
+	if (err)
+		return err == -EFAULT ? FAULT_IN : DECLINE;
+	avio_regs_store(trap->frame, &trap->after);
+	avio_count(session, EMULATED);
+
+	for (unsigned int i = 0; i < trap->nr_pages; i++)
+		if (trap->pages[i]->armed)
+			note_user(session, trap->pages[i], trap->seen.thread->id);
+	for (int i = 0; i < trap->nr_ops; i++)
+		detect(trap, &trap->ops[i]);
+	return DONE;
+}
+
+static bool touches_group(const struct trap *trap)
+{
+	if (likely(!READ_ONCE(trap->proc->names.has_groups)))
+		return false;
+	for (int i = 0; i < trap->nr_ops; i++)
+		if (avio_groups_at(trap->proc, trap->ops[i].addr, trap->ops[i].size))
+			return true;
+	return false;
+}
+
+static void settle_page(struct trap *trap, struct avio_page *page)
+{
+	const unsigned long addr = held_page(trap, trap->addr) == page ? trap->addr : page->addr;
+
+	if (trap->lost_history)
+		avio_page_cut(trap->proc, page, AVIO_GAP_MEMORY);
+	if (page->armed)
+		avio_sampler_trapped(trap->proc, page, trap->seen.site, addr,
+				     avio_on_own_stack(&trap->seen, addr));
+}
+
+/* A page that was armed only while we were at work has missed this access. */
+static void cut_if_missed(struct trap *trap, u64 addr)
+{
+	struct avio_page *page = held_page(trap, addr) ? NULL : avio_page_find(trap->proc, addr);
+
+	if (likely(!page))
+		return;
+	spin_lock(&page->lock);
+	avio_page_cut(trap->proc, page, AVIO_GAP_REMAPPED);
+	spin_unlock(&page->lock);
+}
+
+static enum outcome emulate(struct trap *trap)
+{
+	struct avio_names *names = &trap->proc->names;
+	enum outcome outcome;
+
+	rcu_read_lock();
+	for (int i = 0; i < trap->nr_ops; i++) {
+		gather(trap, trap->ops[i].addr);
+		gather(trap, last_byte(&trap->ops[i]));
+	}
+	for (unsigned int i = 0; i < trap->nr_pages; i++)
+		spin_lock_nested(&trap->pages[i]->lock, i);
+	if (touches_group(trap)) {
+		spin_lock(&names->lock);
+		trap->seen.in_group = true;
+		outcome = emulate_locked(trap);
+		spin_unlock(&names->lock);
+	} else {
+		outcome = emulate_locked(trap);
+	}
+	for (unsigned int i = trap->nr_pages; i--;) {
+		if (outcome == DONE)
+			settle_page(trap, trap->pages[i]);
+		spin_unlock(&trap->pages[i]->lock);
+	}
+	for (int i = 0; outcome == DONE && i < trap->nr_ops; i++) {
+		cut_if_missed(trap, trap->ops[i].addr);
+		cut_if_missed(trap, last_byte(&trap->ops[i]));
+	}
+	rcu_read_unlock();
+	return outcome;
+}
+
+/* Takes the faults that the instruction would. False if it has earned a signal. */
+static bool fault_in(const struct trap *trap)
+{
+	if (trap->copy_addr) {
+		fault_in_safe_writeable((const char __user *)trap->copy_addr, 1);
+		return true;
+	}
+	for (int i = 0; i < trap->nr_ops; i++) {
+		const struct avio_operand *op = &trap->ops[i];
+		const char __user *addr = u64_to_user_ptr(op->addr);
+
+		if (!access_ok(addr, op->size) ||
+		    (op->kind & AVIO_OPERAND_WRITE ? fault_in_safe_writeable(addr, op->size) :
+						     fault_in_readable(addr, op->size)))
+			return false;
+	}
+	return true;
+}
+
+/* Usually the page was opened after the fault. If that keeps happening, look closer. */
+static void check_open(struct avio_process *proc, unsigned long addr)
+{
+	struct vm_area_struct *vma;
+
+	if (mmap_read_lock_killable(proc->mm))
+		return;
+	vma = vma_lookup(proc->mm, addr);
+	if (vma)
+		avio_page_heal(proc, vma, addr);
+	mmap_read_unlock(proc->mm);
+}
+
+static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 clock_ns)
+{
+	if (!thread || !decode(trap))
+		return DECLINE;
+	avio_sighting_init(&trap->seen, trap->proc, thread, &trap->before, clock_ns);
+	trap->seen.flags = trap->insn.flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0;
+	trap->seen.site = avio_site_get(trap->proc, trap->frame->ip, true);
+	return trap->seen.site ? emulate(trap) : DECLINE;
+}
+
+static void finish(struct trap *trap, struct avio_thread *thread, enum outcome outcome)
+{
+	struct avio_process *proc = trap->proc;
+
+	if (outcome != DECLINE && unlikely(trap->seen.new_finding))
+		avio_modules_sync(proc);
+	switch (outcome) {
+	case DONE:
+		thread->retries = 0;
+		if (avio_flag(proc->session, AVIO_F_TRACE) &&
+		    avio_flag(proc->session, AVIO_F_EXACT))
+			avio_trace_throttle(proc->session);
+		return;
+	case RETRY:
+		return;
+	case FLUSH:
+		avio_flush_tlb(proc);
+		return;
+	case STOP:
+		avio_thread_hold(proc, thread, AVIO_NOTICE_STOP, trap->seen.visible_finding);
+		return;
+	case NOT_ARMED:
+		if (++thread->retries > MAX_RETRIES)
+			check_open(proc, trap->addr);
+		return;
+	case FAULT_IN:
+		if (++thread->retries <= MAX_RETRIES && fault_in(trap))
+			return;
+		thread->retries = 0;
+		fallthrough;
+	case DECLINE:
+		avio_step(proc, thread, trap->frame, trap->addr);
+	}
+}
+
+/* In the faulting thread, with interrupts on and no lock held. */
+void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long addr)
+{
+	const struct avio_timer timer = avio_timer_start();
+	struct avio_thread *thread;
+	struct trap trap __uninitialized;
+
+	if (unlikely(READ_ONCE(proc->stopped)))
+		return;
+	if (unlikely(avio_memory_tight(proc->session)))
+		avio_pages_evict(proc->session);
+	thread = avio_thread_current(proc);
+	if (unlikely(avio_has_dirty(proc)) && !(thread && thread->step.active))
+		avio_arm_dirty(proc);
+
+	trap.proc = proc;
+	trap.frame = regs;
+	trap.addr = addr;
+	trap.nr_pages = 0;
+	trap.copy_addr = 0;
+	trap.lost_history = false;
+	finish(&trap, thread, attempt(&trap, thread, timer.clock_ns));
+	avio_charge_timer(proc->session, &timer, avio_costs.fault_ns);
+}

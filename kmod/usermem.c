@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The emulator's access to memory: through the thread's own addresses, with page
+ * faults off. The kernel obeys every permission bit that user mode does except
+ * _PAGE_USER, so the target reaches nothing that it could not without avio.
+ */
+#include <linux/uaccess.h>
+
+#include "x86/insn.h"
+
+static bool straddles(u64 addr, unsigned int size)
+{
+	return (addr ^ (addr + size - 1)) & PAGE_MASK;
+}
+
+int avio_mem_read(u64 addr, void *buf, unsigned int size)
+{
+	const u8 __user *from = u64_to_user_ptr(addr);
+	u8 *to = buf;
+
+	if (!user_access_begin(from, size))
+		return -EFAULT;
+	for (; size >= 8; size -= 8, from += 8, to += 8)
+		unsafe_get_user(*(u64 *)to, (const u64 __user *)from, fault);
+	if (size == 4)
+		unsafe_get_user(*(u32 *)to, (const u32 __user *)from, fault);
+	else if (size == 2)
+		unsafe_get_user(*(u16 *)to, (const u16 __user *)from, fault);
+	else
+		for (; size; size--, from++, to++)
+			unsafe_get_user(*to, from, fault);
+	user_access_end();
+	return 0;
+fault:
+	user_access_end();
+	return -EFAULT;
+}
+
+/* Tries a write that changes nothing. */
+static bool writable(u64 addr)
+{
+	u8 old = 0;
+	const u8 new = 0;
+
+	return avio_mem_cmpxchg(addr, &old, &new, 1) != -EFAULT;
+}
+
+int avio_mem_write(u64 addr, const void *buf, unsigned int size)
+{
+	u8 __user *to = u64_to_user_ptr(addr);
+	const u8 *from = buf;
+
+	if (straddles(addr, size) && !writable(addr + size - 1))
+		return -EFAULT;
+	if (!user_access_begin(to, size))
+		return -EFAULT;
+	for (; size >= 8; size -= 8, from += 8, to += 8)
+		unsafe_put_user(*(const u64 *)from, (u64 __user *)to, fault);
+	if (size == 4)
+		unsafe_put_user(*(const u32 *)from, (u32 __user *)to, fault);
+	else if (size == 2)
+		unsafe_put_user(*(const u16 *)from, (u16 __user *)to, fault);
+	else
+		for (; size; size--, from++, to++)
+			unsafe_put_user(*from, to, fault);
+	user_access_end();
+	return 0;
+fault:
+	user_access_end();
+	return -EFAULT;
+}
+
+/* clang-format off */
+/* An explicit lock prefix: LOCK_PREFIX is patched away on one CPU, and devices share memory too. */
+#define CMPXCHG(insn, ptr, old, new, equal, err)                                         \
+	asm volatile("1: lock " insn " %[value], (%[addr])\n"                            \
+		     "   setz %[same]\n"                                                 \
+		     "2:\n" _ASM_EXTABLE_TYPE_REG(1b, 2b, EX_TYPE_EFAULT_REG, %[error]) \
+		     : [same] "+q"(equal), [error] "+r"(err), "+a"(*(old))               \
+		     : [addr] "r"(ptr), [value] "q"(*(new))                              \
+		     : "memory", "cc")
+/* clang-format on */
+
+int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size)
+{
+	void __user *ptr = u64_to_user_ptr(addr);
+	bool equal = false;
+	int err = 0;
+
+	/* A split lock or a misaligned cmpxchg16b would be an exception in the kernel. */
+	if ((addr & 63) + size > 64 || (size == 16 && (addr & 15)) || !user_access_begin(ptr, size))
+		return -EFAULT;
+	if (size == 1)
+		CMPXCHG("cmpxchgb", ptr, (u8 *)old, (const u8 *)new, equal, err);
+	else if (size == 2)
+		CMPXCHG("cmpxchgw", ptr, (u16 *)old, (const u16 *)new, equal, err);
+	else if (size == 4)
+		CMPXCHG("cmpxchgl", ptr, (u32 *)old, (const u32 *)new, equal, err);
+	else if (size == 8)
+		CMPXCHG("cmpxchgq", ptr, (u64 *)old, (const u64 *)new, equal, err);
+	else
+		/* clang-format off */
+		asm volatile("1: lock cmpxchg16b (%[addr])\n"
+			     "   setz %[same]\n"
+			     "2:\n" _ASM_EXTABLE_TYPE_REG(1b, 2b, EX_TYPE_EFAULT_REG, %[error])
+			     : [same] "+q"(equal), [error] "+r"(err), "+a"(((u64 *)old)[0]),
+			       "+d"(((u64 *)old)[1])
+			     : [addr] "r"(ptr), "b"(((const u64 *)new)[0]), "c"(((const u64 *)new)[1])
+			     : "memory", "cc");
+	/* clang-format on */
+	user_access_end();
+	return err ?: equal ? 0 : -EAGAIN;
+}

@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The watchpoint source: the debug registers follow a few words on every thread. */
+#ifndef AVIO_WATCH_H
+#define AVIO_WATCH_H
+
+#include <linux/spinlock.h>
+#include <asm/hw_breakpoint.h>
+
+#include "history.h"
+
+struct avio_process;
+struct perf_event;
+struct pt_regs;
+struct task_struct;
+
+struct avio_watchpoint {
+	spinlock_t lock; /* the fields up to history */
+	bool live; /* it is on every thread, so what it sees is all there is */
+	bool has_value;
+	u64 value; /* after the last hit */
+	u64 last_access, last_write; /* in the order of all hits; see watch_hit.c */
+	u32 hits;
+	struct avio_history history;
+
+	struct avio_process *proc;
+	unsigned long addr; /* 0: not in use */
+	unsigned int len;
+	bool named;
+	unsigned long placed; /* jiffies */
+	struct perf_event **events;
+	unsigned int nr_events, max_events;
+};
+
+#define AVIO_WATCH_CANDIDATES 16
+
+/* Placing and removing happen under avio_process.lock. */
+struct avio_watches {
+	struct avio_watchpoint points[HBP_NUM];
+	/* Words worth a watchpoint. Anyone overwrites these; losing one is harmless. */
+	unsigned long candidates[AVIO_WATCH_CANDIDATES];
+	unsigned long cursor; /* of the walk through words that nothing has suggested */
+	unsigned long nr_switches; /* of all its threads, when last charged */
+	unsigned long last_tick; /* jiffies */
+	s64 allowance_ns; /* what is left of their part of the budget, beside pages */
+	bool names_refused; /* there were not enough registers, so pages serve instead */
+};
+
+/* watch.c */
+void avio_watches_init(struct avio_process *proc);
+void avio_watch_suggest(struct avio_process *proc, unsigned long addr);
+bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
+bool avio_watch_exhausted(const struct avio_watchpoint *point);
+
+/* watchpoint.c */
+int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len);
+void avio_watchpoint_remove(struct avio_watchpoint *point);
+void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end);
+void avio_watchpoints_adopt(struct avio_process *proc, struct task_struct *child);
+struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned long addr,
+					  unsigned int len, struct avio_watchpoint *point);
+
+/* watch_hit.c */
+void avio_watch_hit_init(void);
+void avio_watch_hit_exit(void);
+void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *regs);
+void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause);
+void avio_watch_checkpoint(void);
+
+#endif /* AVIO_WATCH_H */
