@@ -22,6 +22,9 @@ enum { RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI, REG_IP = 16, REG_NONE };
 #define FLAG_ID BIT(21)
 #define FLAGS_STATUS (FLAG_CF | FLAG_PF | FLAG_AF | FLAG_ZF | FLAG_SF | FLAG_OF)
 
+/* From here up an address is the kernel's, non-canonical, tagged, or needs five paging levels. */
+#define USER_ADDRESS_END (1ULL << 47)
+
 enum { ENC_LEGACY, ENC_VEX, ENC_EVEX };
 enum { MAP_BASE, MAP_0F, MAP_0F38, MAP_0F3A };
 enum { PREFIX_NONE, PREFIX_66, PREFIX_F3, PREFIX_F2 };

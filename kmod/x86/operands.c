@@ -98,8 +98,8 @@ static int string_operands(const struct avio_insn *insn, const struct avio_regs 
 			   bytes);
 }
 
-int avio_operands(const struct avio_insn *insn, const struct avio_regs *regs,
-		  struct avio_operand *ops)
+static inline int operands_before(const struct avio_insn *insn, const struct avio_regs *regs,
+				  struct avio_operand *ops)
 {
 	const u64 next_ip = regs->ip + insn->len, sp = regs->gpr[RSP];
 	const unsigned int size = insn->size;
@@ -140,6 +140,17 @@ int avio_operands(const struct avio_insn *insn, const struct avio_regs *regs,
 	default:
 		return string_operands(insn, regs, ops);
 	}
+}
+
+int avio_operands(const struct avio_insn *insn, const struct avio_regs *regs,
+		  struct avio_operand *ops)
+{
+	const int nr = operands_before(insn, regs, ops);
+
+	for (int i = 0; i < nr; i++)
+		if (unlikely(ops[i].addr > USER_ADDRESS_END - ops[i].size))
+			return -EOPNOTSUPP;
+	return nr;
 }
 
 static bool is_cmpxchg(const struct avio_insn *insn)

@@ -5,7 +5,7 @@
 /* Returning to user mode at a non-canonical address faults in the kernel. */
 static bool is_user_code(u64 ip)
 {
-	return !(ip >> 47);
+	return ip < USER_ADDRESS_END;
 }
 
 static int push_or_call(const struct avio_insn *insn, struct avio_regs *regs,

@@ -1,0 +1,232 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The emulator against the real CPU. The forms come from sweeping the encoding
+ * space through the decoder, so a form cannot be accepted and go untested.
+ * Usage: emulator [SEED]
+ */
+#include "../lib/ktap.h"
+#include "generate.h"
+#include "memory.h"
+#include "oracle.h"
+
+/* Enough that even the form that declines most draws completes some. */
+#define MAX_DRAWS_PER_RUN 2000
+
+enum { FAULT, RESULT, OPERANDS, VALUES, ROLLBACK, AFTER, NEEDLESS, UNTESTED, NR_CHECKS };
+
+static const char *const check_names[NR_CHECKS] = {
+	[FAULT] = "whatever the CPU faults on is declined",
+	[RESULT] = "registers, flags and memory are as the CPU leaves them",
+	[OPERANDS] = "the operands are Zydis's, and nothing else is touched",
+	[VALUES] = "the values loaded and stored are reported",
+	[ROLLBACK] = "a fault or a refusal changes nothing",
+	[AFTER] = "the operand is found again from the registers that were left",
+	[NEEDLESS] = "nothing that the CPU completes is refused without a reason",
+	[UNTESTED] = "every accepted form has been compared",
+};
+
+static unsigned long failures[NR_CHECKS], nr_forms, nr_compared, nr_refused;
+/* The emulator works on a copy of NATIVE_DATA. */
+static u8 shadow[NATIVE_DATA_BYTES] __attribute__((aligned(64)));
+
+struct run {
+	struct avio_regs regs;
+	struct vector_state vectors;
+	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
+	int nr;
+};
+
+static void check(bool ok, int which, const struct trial *trial)
+{
+	static u32 last;
+	const u32 id = which << 16 | trial->insn.map << 8 | trial->insn.opcode;
+
+	if (ok)
+		return;
+	if (!failures[which]++ || id != last)
+		oracle_complain(check_names[which], trial->code, trial->insn.len);
+	last = id;
+}
+
+static void start(struct run *run, const struct trial *trial)
+{
+	run->regs = trial->regs;
+	run->vectors = trial->vectors;
+}
+
+static u64 first_bytes(const struct avio_operand *op)
+{
+	u64 value = 0;
+
+	memcpy(&value, &shadow[op->addr - NATIVE_DATA], op->size < 8 ? op->size : 8);
+	return value;
+}
+
+static int step(struct run *run, const struct trial *trial, unsigned int fault_in)
+{
+	u64 before[AVIO_INSN_MAX_OPERANDS];
+	int err;
+
+	run->nr = avio_operands(&trial->insn, &run->regs, run->ops);
+	if (!generate_in_bounds(run->ops, run->nr))
+		return -ERANGE;
+	for (int i = 0; i < run->nr; i++)
+		before[i] = first_bytes(&run->ops[i]);
+	test_memory = (struct test_memory){ .offset = (u64)shadow - NATIVE_DATA,
+					    .fault_in = fault_in,
+					    .allowed = run->ops,
+					    .nr_allowed = run->nr };
+	native_load_vectors(&run->vectors);
+	err = avio_emulate(&trial->insn, &run->regs, run->ops);
+	native_save_vectors(&run->vectors);
+
+	check(!test_memory.strays, OPERANDS, trial);
+	for (int i = 0; !err && i < run->nr; i++) {
+		const struct avio_operand *op = &run->ops[i];
+
+		check(!(op->kind & AVIO_OPERAND_READ) || op->loaded == before[i], VALUES, trial);
+		check(!(op->kind & AVIO_OPERAND_WRITE) || op->stored == first_bytes(op), VALUES,
+		      trial);
+	}
+	return err;
+}
+
+static bool same_state(struct run *a, struct run *b, u64 ignored_flags)
+{
+	/* Which parts the CPU counts as in use is not visible to a program. */
+	a->vectors.present = b->vectors.present;
+	return !memcmp(a->regs.gpr, b->regs.gpr, sizeof(a->regs.gpr)) && a->regs.ip == b->regs.ip &&
+	       !((a->regs.flags ^ b->regs.flags) & ~ignored_flags) &&
+	       !memcmp((u8 *)&a->vectors, (u8 *)&b->vectors, sizeof(a->vectors)) &&
+	       !memcmp(shadow, (void *)NATIVE_DATA, sizeof(shadow));
+}
+
+static void check_rollback(struct run *run, const struct trial *trial)
+{
+	struct run untouched;
+
+	start(&untouched, trial);
+	check(same_state(run, &untouched, 0), ROLLBACK, trial);
+}
+
+static void check_after(const struct run *run, const struct trial *trial)
+{
+	const struct avio_operand *last = &run->ops[run->nr - 1];
+	struct avio_operand op;
+	int err;
+
+	/* Of a chunk, only the last element is found. */
+	if (last->size != trial->insn.size)
+		return;
+	err = avio_operand_after(&trial->insn, &run->regs, last->addr, 1, &op);
+	if (trial->insn.flags & AVIO_INSN_BRANCH)
+		check(err == -EOPNOTSUPP, AFTER, trial);
+	else
+		check(!err && op.addr == last->addr && op.size == last->size &&
+			      op.kind == last->kind,
+		      AFTER, trial);
+}
+
+static bool may_refuse(const struct trial *trial, const struct oracle *oracle)
+{
+	const ZydisMnemonic name = oracle->insn.mnemonic;
+
+	/* Some CPUs have more bits in MXCSR than all have. */
+	return name == ZYDIS_MNEMONIC_LDMXCSR || name == ZYDIS_MNEMONIC_VLDMXCSR ||
+	       name == ZYDIS_MNEMONIC_POPFQ || name == ZYDIS_MNEMONIC_PCMPISTRI ||
+	       name == ZYDIS_MNEMONIC_VPCMPISTRI ||
+	       (trial->insn.uses_mxcsr && (trial->vectors.mxcsr & 0x1f80) != 0x1f80);
+}
+
+/* Returns true if both the emulator and the CPU completed the instruction. */
+static bool compare(const struct trial *trial)
+{
+	struct run emulated, native;
+	struct oracle oracle;
+	int err;
+
+	if (!oracle_decode(&oracle, trial->code, sizeof(trial->code))) {
+		check(false, FAULT, trial);
+		return false;
+	}
+	memcpy(shadow, (void *)NATIVE_DATA, sizeof(shadow));
+	start(&emulated, trial);
+	start(&native, trial);
+	err = step(&emulated, trial, generate_below(2) ? 0 : 1 + generate_below(2));
+	if (err)
+		check_rollback(&emulated, trial);
+	if (err == -EFAULT)
+		err = step(&emulated, trial, 0);
+	while (!err && emulated.regs.ip == NATIVE_CODE && trial->insn.layout == LAYOUT_STRING)
+		err = step(&emulated, trial, 0);
+	if (err == -EOPNOTSUPP) {
+		nr_refused++;
+		check(may_refuse(trial, &oracle) || native_run(trial->code, trial->insn.len,
+							       &native.regs, &native.vectors),
+		      NEEDLESS, trial);
+	}
+	if (err)
+		return false;
+	if ((trial->insn.flags & AVIO_INSN_BRANCH) && emulated.regs.ip != NATIVE_TARGET) {
+		check(emulated.regs.ip < USER_ADDRESS_END, FAULT, trial);
+		return false;
+	}
+
+	if (native_run(trial->code, trial->insn.len, &native.regs, &native.vectors)) {
+		check(false, FAULT, trial);
+		return false;
+	}
+	check(same_state(&emulated, &native, oracle.insn.cpu_flags->undefined), RESULT, trial);
+	check_after(&emulated, trial);
+	native.nr = avio_operands(&trial->insn, &trial->regs, native.ops);
+	check(!oracle_dispute(&oracle, &trial->insn, &trial->regs, native.ops, native.nr), OPERANDS,
+	      trial);
+	return true;
+}
+
+static void test_form(const struct form *form, struct trial *trial, unsigned int runs)
+{
+	unsigned int done = 0;
+
+	generate_plain(form, trial->code);
+	if (avio_decode(&trial->insn, trial->code, AVIO_INSN_MAX_LEN))
+		return;
+	nr_forms++;
+	for (unsigned int i = 0; done < runs && i < runs * MAX_DRAWS_PER_RUN; i++)
+		done += generate_trial(form, trial) && compare(trial);
+	nr_compared += done;
+	generate_plain(form, trial->code);
+	check(done == runs, UNTESTED, trial);
+}
+
+int main(int argc, char **argv)
+{
+	const unsigned int runs = getenv("AVIO_LONG") ? 200 : 12;
+	const u64 seed = argc > 1 ? strtoull(argv[1], NULL, 0) : 1;
+	static struct trial trial;
+
+	native_init();
+	generate_seed(seed);
+	native_save_vectors(&trial.vectors);
+	trial.vectors.present = avio_cpu_has(CPU_AVX512F) ? 0xe7 : 0x7;
+
+	for (u32 n = 0; n < 3 << 18; n++) {
+		const struct form form = { .reg = n & 7,
+					   .variant = n >> 3 & 3,
+					   .wide = n >> 5 & 1,
+					   .prefix = n >> 6 & 3,
+					   .opcode = n >> 8,
+					   .map = n >> 16 & 3,
+					   .encoding = n >> 18 };
+
+		if (form.encoding != ENC_VEX || form.variant < 2)
+			test_form(&form, &trial, runs);
+	}
+
+	for (int i = 0; i < NR_CHECKS; i++)
+		ktap_eq(failures[i], 0, "%s", check_names[i]);
+	ktap_check(nr_forms > 10000 && nr_refused, "the sweep finds forms, and refusals");
+	ktap_diag("seed %llu: %lu encodings, %lu runs compared, %lu refused", seed, nr_forms,
+		  nr_compared, nr_refused);
+	return ktap_done();
+}
