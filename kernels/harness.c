@@ -212,13 +212,14 @@ static void start_threads(void)
 }
 
 /*
- * A free run should pass unless a tool steers it. On one CPU, only a preemption
- * inside the window can fail it. Every schedule remains possible, so it does not
- * matter if the system refuses.
+ * A free run should pass unless a tool steers it. On one CPU only a preemption
+ * inside the window can fail it, which under emulation is one run in a hundred.
+ * So where it is allowed, threads also run first in, first out, until they block.
+ * Every schedule remains possible for a tool that holds threads.
  */
 static void share_one_cpu(void)
 {
-	const struct sched_param param = { 0 };
+	const struct sched_param lowest = { .sched_priority = 1 }, none = { 0 };
 	const int cpu = sched_getcpu();
 	cpu_set_t set;
 
@@ -227,7 +228,8 @@ static void share_one_cpu(void)
 	CPU_ZERO(&set);
 	CPU_SET(cpu, &set);
 	sched_setaffinity(0, sizeof(set), &set);
-	sched_setscheduler(0, SCHED_BATCH, &param);
+	if (sched_setscheduler(0, SCHED_FIFO, &lowest))
+		sched_setscheduler(0, SCHED_BATCH, &none);
 }
 
 static void run_once(void)
