@@ -72,6 +72,10 @@ const char *finding_explanation(const struct finding *finding)
 		return internf(
 			"The write at %s rests on a value that another thread had already replaced.",
 			i);
+	case 7:
+		return internf(
+			"Another thread wrote between the writes at %s and %s, which leaves the group with some values from each.",
+			p, i);
 	default:
 		return NULL;
 	}

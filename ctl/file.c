@@ -84,52 +84,78 @@ static int own_stream(const char *path)
 	return strcmp(path, "/dev/stderr") ? -1 : STDERR_FILENO;
 }
 
-/* Closes fd. */
-static const char *emit_to(int fd, bool sync, void (*emit)(FILE *, const void *), const void *arg)
+static int open_new(struct new_file *file, const char *path)
 {
-	FILE *out = fd < 0 ? NULL : fdopen(fd, "w");
+	struct stat st;
+	const bool exists = !stat(path, &st);
+
+	if (own_stream(path) >= 0) {
+		fflush(NULL);
+		return fcntl(own_stream(path), F_DUPFD_CLOEXEC, 3);
+	}
+	if (exists && !S_ISREG(st.st_mode))
+		return open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY);
+
+	/* A symbolic link stays one. */
+	file->path = realpath(path, NULL);
+	if (!file->path)
+		file->path = xasprintf("%s", path);
+	file->temp = xasprintf("%.*s.avio-%d-%llx", (int)(base_name(file->path) - file->path),
+			       file->path, getpid(), (unsigned long long)now_ns());
+	return open(file->temp, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
+		    exists ? st.st_mode & 0777 : 0666);
+}
+
+void file_abandon(struct new_file *file)
+{
+	if (file->out)
+		fclose(file->out);
+	if (file->temp)
+		unlink(file->temp);
+	free(file->temp);
+	free(file->path);
+	*file = (struct new_file){ 0 };
+}
+
+const char *file_begin(struct new_file *file, const char *path)
+{
+	int fd, error;
+
+	*file = (struct new_file){ 0 };
+	fd = open_new(file, path);
+	file->out = fd < 0 ? NULL : fdopen(fd, "w");
+	if (file->out)
+		return NULL;
+	error = errno;
+	file_abandon(file);
+	return strerror(error);
+}
+
+const char *file_commit(struct new_file *file)
+{
+	FILE *out = file->out;
 	int error = 0;
 
-	if (!out)
-		return strerror(errno);
-	emit(out, arg);
-	if (fflush(out) || ferror(out) || (sync && fsync(fd) && errno != EINVAL))
+	if (fflush(out) || ferror(out) || (file->temp && fsync(fileno(out)) && errno != EINVAL))
 		error = errno ? errno : EIO;
+	file->out = NULL;
 	if (fclose(out) && !error)
 		error = errno;
+	if (!error && file->temp && rename(file->temp, file->path))
+		error = errno;
+	file_abandon(file);
 	return error ? strerror(error) : NULL;
 }
 
 const char *file_write(const char *path, void (*emit)(FILE *out, const void *arg), const void *arg)
 {
-	struct stat st;
-	const bool exists = !stat(path, &st);
-	const char *why;
-	char *real, *temp;
-	int fd;
+	struct new_file file;
+	const char *why = file_begin(&file, path);
 
-	if (own_stream(path) >= 0) {
-		fflush(NULL);
-		return emit_to(fcntl(own_stream(path), F_DUPFD_CLOEXEC, 3), false, emit, arg);
-	}
-	if (exists && !S_ISREG(st.st_mode))
-		return emit_to(open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY), false, emit, arg);
-
-	/* A symbolic link stays one. */
-	real = realpath(path, NULL);
-	if (real)
-		path = real;
-	temp = xasprintf("%.*s.avio-%d-%llx", (int)(base_name(path) - path), path, getpid(),
-			 (unsigned long long)now_ns());
-	fd = open(temp, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? st.st_mode & 0777 : 0666);
-	why = emit_to(fd, true, emit, arg);
-	if (!why && rename(temp, path))
-		why = strerror(errno);
-	if (why && fd >= 0)
-		unlink(temp);
-	free(temp);
-	free(real);
-	return why;
+	if (why)
+		return why;
+	emit(file.out, arg);
+	return file_commit(&file);
 }
 
 const char *file_check_writable(const char *path)

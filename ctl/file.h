@@ -21,6 +21,16 @@ int file_open_regular(const char *path, struct stat *st);
  * devices and FIFOs are written in place.
  */
 const char *file_write(const char *path, void (*emit)(FILE *out, const void *arg), const void *arg);
+/* The same in steps, for a file that grows over a long time. */
+struct new_file {
+	FILE *out;
+	char *path, *temp; /* NULL if it is written in place */
+};
+
+const char *file_begin(struct new_file *file, const char *path);
+const char *file_commit(struct new_file *file);
+void file_abandon(struct new_file *file);
+
 /* Says before a long run whether file_write() is likely to work after it. */
 const char *file_check_writable(const char *path);
 

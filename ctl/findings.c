@@ -276,7 +276,9 @@ static void fill_finding(struct draft *draft, bool in_full)
 	struct finding *finding = &draft->finding;
 
 	finding->kind = rec->detector ? internf("pattern-%u", rec->detector) : intern("atomicity");
-	finding->code = rec->code;
+	finding->detector = rec->detector;
+	finding->code = rec->detector ? 0 : rec->code;
+	finding->report_nr = rec->detector ? rec->code : 0;
 	finding->group = rec->group;
 	finding->pid = draft->process->pid;
 	finding->program = draft->process->comm;

@@ -15,6 +15,9 @@ enum option_group {
 	OPT_ATTACH = 1 << 2,
 	OPT_STATUS = 1 << 3,
 	OPT_DOCTOR = 1 << 4,
+	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
+	OPT_PATTERN = 1 << 17,
+	OPT_TRACE = 1 << 18,
 };
 
 struct strings {
@@ -38,6 +41,13 @@ struct options {
 	bool globals_only;
 	struct strings watch;
 	const char *pmu_event;
+
+	struct strings detect, patterns, groups;
+	const char *trace;
+	bool stop, gdb;
+	const char *drawing;
+	struct strings variables, threads;
+	const char *perfetto;
 
 	bool background;
 	bool follow;

@@ -98,6 +98,8 @@ static void print_finding(FILE *out, const struct report *report, const struct f
 	print_accesses(out, finding);
 	if (explanation)
 		fprintf(out, "  %s\n", text_safe(explanation));
+	vec_for_each(kind, &finding->also)
+		fprintf(out, "  The %s detector sees it too.\n", text_safe(*kind));
 	if (finding->hidden)
 		fprintf(out, "  Hidden by default: %s.\n", text_safe(finding_why_hidden(finding)));
 	fputc('\n', out);

@@ -16,6 +16,7 @@ void finding_free(struct finding *finding)
 {
 	for (int role = 0; role < AVIO_NR_ROLES; role++)
 		vec_free(&finding->access[role].stack);
+	vec_free(&finding->also);
 }
 
 void report_free(struct report *report)

@@ -67,8 +67,10 @@ struct evidence {
 
 struct finding {
 	const char *kind; /* "atomicity", or a pattern's name */
-	uint32_t code; /* the case, or the pattern's report number */
-	uint32_t group;
+	uint32_t code; /* the case that P, R and I form, for a pattern too; 0 if one is absent */
+	uint32_t detector, report_nr; /* as the module numbers them; not saved */
+	VEC(const char *) also; /* the other kinds that saw the same bug */
+	uint32_t group; /* from 1, if variable.name is a --group's list of members */
 	const char *message; /* a pattern's own explanation */
 	uint64_t count;
 	const char *hidden; /* why: "locked", "forced", "intended", "runtime"; NULL if shown */
@@ -129,6 +131,18 @@ const char *variable_title(const struct variable *variable);
 const char *finding_title(const struct finding *finding);
 const char *finding_explanation(const struct finding *finding);
 const char *finding_why_hidden(const struct finding *finding);
+
+/* fold.c: leaves one finding for a bug that several detectors saw. */
+void report_fold(struct report *report);
+
+/* Equal for such findings. It has no padding. */
+struct bug_key {
+	const char *file[2];
+	uint64_t position[2];
+	const char *hidden;
+};
+
+struct bug_key finding_bug_key(const struct finding *finding);
 
 /* rank.c: puts the findings in order, the hidden ones last. */
 void report_rank(struct report *report);

@@ -76,6 +76,7 @@ static const struct field evidence_fields[] = {
 
 static const struct field finding_fields[] = {
 	FIELD("kind", STRING, finding, kind, .required = true),
+	FIELD("also", STRINGS, finding, also),
 	FIELD("case", U32, finding, code),
 	FIELD("count", U64, finding, count, .required = true),
 	FIELD("hidden", STRING, finding, hidden),

@@ -168,6 +168,8 @@ static void read_signals(struct session *session)
 	struct signalfd_siginfo info;
 
 	while (signals_next(&info)) {
+		if (session->debugging && info.ssi_signo == SIGINT && info.ssi_code == SI_KERNEL)
+			continue;
 		if (session->launch)
 			launch_signal(session->launch, &info);
 		else if (info.ssi_signo != SIGCHLD)

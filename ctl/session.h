@@ -47,6 +47,7 @@ struct session {
 	struct link link;
 	struct avio_config config; /* change it before session_attach() */
 	VEC(struct attribute) attach_attrs; /* more for AVIO_CMD_ATTACH */
+	const struct labels *labels; /* of its detectors and groups; NULL: ask the module */
 	uint32_t id;
 	struct launch *launch; /* NULL unless avioctl started the target */
 	struct avio_rec_session status; /* as of session_refresh() */
@@ -54,6 +55,7 @@ struct session {
 	VEC(struct session_hook) hooks;
 	bool owned; /* session_close() releases it */
 	bool stop; /* a hook sets this to end the loop */
+	bool debugging; /* a debugger has the terminal, so Ctrl-C is not for avioctl */
 	bool outlived; /* processes were still running when observation ended */
 };
 

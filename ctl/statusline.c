@@ -43,6 +43,6 @@ void statusline_setup(struct session *session)
 	static const struct session_hooks hooks = { .tick = draw, .stopped = erase };
 	const char *term = getenv("TERM");
 
-	if (isatty(STDERR_FILENO) && !(term && !strcmp(term, "dumb")))
+	if (isatty(STDERR_FILENO) && !(term && !strcmp(term, "dumb")) && !session->options->gdb)
 		session_hook(session, &hooks, NULL);
 }

@@ -57,7 +57,7 @@ static void resolve(struct name *name, const struct process *process, size_t fir
 		const size_t known = ranges->n;
 		const char *why;
 
-		if (module->unmapped_ns)
+		if (module->unmapped_ns && !process->ended)
 			continue;
 		why = image_find_variable(module->image, name->expression, ranges);
 		if (why)
@@ -101,6 +101,16 @@ static const char *complaint(const struct name *name)
 		name->problem ?
 			name->problem :
 			"no global variable has this name; check it with nm, or give an address");
+}
+
+const char *watch_find(const struct process *process, const char *option, const char *text,
+		       struct ranges *ranges)
+{
+	struct name name = { .option = option, .text = text };
+
+	parse(&name);
+	resolve(&name, process, 0, ranges);
+	return ranges->n ? NULL : complaint(&name);
 }
 
 static void on_attached(struct session *session, void *arg)

@@ -11,4 +11,10 @@
  */
 void watch_name(struct session *session, const char *option, const char *text, uint32_t group);
 
+struct ranges;
+
+/* Adds the places of such a name in a process. Returns NULL, or why it has none. */
+const char *watch_find(const struct process *process, const char *option, const char *text,
+		       struct ranges *ranges);
+
 #endif
