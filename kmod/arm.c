@@ -9,13 +9,6 @@
 /* A program that has only one thread so far gets this many pages armed at once. */
 #define SOLO_PAGES 64
 
-bool avio_arms_on_fault(const struct avio_process *proc)
-{
-	const enum avio_mode mode = READ_ONCE(proc->mode);
-
-	return (mode == AVIO_WHOLE || mode == AVIO_SOLO) && !READ_ONCE(proc->stopping);
-}
-
 /*
  * Ordinary writable memory only. Code could not run from an armed page, protection
  * keys do not apply to one, and device and userfaultfd mappings have owners of
@@ -232,12 +225,6 @@ void avio_arm_faulted(struct avio_process *proc, struct vm_area_struct *vma, uns
 		avio_pages_dirty(proc, arming.start, next_entry(addr, PMD_SHIFT));
 	if (arming.nr_armed)
 		avio_flush_tlb(proc);
-}
-
-bool avio_has_dirty(const struct avio_process *proc)
-{
-	return (READ_ONCE(proc->pages.dirty_end) || READ_ONCE(proc->pages.all_dirty)) &&
-	       avio_arms_on_fault(proc);
 }
 
 /* When tracing whole, arms what has been opened or mapped without a fault. As for avio_arm(). */

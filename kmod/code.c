@@ -145,15 +145,6 @@ void avio_modules_unmapped(struct avio_process *proc, unsigned long start, unsig
 	}
 }
 
-struct avio_site *avio_site_find(struct avio_process *proc, u64 ip)
-{
-	struct avio_site *site;
-
-	hash_for_each_possible_rcu(proc->code.by_ip, site, node, ip,
-				   true) if (site->ip == ip) return site;
-	return NULL;
-}
-
 static struct avio_site *add_site(struct avio_process *proc, u64 ip,
 				  const struct avio_module *module)
 {

@@ -3,8 +3,10 @@
 #ifndef AVIO_DETECT_H
 #define AVIO_DETECT_H
 
+#include <linux/sizes.h>
+
 #include "process.h"
-#include "x86/insn.h"
+#include "regs.h"
 
 /* One execution of one instruction. */
 struct avio_sighting {
@@ -30,13 +32,60 @@ struct avio_span {
 	unsigned int size;
 };
 
+/* A site's first runs leave a stack snapshot, and many more do on shared pages. */
+#define AVIO_FIRST_STACKS 4
+#define AVIO_SHARED_STACKS 256
+#define AVIO_RED_ZONE 128
+
+/* The caller fills in the site and the flags. */
+static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_process *proc,
+				      struct avio_thread *thread, const struct avio_regs *regs,
+				      u64 clock_ns)
+{
+	const u64 sp = regs->gpr[4];
+
+	seen->visit.detectors = &proc->session->detectors;
+	seen->visit.owner = proc;
+	seen->proc = proc;
+	seen->thread = thread;
+	seen->regs = regs;
+	seen->time_ns = avio_session_time(proc->session, clock_ns);
+	seen->stack = 0;
+	seen->group = 0;
+	seen->in_group = false;
+	seen->new_finding = false;
+	seen->visible_finding = 0;
+	/* Far below the highest frame seen so far is another stack: a signal's, or a fiber's. */
+	if (sp > thread->stack_top || thread->stack_top - sp > SZ_8M)
+		thread->stack_top = sp;
+	memcpy(thread->comm, current->comm, sizeof(thread->comm));
+}
+
+static inline bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr)
+{
+	return addr >= seen->regs->gpr[4] - AVIO_RED_ZONE &&
+	       addr < seen->thread->stack_top + AVIO_RED_ZONE;
+}
+
+/* Takes a snapshot if this access might be the P or R of a finding that has none. */
+static inline void avio_sighting_keep_stack(struct avio_sighting *seen, bool shared)
+{
+	struct avio_site *site = seen->site;
+	const u16 wanted = READ_ONCE(site->wanted_stacks);
+
+	if (seen->stack)
+		return;
+	if (wanted)
+		WRITE_ONCE(site->wanted_stacks, wanted - 1);
+	else if (site->nr_stacks <
+		 (shared && !site->runtime ? AVIO_SHARED_STACKS : AVIO_FIRST_STACKS))
+		site->nr_stacks++;
+	else
+		return;
+	seen->stack = avio_stack_save(seen->proc->session, seen->regs);
+}
+
 /* detect.c */
-void avio_regs_load(struct avio_regs *to, const struct pt_regs *from, u16 insn_flags);
-void avio_regs_store(struct pt_regs *to, const struct avio_regs *from);
-void avio_sighting_init(struct avio_sighting *seen, struct avio_process *proc,
-			struct avio_thread *thread, const struct avio_regs *regs, u64 clock_ns);
-bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr);
-void avio_sighting_keep_stack(struct avio_sighting *seen, bool shared);
 int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 		const struct avio_span *spans, unsigned int nr_spans);
 

@@ -79,14 +79,18 @@ static inline struct avio_timer avio_timer_start(void)
 	};
 }
 
-static inline void avio_charge_timer(struct avio_session *session, const struct avio_timer *start,
-				     u64 extra_ns)
+static inline u64 avio_timer_ns(const struct avio_timer *start)
 {
 	const struct avio_timer now = avio_timer_start();
 	const s64 elapsed = max_t(s64, now.clock_ns - start->clock_ns, 0);
-	const s64 off_cpu = clamp_t(s64, now.off_cpu_ns - start->off_cpu_ns, 0, elapsed);
 
-	avio_charge(session, elapsed - off_cpu + extra_ns);
+	return elapsed - clamp_t(s64, now.off_cpu_ns - start->off_cpu_ns, 0, elapsed);
+}
+
+static inline void avio_charge_timer(struct avio_session *session, const struct avio_timer *start,
+				     u64 extra_ns)
+{
+	avio_charge(session, avio_timer_ns(start) + extra_ns);
 }
 
 static inline s64 avio_balance(const struct avio_session *session)

@@ -99,14 +99,11 @@ static void grow(struct avio_history *history, void *owner)
 }
 
 /* Leaves @cell with just @bytes, and puts the rest in a copy that follows it. */
-static int narrow(struct avio_history *history, struct avio_visit *visit, struct avio_cell *cell,
-		  u8 bytes)
+static int split(struct avio_history *history, struct avio_visit *visit, struct avio_cell *cell,
+		 u8 bytes)
 {
-	struct avio_cell *rest;
+	struct avio_cell *rest = avio_history_alloc(visit->owner, sizeof(*rest));
 
-	if (!(cell->bytes & ~bytes))
-		return 0;
-	rest = avio_history_alloc(visit->owner, sizeof(*rest));
 	if (!rest)
 		return -ENOMEM;
 	*rest = *cell;
@@ -148,7 +145,7 @@ static void report(struct avio_visit *visit, const struct avio_cell *cell, unsig
 }
 
 /* Reports what the thread's own transitions call for, and returns its new states. */
-static u32 step_own(struct avio_visit *visit, const struct avio_cell *cell)
+static __always_inline u32 step_own(struct avio_visit *visit, const struct avio_cell *cell)
 {
 	u32 next = 0;
 
@@ -163,8 +160,8 @@ static u32 step_own(struct avio_visit *visit, const struct avio_cell *cell)
 }
 
 /* Applies an access that was made from @own_states to another thread's cell. */
-static int step_remote(struct avio_history *history, struct avio_visit *visit,
-		       struct avio_cell *cell, u8 bytes, u32 own_states)
+static __always_inline int step_remote(struct avio_history *history, struct avio_visit *visit,
+				       struct avio_cell *cell, u8 bytes, u32 own_states)
 {
 	const unsigned int nr_machines = visit->detectors->nr_machines;
 	u32 next = 0;
@@ -174,7 +171,7 @@ static int step_remote(struct avio_history *history, struct avio_visit *visit,
 			<< (m * STATE_BITS);
 	if (next == cell->states)
 		return 0;
-	if (narrow(history, visit, cell, bytes))
+	if ((cell->bytes & ~bytes) && split(history, visit, cell, bytes))
 		return -ENOMEM;
 	if (!cell->cause)
 		cell->cause = avio_history_alloc(visit->owner, cause_bytes(visit->detectors));
@@ -196,8 +193,8 @@ static bool overlaps(const struct avio_cell *cell, u32 word, u8 bytes)
 }
 
 /* Returns the number of other threads' cells that it met, or -ENOMEM. */
-static int step_remotes(struct avio_history *history, struct avio_visit *visit, u32 word, u8 bytes,
-			u32 own_states)
+static __always_inline int step_remotes(struct avio_history *history, struct avio_visit *visit,
+					u32 word, u8 bytes, u32 own_states)
 {
 	int met = 0;
 
@@ -225,8 +222,8 @@ static void drop_exited(struct avio_history *history, struct avio_visit *visit, 
 }
 
 /* The bytes that this thread has not touched before. */
-static int first_access(struct avio_history *history, struct avio_visit *visit, u32 word, u8 bytes,
-			struct avio_cell *updated)
+static noinline int first_access(struct avio_history *history, struct avio_visit *visit, u32 word,
+				 u8 bytes, struct avio_cell *updated)
 {
 	const u32 states = step_own(visit, NULL);
 	const int met = step_remotes(history, visit, word, bytes, 0);
@@ -256,7 +253,8 @@ static int first_access(struct avio_history *history, struct avio_visit *visit, 
 	return 0;
 }
 
-static int access_word(struct avio_history *history, struct avio_visit *visit, u32 word, u8 bytes)
+static __always_inline int access_word(struct avio_history *history, struct avio_visit *visit,
+				       u32 word, u8 bytes)
 {
 	struct avio_cell **link = bucket(history, word);
 	struct avio_cell *updated = NULL;
@@ -270,7 +268,7 @@ static int access_word(struct avio_history *history, struct avio_visit *visit, u
 			continue;
 		}
 		visit->met |= AVIO_MET_OWN;
-		if (narrow(history, visit, cell, bytes))
+		if ((cell->bytes & ~bytes) && split(history, visit, cell, bytes))
 			return -ENOMEM;
 		states = step_own(visit, cell);
 		/* A remote cell that splits can put its copy between link and this cell. */

@@ -29,8 +29,8 @@ static void wrap_read_fault(struct pt_regs *regs, unsigned long error_code, unsi
 	avio_process_put(proc);
 }
 
-static vm_fault_t real_fault(struct avio_process *proc, struct vm_area_struct *vma,
-			     unsigned long addr, unsigned int flags, struct pt_regs *regs)
+static noinline vm_fault_t real_fault(struct avio_process *proc, struct vm_area_struct *vma,
+				      unsigned long addr, unsigned int flags, struct pt_regs *regs)
 {
 	const bool is_data =
 		(flags & (FAULT_FLAG_USER | FAULT_FLAG_INSTRUCTION)) == FAULT_FLAG_USER;
@@ -61,13 +61,26 @@ static vm_fault_t real_fault(struct avio_process *proc, struct vm_area_struct *v
 	return result;
 }
 
+/* A stale yes is harmless: the trap finds out, and the thread tries again. */
+static bool write_traps(struct avio_process *proc, unsigned long addr)
+{
+	const struct avio_page *page;
+	bool writable;
+
+	rcu_read_lock_sched();
+	page = avio_page_find(proc, addr);
+	writable = page && READ_ONCE(page->writable);
+	rcu_read_unlock_sched();
+	return writable || (page && avio_page_write_traps(proc, addr));
+}
+
 static vm_fault_t wrap_fault(struct vm_area_struct *vma, unsigned long addr, unsigned int flags,
 			     struct pt_regs *regs, unsigned long arg5, struct avio_process *proc)
 {
 	const unsigned int user_write = FAULT_FLAG_USER | FAULT_FLAG_WRITE;
 	vm_fault_t result = VM_FAULT_COMPLETED;
 
-	if ((flags & user_write) == user_write && avio_page_write_traps(proc, addr)) {
+	if ((flags & user_write) == user_write && write_traps(proc, addr)) {
 		avio_release_fault_lock(vma, flags);
 		avio_trap(proc, regs, addr);
 	} else {
@@ -198,7 +211,7 @@ static void redirect(unsigned long ip, unsigned long caller, struct ftrace_ops *
 
 	if (!in_task() || !current->mm)
 		return;
-	rcu_read_lock();
+	rcu_read_lock_sched();
 	proc = avio_process_of(current->mm);
 	if (proc && !within_module(caller, THIS_MODULE)) {
 		wrapper = wrapper_for(ip, proc, args);
@@ -207,7 +220,7 @@ static void redirect(unsigned long ip, unsigned long caller, struct ftrace_ops *
 			args->ip = (unsigned long)wrapper;
 		}
 	}
-	rcu_read_unlock();
+	rcu_read_unlock_sched();
 }
 
 /* Permanent: switching kernel.ftrace_enabled off would otherwise kill the targets. */

@@ -12,8 +12,8 @@
 /* One eviction frees at most this many pages' histories, to bound the time under RCU. */
 #define EVICT_BATCH 4096
 
-/* Under RCU or avio_pages.lock. */
-struct avio_page *avio_page_find(struct avio_process *proc, unsigned long addr)
+/* avio_page_find() without the cache. */
+struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr)
 {
 	struct avio_page *page = xa_load(&proc->pages.records, addr >> PAGE_SHIFT);
 
@@ -21,13 +21,6 @@ struct avio_page *avio_page_find(struct avio_process *proc, unsigned long addr)
 		return page;
 	page = xa_load(&proc->pages.records, (addr & PMD_MASK) >> PAGE_SHIFT);
 	return page && page->shift == PMD_SHIFT ? page : NULL;
-}
-
-/* Does every user access to it trap? */
-bool avio_page_settled(const struct avio_process *proc, const struct avio_page *page)
-{
-	return READ_ONCE(page->armed) &&
-	       atomic64_read(&proc->pages.flushes_done) >= READ_ONCE(page->flush);
 }
 
 /* The caller flushes the TLBs afterwards. */
@@ -73,6 +66,7 @@ void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio
 	if (!page->armed)
 		return;
 	WRITE_ONCE(page->armed, false);
+	WRITE_ONCE(page->writable, false);
 	avio_page_cut(proc, page, cause);
 	avio_pte_set_user(page->pte, page->ptl, true);
 	atomic_dec(&proc->pages.nr_armed);
@@ -132,6 +126,7 @@ void avio_page_remove(struct avio_process *proc, struct avio_page *page, enum av
 {
 	lockdep_assert_held(&proc->pages.lock);
 	let_go(proc, page, cause);
+	cmpxchg(avio_recent_page(&proc->pages, page->addr), page, NULL);
 	xa_erase(&proc->pages.records, page->addr >> PAGE_SHIFT);
 	kfree_rcu(page, rcu);
 	atomic_long_dec(&proc->session->nr_page_records);
@@ -320,6 +315,7 @@ bool avio_page_write_traps(struct avio_process *proc, unsigned long addr)
 	if (page) {
 		spin_lock(&page->lock);
 		traps = page->armed && (pte_val(READ_ONCE(*page->pte)) & _PAGE_RW);
+		WRITE_ONCE(page->writable, traps);
 		spin_unlock(&page->lock);
 	}
 	rcu_read_unlock();

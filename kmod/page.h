@@ -26,6 +26,7 @@ struct avio_page {
 	spinlock_t lock; /* all below; held across an access, so recorded order is real order */
 	u8 shift;
 	bool armed;
+	bool writable; /* the entry is known to be, since it was armed */
 	bool break_cow; /* copy it now, rather than have the first write cut its history */
 	bool shared; /* several threads have used it */
 	bool refocused; /* armed for its rarest site, not by the sweep */
@@ -48,6 +49,7 @@ struct avio_page {
 };
 
 #define AVIO_PAGE_FOCUS XA_MARK_1
+#define AVIO_RECENT_PAGES 256
 
 /* Where the sampler stands. Traps update the counts without a lock. */
 struct avio_sampler {
@@ -63,6 +65,8 @@ struct avio_sampler {
 struct avio_pages {
 	spinlock_t lock; /* arming against invalidation, and adding or removing records */
 	struct xarray records; /* by address >> PAGE_SHIFT; freed through RCU */
+	/* A cache of records, by address. An entry is set under its page's lock, while armed. */
+	struct avio_page *recent[AVIO_RECENT_PAGES];
 	struct mmu_notifier notifier;
 	unsigned int nr_invalidations;
 	unsigned long busy_start, busy_end; /* covers all that are under way */
@@ -91,6 +95,11 @@ static inline unsigned long avio_page_size(const struct avio_page *page)
 	return 1UL << page->shift;
 }
 
+static inline struct avio_page **avio_recent_page(struct avio_pages *pages, unsigned long addr)
+{
+	return &pages->recent[(addr >> PAGE_SHIFT) % AVIO_RECENT_PAGES];
+}
+
 /* pte.c */
 struct avio_table {
 	pte_t *pte;
@@ -109,8 +118,7 @@ void avio_flush_tlb(struct avio_process *proc);
 void avio_pages_init(struct avio_process *proc);
 int avio_pages_start(struct avio_process *proc);
 void avio_pages_stop(struct avio_process *proc);
-struct avio_page *avio_page_find(struct avio_process *proc, unsigned long addr);
-bool avio_page_settled(const struct avio_process *proc, const struct avio_page *page);
+struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr);
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page);
 void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
 void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
@@ -127,13 +135,11 @@ bool avio_page_write_traps(struct avio_process *proc, unsigned long addr);
 void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
 
 /* arm.c */
-bool avio_arms_on_fault(const struct avio_process *proc);
 bool avio_vma_armable(struct vm_area_struct *vma);
 bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_struct *vma,
 			     unsigned long addr);
 void avio_arm(struct avio_process *proc, struct avio_arming *arming);
 void avio_arm_faulted(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
-bool avio_has_dirty(const struct avio_process *proc);
 void avio_arm_dirty(struct avio_process *proc);
 
 /* sampler.c */

@@ -9,22 +9,12 @@
 #include "governor.h"
 
 /* Newest first, so that a process attached again is found before its retired self. */
-static DEFINE_HASHTABLE(by_mm, 8);
+DEFINE_HASHTABLE(avio_by_mm, AVIO_BY_MM_BITS);
 static LIST_HEAD(retired);
 static DEFINE_SPINLOCK(table_lock); /* both of them */
 
 static void reap(struct work_struct *work);
 static DECLARE_WORK(reap_work, reap);
-
-/* Under RCU, from any context. */
-struct avio_process *avio_process_of(const struct mm_struct *mm)
-{
-	struct avio_process *proc;
-
-	hash_for_each_possible_rcu(by_mm, proc, node,
-				   (unsigned long)mm) if (proc->mm == mm) return proc;
-	return NULL;
-}
 
 /* Takes a reference to the session's first process from *@id on. */
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id)
@@ -58,13 +48,6 @@ static void free_work(struct work_struct *work)
 
 	mmdrop(proc->mm);
 	free_process(proc);
-}
-
-/* Does not sleep. */
-void avio_process_put(struct avio_process *proc)
-{
-	if (refcount_dec_and_test(&proc->ref))
-		queue_rcu_work(avio_wq, &proc->free_work);
 }
 
 void avio_process_forget(struct avio_process *proc)
@@ -227,7 +210,7 @@ static int publish(struct avio_process *proc)
 	if (!err) {
 		mmgrab(proc->mm);
 		spin_lock(&table_lock);
-		hash_add_rcu(by_mm, &proc->node, (unsigned long)proc->mm);
+		hash_add_rcu(avio_by_mm, &proc->node, (unsigned long)proc->mm);
 		spin_unlock(&table_lock);
 	}
 	mutex_unlock(&publish_lock);

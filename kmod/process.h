@@ -12,12 +12,14 @@
 #include "page.h"
 #include "session.h"
 #include "watch.h"
+#include "x86/insn.h"
 
 #define AVIO_STEP_PAGES 4
 
 /* Only the thread itself writes to this, except where a field says otherwise. */
 struct avio_thread {
 	u32 id; /* never reused, unlike a tid */
+	pid_t pid; /* the kernel's own */
 	u32 tid, parent_tid;
 	u32 parent; /* its creator's id, or 0 */
 	u32 born_tick; /* its creator's tick at the time */
@@ -25,6 +27,7 @@ struct avio_thread {
 	bool exited;
 	bool in_finding; /* keeps the record after exit; set by any thread */
 	bool held; /* cleared by the client */
+	u8 unpaid_traps;
 	u8 retries; /* traps in a row that got nowhere */
 	unsigned long stack_top;
 	const struct task_struct *forking;
@@ -39,7 +42,10 @@ struct avio_thread {
 	struct rcu_head rcu;
 };
 
+#define AVIO_RECENT_THREADS 64
+
 struct avio_threads {
+	struct avio_thread *recent[AVIO_RECENT_THREADS]; /* by pid; each enters only itself */
 	struct xarray by_pid; /* live ones, by the kernel's own pid */
 	struct xarray by_id; /* its lock also covers the three fields below */
 	u32 last_id;
@@ -55,6 +61,8 @@ struct avio_module {
 	struct avio_rec_module rec;
 };
 
+enum avio_decoding { AVIO_UNDECODED, AVIO_DECODING, AVIO_DECODED };
+
 /* Threads update the statistics without a lock, so a busy site's may run a little short. */
 struct avio_site {
 	struct hlist_node node;
@@ -66,6 +74,10 @@ struct avio_site {
 	u16 wanted_stacks; /* further ones that a finding has asked for */
 	bool runtime;
 	bool intended; /* a rule covers it as I, so it earns no budget */
+	/* Its first decoding, which holds for as long as the bytes are the same. */
+	u8 decoding; /* enum avio_decoding */
+	u64 code[2];
+	struct avio_insn insn;
 };
 
 /* Modules and sites are only added, and live as long as the process's results. */
@@ -148,12 +160,58 @@ struct avio_process {
 	struct avio_findings findings;
 };
 
+/* Under RCU or avio_pages.lock. */
+static inline struct avio_page *avio_page_find(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page = READ_ONCE(*avio_recent_page(&proc->pages, addr));
+
+	return page && page->addr == (addr & PAGE_MASK) ? page : avio_page_lookup(proc, addr);
+}
+
+/* Does every user access to it trap? */
+static inline bool avio_page_settled(const struct avio_process *proc, const struct avio_page *page)
+{
+	return READ_ONCE(page->armed) &&
+	       atomic64_read(&proc->pages.flushes_done) >= READ_ONCE(page->flush);
+}
+
+static inline bool avio_arms_on_fault(const struct avio_process *proc)
+{
+	const enum avio_mode mode = READ_ONCE(proc->mode);
+
+	return (mode == AVIO_WHOLE || mode == AVIO_SOLO) && !READ_ONCE(proc->stopping);
+}
+
+static inline bool avio_has_dirty(const struct avio_process *proc)
+{
+	return (READ_ONCE(proc->pages.dirty_end) || READ_ONCE(proc->pages.all_dirty)) &&
+	       avio_arms_on_fault(proc);
+}
+
 /* process.c */
-struct avio_process *avio_process_of(const struct mm_struct *mm);
+#define AVIO_BY_MM_BITS 8
+extern DECLARE_HASHTABLE(avio_by_mm, AVIO_BY_MM_BITS);
+
+/* Under RCU, from any context. */
+static inline struct avio_process *avio_process_of(const struct mm_struct *mm)
+{
+	struct avio_process *proc;
+
+	hash_for_each_possible_rcu(avio_by_mm, proc, node,
+				   (unsigned long)mm) if (proc->mm == mm) return proc;
+	return NULL;
+}
+
+/* Does not sleep. */
+static inline void avio_process_put(struct avio_process *proc)
+{
+	if (refcount_dec_and_test(&proc->ref))
+		queue_rcu_work(avio_wq, &proc->free_work);
+}
+
 struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
 					struct mm_struct *mm, bool awaits_exec);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
-void avio_process_put(struct avio_process *proc);
 void avio_process_stop(struct avio_process *proc);
 void avio_process_forget(struct avio_process *proc);
 void avio_process_forked(struct avio_process *proc, struct task_struct *child);
@@ -186,7 +244,17 @@ static inline struct avio_thread *avio_thread_find(struct avio_process *proc,
 /* NULL if there is no memory for its record. Does not sleep. */
 static inline struct avio_thread *avio_thread_current(struct avio_process *proc)
 {
-	return avio_thread_find(proc, current) ?: avio_thread_add(proc, current, NULL);
+	struct avio_thread **recent = &proc->threads.recent[current->pid % AVIO_RECENT_THREADS];
+	struct avio_thread *thread;
+
+	rcu_read_lock_sched();
+	thread = READ_ONCE(*recent);
+	if (unlikely(!thread || thread->pid != current->pid)) {
+		thread = avio_thread_find(proc, current) ?: avio_thread_add(proc, current, NULL);
+		WRITE_ONCE(*recent, thread);
+	}
+	rcu_read_unlock_sched();
+	return thread;
 }
 
 /* code.c */
@@ -195,8 +263,16 @@ void avio_code_free(struct avio_process *proc);
 void avio_modules_sync(struct avio_process *proc);
 void avio_modules_unmapped(struct avio_process *proc, unsigned long start, unsigned long end);
 struct avio_module *avio_module_find(struct avio_process *proc, u32 id);
-struct avio_site *avio_site_find(struct avio_process *proc, u64 ip);
 struct avio_site *avio_site_get(struct avio_process *proc, u64 ip, bool may_sleep);
+
+static inline struct avio_site *avio_site_find(struct avio_process *proc, u64 ip)
+{
+	struct avio_site *site;
+
+	hash_for_each_possible_rcu(proc->code.by_ip, site, node, ip,
+				   true) if (site->ip == ip) return site;
+	return NULL;
+}
 
 /* names.c */
 int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,

@@ -108,8 +108,6 @@ void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, str
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
-	if (avio_flag(proc->session, AVIO_F_EXACT))
-		return;
 	page->active = jiffies;
 	if (page->window_hits < MAX_WINDOW)
 		page->window_hits++;

@@ -58,6 +58,7 @@ struct avio_thread *avio_thread_add(struct avio_process *proc, struct task_struc
 		return NULL;
 	thread = kzalloc(sizeof(*thread), AVIO_GFP_ATOMIC);
 	if (thread) {
+		thread->pid = task->pid;
 		thread->tid = task_pid_nr_ns(task, session->pid_ns);
 		thread->stack_top = task_pt_regs(task)->sp;
 		memcpy(thread->comm, task->comm, sizeof(thread->comm));
@@ -83,6 +84,7 @@ void avio_thread_exit(struct avio_process *proc, pid_t pid)
 
 	if (!thread)
 		return;
+	cmpxchg(&threads->recent[pid % AVIO_RECENT_THREADS], thread, NULL);
 	WRITE_ONCE(thread->exited, true);
 	xa_lock(&threads->by_id);
 	list_add_tail(&thread->exited_node, &threads->exited);

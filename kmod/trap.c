@@ -12,6 +12,10 @@
 #define MAX_PAGES (2 * AVIO_INSN_MAX_OPERANDS)
 /* An instruction that still cannot be emulated after this many tries is stepped. */
 #define MAX_RETRIES 8
+/* Prime, so that the accesses of a short loop are timed in turn. */
+#define TRAPS_PER_TIMING 7
+/* A trap that took longer than this many page faults was interrupted, and stands for no other. */
+#define MAX_PLAIN_FAULTS 16
 
 enum outcome {
 	DONE,
@@ -27,7 +31,8 @@ struct trap {
 	struct avio_process *proc;
 	struct pt_regs *frame;
 	unsigned long addr;
-	struct avio_insn insn;
+	const struct avio_insn *insn;
+	struct avio_insn decoded;
 	struct avio_regs before, after;
 	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
 	int nr_ops;
@@ -43,18 +48,50 @@ static bool contains(u64 start, u64 size, u64 addr)
 	return addr - start < size;
 }
 
-static size_t fetch(u8 *code, unsigned long ip)
+/* Returns how many bytes it could read; the rest are zero. */
+static size_t fetch(u64 *code, unsigned long ip)
 {
-	size_t len = 16;
+	const u64 __user *from = (const u64 __user *)ip;
+	size_t len = AVIO_INSN_MAX_LEN;
 
 	pagefault_disable();
-	if (avio_mem_read(ip, code, len)) {
-		len = min(len, PAGE_SIZE - offset_in_page(ip));
-		if (avio_mem_read(ip, code, len))
-			len = 0;
-	}
+	if (!user_access_begin(from, 2 * sizeof(*code)))
+		goto near_edge;
+	unsafe_get_user(code[0], &from[0], fault);
+	unsafe_get_user(code[1], &from[1], fault);
+	user_access_end();
+	goto out;
+fault:
+	user_access_end();
+near_edge:
+	code[0] = 0;
+	code[1] = 0;
+	len = min(len, PAGE_SIZE - offset_in_page(ip));
+	if (avio_mem_read(ip, code, len))
+		len = 0;
+out:
 	pagefault_enable();
-	return min_t(size_t, len, AVIO_INSN_MAX_LEN);
+	return len;
+}
+
+static const struct avio_insn *decode_at(struct trap *trap, struct avio_site *site)
+{
+	u64 code[2];
+	const size_t len = fetch(code, site->ip);
+
+	/* Pairs with the release below. */
+	if (likely(smp_load_acquire(&site->decoding) == AVIO_DECODED && site->insn.len <= len &&
+		   site->code[0] == code[0] && site->code[1] == code[1]))
+		return &site->insn;
+	if (avio_decode(&trap->decoded, (const u8 *)code, len))
+		return NULL;
+	if (cmpxchg(&site->decoding, AVIO_UNDECODED, AVIO_DECODING) == AVIO_UNDECODED) {
+		site->insn = trap->decoded;
+		memcpy(site->code, code, sizeof(code));
+		/* Publishes both. */
+		smp_store_release(&site->decoding, AVIO_DECODED);
+	}
+	return &trap->decoded;
 }
 
 /* The emulator would bypass these, so the CPU must run the instruction itself. */
@@ -62,22 +99,20 @@ static bool needs_cpu(const struct trap *trap)
 {
 	return (trap->frame->flags & X86_EFLAGS_TF) || (current->thread.ptrace_dr7 & 0xff) ||
 	       (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT)) ||
-	       ((trap->insn.flags & AVIO_INSN_BRANCH) && avio_has_shadow_stack());
+	       ((trap->insn->flags & AVIO_INSN_BRANCH) && avio_has_shadow_stack());
 }
 
 /*
  * Decodes a private copy of the instruction. Another thread may have changed the
  * original since the fault, so the copy counts only if it explains the fault.
  */
-static bool decode(struct trap *trap)
+static bool decode(struct trap *trap, struct avio_site *site)
 {
-	u8 code[16] __aligned(8);
-
-	if (!user_64bit_mode(trap->frame) ||
-	    avio_decode(&trap->insn, code, fetch(code, trap->frame->ip)) || needs_cpu(trap))
+	trap->insn = decode_at(trap, site);
+	if (!trap->insn || needs_cpu(trap))
 		return false;
-	avio_regs_load(&trap->before, trap->frame, trap->insn.flags);
-	trap->nr_ops = avio_operands(&trap->insn, &trap->before, trap->ops);
+	avio_regs_load(&trap->before, trap->frame, trap->insn->flags);
+	trap->nr_ops = avio_operands(trap->insn, &trap->before, trap->ops);
 	for (int i = 0; i < trap->nr_ops; i++)
 		if (contains(trap->ops[i].addr, trap->ops[i].size, trap->addr))
 			return true;
@@ -92,7 +127,7 @@ static struct avio_page *held_page(const struct trap *trap, u64 addr)
 	return NULL;
 }
 
-static void gather(struct trap *trap, u64 addr)
+static __always_inline void gather(struct trap *trap, u64 addr)
 {
 	struct avio_page *page = held_page(trap, addr) ? NULL : avio_page_find(trap->proc, addr);
 	unsigned int i;
@@ -110,8 +145,8 @@ static u64 last_byte(const struct avio_operand *op)
 }
 
 /* The spans of the operand that have a history. */
-static unsigned int spans_of(const struct trap *trap, const struct avio_operand *op,
-			     struct avio_span *spans)
+static __always_inline unsigned int spans_of(const struct trap *trap, const struct avio_operand *op,
+					     struct avio_span *spans)
 {
 	unsigned int nr = 0;
 
@@ -147,22 +182,22 @@ static struct avio_page *page_of(const struct avio_span *span)
 	return container_of(span->history, struct avio_page, history);
 }
 
-static void detect(struct trap *trap, const struct avio_operand *op)
+static __always_inline void detect(struct trap *trap, const struct avio_operand *op)
 {
 	struct avio_sighting *seen = &trap->seen;
-	struct avio_span spans[2];
+	struct avio_span spans[2] __uninitialized;
 	const unsigned int nr = spans_of(trap, op, spans);
 
 	if (!nr)
 		return;
-	if (!(seen->flags & AVIO_ACCESS_PENDING) && !(trap->insn.flags & AVIO_INSN_STACK))
+	if (!(seen->flags & AVIO_ACCESS_PENDING) && !(trap->insn->flags & AVIO_INSN_STACK))
 		avio_sighting_keep_stack(seen, page_of(&spans[0])->shared);
 	if (avio_detect(seen, op, spans, nr))
 		trap->lost_history = true;
 }
 
 /* Would the instruction complete a finding that the client wants to stop at? */
-static bool would_stop(struct trap *trap)
+static noinline bool would_stop(struct trap *trap)
 {
 	trap->seen.flags |= AVIO_ACCESS_PENDING;
 	for (int i = 0; i < trap->nr_ops; i++)
@@ -171,7 +206,7 @@ static bool would_stop(struct trap *trap)
 	return trap->seen.visible_finding;
 }
 
-static enum outcome check_pages(struct trap *trap)
+static __always_inline enum outcome check_pages(struct trap *trap)
 {
 	const struct avio_page *faulted = held_page(trap, trap->addr);
 
@@ -194,13 +229,13 @@ static enum outcome check_pages(struct trap *trap)
 	 * user mode sees to both.
 	 */
 	if (test_thread_flag(TIF_NOTIFY_RESUME) ||
-	    ((trap->insn.flags & AVIO_INSN_VECTOR) && test_thread_flag(TIF_NEED_FPU_LOAD)))
+	    ((trap->insn->flags & AVIO_INSN_VECTOR) && test_thread_flag(TIF_NEED_FPU_LOAD)))
 		return RETRY;
 	return DONE;
 }
 
 /* Preemption is off, and every page that the instruction touches is locked. */
-static enum outcome emulate_locked(struct trap *trap)
+static __always_inline enum outcome emulate_locked(struct trap *trap)
 {
 	struct avio_session *session = trap->proc->session;
 	const enum outcome outcome = check_pages(trap);
@@ -211,9 +246,10 @@ static enum outcome emulate_locked(struct trap *trap)
 	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && would_stop(trap))
 		return STOP;
 
-	trap->after = trap->before;
+	avio_regs_load(&trap->after, trap->frame, 0);
+	trap->after.segment_base = trap->before.segment_base;
 	pagefault_disable();
-	err = avio_emulate(&trap->insn, &trap->after, trap->ops);
+	err = avio_emulate(trap->insn, &trap->after, trap->ops);
 	pagefault_enable();
 	if (err)
 		return err == -EFAULT ? FAULT_IN : DECLINE;
@@ -241,16 +277,21 @@ static bool touches_group(const struct trap *trap)
 static void settle_page(struct trap *trap, struct avio_page *page)
 {
 	const unsigned long addr = held_page(trap, trap->addr) == page ? trap->addr : page->addr;
+	struct avio_page **recent = avio_recent_page(&trap->proc->pages, page->addr);
 
 	if (trap->lost_history)
 		avio_page_cut(trap->proc, page, AVIO_GAP_MEMORY);
-	if (page->armed)
+	if (!page->armed)
+		return;
+	if (READ_ONCE(*recent) != page)
+		WRITE_ONCE(*recent, page);
+	if (!avio_flag(trap->proc->session, AVIO_F_EXACT))
 		avio_sampler_trapped(trap->proc, page, trap->seen.site, addr,
 				     avio_on_own_stack(&trap->seen, addr));
 }
 
 /* A page that was armed only while we were at work has missed this access. */
-static void cut_if_missed(struct trap *trap, u64 addr)
+static __always_inline void cut_if_missed(struct trap *trap, u64 addr)
 {
 	struct avio_page *page = held_page(trap, addr) ? NULL : avio_page_find(trap->proc, addr);
 
@@ -266,7 +307,7 @@ static enum outcome emulate(struct trap *trap)
 	struct avio_names *names = &trap->proc->names;
 	enum outcome outcome;
 
-	rcu_read_lock();
+	rcu_read_lock_sched();
 	for (int i = 0; i < trap->nr_ops; i++) {
 		gather(trap, trap->ops[i].addr);
 		gather(trap, last_byte(&trap->ops[i]));
@@ -290,12 +331,12 @@ static enum outcome emulate(struct trap *trap)
 		cut_if_missed(trap, trap->ops[i].addr);
 		cut_if_missed(trap, last_byte(&trap->ops[i]));
 	}
-	rcu_read_unlock();
+	rcu_read_unlock_sched();
 	return outcome;
 }
 
 /* Takes the faults that the instruction would. False if it has earned a signal. */
-static bool fault_in(const struct trap *trap)
+static noinline bool fault_in(const struct trap *trap)
 {
 	if (trap->copy_addr) {
 		fault_in_safe_writeable((const char __user *)trap->copy_addr, 1);
@@ -314,7 +355,7 @@ static bool fault_in(const struct trap *trap)
 }
 
 /* Usually the page was opened after the fault. If that keeps happening, look closer. */
-static void check_open(struct avio_process *proc, unsigned long addr)
+static noinline void check_open(struct avio_process *proc, unsigned long addr)
 {
 	struct vm_area_struct *vma;
 
@@ -328,12 +369,18 @@ static void check_open(struct avio_process *proc, unsigned long addr)
 
 static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 clock_ns)
 {
-	if (!thread || !decode(trap))
+	const unsigned long ip = trap->frame->ip;
+	struct avio_site *site;
+
+	if (!thread || !user_64bit_mode(trap->frame))
+		return DECLINE;
+	site = avio_site_find(trap->proc, ip) ?: avio_site_get(trap->proc, ip, true);
+	if (!site || !decode(trap, site))
 		return DECLINE;
 	avio_sighting_init(&trap->seen, trap->proc, thread, &trap->before, clock_ns);
-	trap->seen.flags = trap->insn.flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0;
-	trap->seen.site = avio_site_get(trap->proc, trap->frame->ip, true);
-	return trap->seen.site ? emulate(trap) : DECLINE;
+	trap->seen.flags = trap->insn->flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0;
+	trap->seen.site = site;
+	return emulate(trap);
 }
 
 static void finish(struct trap *trap, struct avio_thread *thread, enum outcome outcome)
@@ -371,20 +418,44 @@ static void finish(struct trap *trap, struct avio_thread *thread, enum outcome o
 	}
 }
 
+/* Reading the clock is a tenth of a trap, so one plain trap is timed for several. */
+static void charge(struct avio_session *session, struct avio_thread *thread,
+		   const struct avio_timer *timer, bool plain)
+{
+	u64 ns;
+
+	if (!plain) {
+		avio_charge_timer(session, timer, avio_costs.fault_ns);
+	} else if (++thread->unpaid_traps == TRAPS_PER_TIMING) {
+		ns = avio_timer_ns(timer);
+		thread->unpaid_traps = 0;
+		avio_charge(session,
+			    ns + TRAPS_PER_TIMING * avio_costs.fault_ns +
+				    (TRAPS_PER_TIMING - 1) *
+					    min_t(u64, ns, MAX_PLAIN_FAULTS * avio_costs.fault_ns));
+	}
+}
+
 /* In the faulting thread, with interrupts on and no lock held. */
 void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long addr)
 {
 	const struct avio_timer timer = avio_timer_start();
 	struct avio_thread *thread;
 	struct trap trap __uninitialized;
+	enum outcome outcome;
+	bool plain = true;
 
 	if (unlikely(READ_ONCE(proc->stopped)))
 		return;
-	if (unlikely(avio_memory_tight(proc->session)))
+	if (unlikely(avio_memory_tight(proc->session))) {
 		avio_pages_evict(proc->session);
+		plain = false;
+	}
 	thread = avio_thread_current(proc);
-	if (unlikely(avio_has_dirty(proc)) && !(thread && thread->step.active))
+	if (unlikely(avio_has_dirty(proc)) && !(thread && thread->step.active)) {
 		avio_arm_dirty(proc);
+		plain = false;
+	}
 
 	trap.proc = proc;
 	trap.frame = regs;
@@ -392,6 +463,7 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 	trap.nr_pages = 0;
 	trap.copy_addr = 0;
 	trap.lost_history = false;
-	finish(&trap, thread, attempt(&trap, thread, timer.clock_ns));
-	avio_charge_timer(proc->session, &timer, avio_costs.fault_ns);
+	outcome = attempt(&trap, thread, timer.clock_ns);
+	finish(&trap, thread, outcome);
+	charge(proc->session, thread, &timer, plain && outcome == DONE && !trap.seen.stack);
 }
