@@ -112,7 +112,7 @@ void avio_trace_gap(struct avio_process *proc, u64 addr, u64 size, enum avio_gap
 	if (!avio_flag(session, AVIO_F_TRACE))
 		return;
 	record.gap.seq = atomic64_inc_return(&session->trace_seq);
-	record.gap.time_ns = avio_session_time(session, sched_clock());
+	record.gap.time_ns = avio_session_time(session, avio_clock());
 	emit(proc, &record, AVIO_REC_GAP, sizeof(record.gap));
 }
 

@@ -136,7 +136,7 @@ void avio_modules_unmapped(struct avio_process *proc, unsigned long start, unsig
 		if (rec->start >= end || rec->end <= start || READ_ONCE(rec->unmapped_ns))
 			continue;
 		spin_lock(&proc->code.lock);
-		WRITE_ONCE(rec->unmapped_ns, avio_session_time(proc->session, sched_clock()));
+		WRITE_ONCE(rec->unmapped_ns, avio_session_time(proc->session, avio_clock()));
 		WRITE_ONCE(proc->code.exec_pages, 0);
 		xa_for_each(&proc->code.sites, id, site)
 			if (site->module == rec->module)

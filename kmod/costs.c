@@ -11,6 +11,7 @@
 #define PTI_NS 300
 
 struct avio_costs avio_costs __ro_after_init;
+u32 avio_clock_scale __ro_after_init;
 
 static u64 probe_page[PAGE_SIZE / sizeof(u64)] __aligned(PAGE_SIZE) __initdata;
 
@@ -37,10 +38,10 @@ static u64 __init fastest(void (*action)(void))
 	u64 best = U32_MAX;
 
 	for (unsigned int i = 0; i < ROUNDS; i++) {
-		const u64 start = sched_clock();
+		const u64 start = avio_clock();
 
 		action();
-		best = min(best, sched_clock() - start);
+		best = min(best, avio_clock() - start);
 	}
 	return best;
 }
@@ -53,9 +54,13 @@ static u32 __init from_user_mode(u64 ns)
 
 void __init avio_costs_measure(void)
 {
-	const u64 unwatched_ns = fastest(read_neighbours);
 	struct perf_event *event;
+	u64 unwatched_ns;
 
+	avio_clock_scale = ((u64)USEC_PER_SEC << AVIO_CLOCK_SHIFT) / (tsc_khz	      ?:
+									      cpu_khz ?:
+											USEC_PER_SEC);
+	unwatched_ns = fastest(read_neighbours);
 	avio_costs.fault_ns = from_user_mode(fastest(fault_once));
 	event = avio_breakpoint_create(current, (unsigned long)probe_page, sizeof(u64), NULL);
 	if (IS_ERR(event))

@@ -85,7 +85,7 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 	event->thread = seen->thread->id;
 	event->tick = seen->thread->tick + 1;
 	event->stack = seen->stack;
-	event->sp = seen->regs->gpr[4];
+	event->sp = seen->frame->sp;
 	event->size = op->size;
 	event->flags = flags | (reads ? AVIO_ACCESS_READ : AVIO_ACCESS_WRITE);
 	event->sleeps = current->nvcsw;

@@ -14,7 +14,7 @@ struct avio_sighting {
 	struct avio_process *proc;
 	struct avio_thread *thread;
 	struct avio_site *site;
-	const struct avio_regs *regs; /* from which its stack unwinds */
+	const struct pt_regs *frame; /* from which its stack unwinds */
 	u64 time_ns;
 	u32 stack;
 	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
@@ -39,16 +39,16 @@ struct avio_span {
 
 /* The caller fills in the site and the flags. */
 static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_process *proc,
-				      struct avio_thread *thread, const struct avio_regs *regs,
+				      struct avio_thread *thread, const struct pt_regs *frame,
 				      u64 clock_ns)
 {
-	const u64 sp = regs->gpr[4];
+	const u64 sp = frame->sp;
 
 	seen->visit.detectors = &proc->session->detectors;
 	seen->visit.owner = proc;
 	seen->proc = proc;
 	seen->thread = thread;
-	seen->regs = regs;
+	seen->frame = frame;
 	seen->time_ns = avio_session_time(proc->session, clock_ns);
 	seen->stack = 0;
 	seen->group = 0;
@@ -63,7 +63,7 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 
 static inline bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr)
 {
-	return addr >= seen->regs->gpr[4] - AVIO_RED_ZONE &&
+	return addr >= seen->frame->sp - AVIO_RED_ZONE &&
 	       addr < seen->thread->stack_top + AVIO_RED_ZONE;
 }
 
@@ -82,8 +82,41 @@ static inline void avio_sighting_keep_stack(struct avio_sighting *seen, bool sha
 		site->nr_stacks++;
 	else
 		return;
-	seen->stack = avio_stack_save(seen->proc->session, seen->regs);
+	seen->stack = avio_stack_save(seen->proc->session, seen->frame, site->ip);
 }
+
+/* Before an access to it is run through the detectors. Under the page's lock, as is the next. */
+static inline void avio_page_used(struct avio_process *proc, struct avio_page *page,
+				  const struct avio_thread *thread)
+{
+	if (page->hits < U32_MAX)
+		page->hits++;
+	if (!page->first_thread) {
+		page->first_thread = thread->id;
+		avio_count(proc->session, PAGES);
+	} else if (page->first_thread != thread->id && !page->shared) {
+		page->shared = true;
+		page->backoff = 0;
+		avio_count(proc->session, SHARED_PAGES);
+	}
+}
+
+/* After it. May open the page. */
+static inline void avio_page_trapped(const struct avio_sighting *seen, struct avio_page *page,
+				     unsigned long addr)
+{
+	struct avio_page **recent = avio_recent_page(&seen->proc->pages, page->addr);
+
+	if (READ_ONCE(*recent) != page)
+		WRITE_ONCE(*recent, page);
+	if (!avio_flag(seen->proc->session, AVIO_F_EXACT))
+		avio_sampler_trapped(seen->proc, page, seen->site, addr,
+				     avio_on_own_stack(seen, addr));
+}
+
+/* move.c */
+void avio_move_prepare(struct avio_site *site, const struct avio_session *session);
+bool avio_move(struct avio_sighting *seen, struct pt_regs *frame, unsigned long addr);
 
 /* detect.c */
 int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,

@@ -43,7 +43,7 @@ static void describe_session(struct avio_rec_session *rec, const struct avio_ses
 	rec->nr_findings = atomic_read(&session->nr_findings);
 	strscpy(rec->comm, session->comm, sizeof(rec->comm));
 	rec->elapsed_ns = avio_session_time(
-		session, state == AVIO_STATE_ATTACHED ? sched_clock() : session->end_ns);
+		session, state == AVIO_STATE_ATTACHED ? avio_clock() : session->end_ns);
 	rec->cost_ns = atomic64_read(&session->governor.spent_ns);
 	rec->memory_bytes = atomic_long_read(&session->memory_bytes);
 	rec->peak_memory_bytes = READ_ONCE(session->peak_memory_bytes);

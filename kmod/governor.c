@@ -45,7 +45,7 @@ static void refill(struct avio_session *session)
 {
 	struct avio_governor *governor = &session->governor;
 	const s64 cap = max_t(s64, session->config.allowance_ns, 4 * governor->income_ns);
-	const u64 now = sched_clock();
+	const u64 now = ktime_get_ns();
 	const s64 due = income(session, max_t(s64, now - governor->last_tick_ns, 0));
 
 	governor->last_tick_ns = now;
@@ -116,7 +116,7 @@ void avio_governor_init(struct avio_session *session)
 			clamp_t(s64, TICK_INCOME_NS / per_ms, MIN_PERIOD_MS, MAX_PERIOD_MS));
 	governor->income_ns = max_t(s64, income(session, jiffies_to_nsecs(governor->period)), 1);
 	governor->earned_ns = session->config.allowance_ns;
-	governor->last_tick_ns = sched_clock();
+	governor->last_tick_ns = ktime_get_ns();
 	INIT_DELAYED_WORK(&governor->tick, tick);
 }
 

@@ -73,7 +73,7 @@ struct avio_timer {
 static inline struct avio_timer avio_timer_start(void)
 {
 	return (struct avio_timer){
-		.clock_ns = sched_clock(),
+		.clock_ns = avio_clock(),
 		.off_cpu_ns =
 			READ_ONCE(current->se.exec_start) - READ_ONCE(current->se.sum_exec_runtime),
 	};

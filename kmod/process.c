@@ -113,7 +113,7 @@ static void leave_session(struct avio_session *session)
 	mutex_lock(&session->lock);
 	ended = !--session->nr_live && session->state == AVIO_STATE_ATTACHED;
 	if (ended) {
-		session->end_ns = sched_clock();
+		session->end_ns = avio_clock();
 		WRITE_ONCE(session->state, AVIO_STATE_ENDED);
 	}
 	mutex_unlock(&session->lock);

@@ -61,6 +61,13 @@ struct avio_module {
 	struct avio_rec_module rec;
 };
 
+/* A plain move, with its registers as indexes into struct pt_regs. */
+struct avio_move {
+	u64 disp;
+	u8 base, index, reg;
+	u8 kind; /* AVIO_OPERAND_READ or _WRITE; 0 for any other instruction */
+};
+
 enum avio_decoding { AVIO_UNDECODED, AVIO_DECODING, AVIO_DECODED };
 
 /* Threads update the statistics without a lock, so a busy site's may run a little short. */
@@ -78,6 +85,7 @@ struct avio_site {
 	u8 decoding; /* enum avio_decoding */
 	u64 code[2];
 	struct avio_insn insn;
+	struct avio_move move;
 };
 
 /* Modules and sites are only added, and live as long as the process's results. */

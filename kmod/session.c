@@ -85,7 +85,7 @@ void avio_session_detach(struct avio_session *session)
 
 	mutex_lock(&session->lock);
 	if (session->state == AVIO_STATE_ATTACHED) {
-		session->end_ns = sched_clock();
+		session->end_ns = avio_clock();
 		WRITE_ONCE(session->state, AVIO_STATE_DETACHED);
 	}
 	mutex_unlock(&session->lock);
@@ -233,7 +233,7 @@ static struct avio_session *new_session(const struct avio_request *request)
 	session->net = get_net(request->net);
 	if (!avio_flag(session, AVIO_F_BACKGROUND))
 		session->portid = request->portid;
-	session->start_ns = sched_clock();
+	session->start_ns = avio_clock();
 	avio_governor_init(session);
 	if (avio_buffers_init(session) || avio_stacks_init(session)) {
 		avio_session_put(session);

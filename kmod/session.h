@@ -8,16 +8,15 @@
 #include <linux/mutex.h>
 #include <linux/percpu.h>
 #include <linux/sched.h>
-#include <linux/sched/clock.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
+#include "clock.h"
 #include "history.h"
 
 struct avio_pmu;
 struct avio_process;
-struct avio_regs;
 struct avio_snapshot;
 struct avio_thread;
 
@@ -170,8 +169,8 @@ void avio_wake_client(struct avio_session *session);
 /* stack.c */
 int avio_stacks_init(struct avio_session *session);
 void avio_stacks_free(struct avio_session *session);
-void avio_stack_capture(struct avio_stack *stack, const struct avio_regs *regs);
-u32 avio_stack_save(struct avio_session *session, const struct avio_regs *regs);
+void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u64 ip);
+u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip);
 bool avio_stack_exists(struct avio_session *session, u32 id);
 bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
 

@@ -35,16 +35,18 @@ void avio_stacks_free(struct avio_session *session)
 }
 
 /* Takes as much of the current thread's stack as is resident. Does not sleep. */
-void avio_stack_capture(struct avio_stack *stack, const struct avio_regs *regs)
+void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u64 ip)
 {
-	static const u8 dwarf_order[16] = { 0, 2, 1, 3, 6, 7, 5, 4, 8, 9, 10, 11, 12, 13, 14, 15 };
-	const u64 __user *from = u64_to_user_ptr(regs->gpr[4]);
+	const u64 __user *from = (const u64 __user *)frame->sp;
+	const u64 regs[] = {
+		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,  frame->di,
+		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10, frame->r11,
+		frame->r12, frame->r13, frame->r14, frame->r15, ip,
+	};
 	u64 *to = (u64 *)stack->bytes;
 	unsigned int n = 0;
 
-	for (unsigned int i = 0; i < ARRAY_SIZE(dwarf_order); i++)
-		stack->regs[i] = regs->gpr[dwarf_order[i]];
-	stack->regs[16] = regs->ip;
+	memcpy(stack->regs, regs, sizeof(stack->regs));
 
 	pagefault_disable();
 	if (user_access_begin(from, sizeof(stack->bytes))) {
@@ -58,7 +60,7 @@ end:
 }
 
 /* Returns the snapshot's id, or 0. */
-u32 avio_stack_save(struct avio_session *session, const struct avio_regs *regs)
+u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip)
 {
 	struct avio_stack_pool *pool = &session->stacks;
 	struct avio_snapshot **slot;
@@ -71,7 +73,7 @@ u32 avio_stack_save(struct avio_session *session, const struct avio_regs *regs)
 		WRITE_ONCE(*slot, avio_alloc(session, sizeof(**slot), AVIO_GFP_ATOMIC));
 	if (*slot) {
 		WRITE_ONCE((*slot)->id, id);
-		avio_stack_capture(&(*slot)->stack, regs);
+		avio_stack_capture(&(*slot)->stack, frame, ip);
 	} else {
 		id = 0;
 	}

@@ -33,7 +33,7 @@ struct trap {
 	unsigned long addr;
 	const struct avio_insn *insn;
 	struct avio_insn decoded;
-	struct avio_regs before, after;
+	struct avio_regs regs;
 	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
 	int nr_ops;
 	struct avio_page *pages[MAX_PAGES]; /* by address */
@@ -74,32 +74,37 @@ out:
 	return len;
 }
 
+static bool is_decoded(const struct avio_site *site)
+{
+	/* Pairs with the release in decode_at(). */
+	return smp_load_acquire(&site->decoding) == AVIO_DECODED;
+}
+
 static const struct avio_insn *decode_at(struct trap *trap, struct avio_site *site)
 {
 	u64 code[2];
 	const size_t len = fetch(code, site->ip);
 
-	/* Pairs with the release below. */
-	if (likely(smp_load_acquire(&site->decoding) == AVIO_DECODED && site->insn.len <= len &&
-		   site->code[0] == code[0] && site->code[1] == code[1]))
+	if (likely(is_decoded(site) && site->insn.len <= len && site->code[0] == code[0] &&
+		   site->code[1] == code[1]))
 		return &site->insn;
 	if (avio_decode(&trap->decoded, (const u8 *)code, len))
 		return NULL;
 	if (cmpxchg(&site->decoding, AVIO_UNDECODED, AVIO_DECODING) == AVIO_UNDECODED) {
 		site->insn = trap->decoded;
 		memcpy(site->code, code, sizeof(code));
-		/* Publishes both. */
+		avio_move_prepare(site, trap->proc->session);
+		/* Publishes all three. */
 		smp_store_release(&site->decoding, AVIO_DECODED);
 	}
 	return &trap->decoded;
 }
 
 /* The emulator would bypass these, so the CPU must run the instruction itself. */
-static bool needs_cpu(const struct trap *trap)
+static inline bool needs_cpu(const struct pt_regs *frame)
 {
-	return (trap->frame->flags & X86_EFLAGS_TF) || (current->thread.ptrace_dr7 & 0xff) ||
-	       (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT)) ||
-	       ((trap->insn->flags & AVIO_INSN_BRANCH) && avio_has_shadow_stack());
+	return !user_64bit_mode((struct pt_regs *)frame) || (frame->flags & X86_EFLAGS_TF) ||
+	       (current->thread.ptrace_dr7 & 0xff) || (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT));
 }
 
 /*
@@ -109,10 +114,10 @@ static bool needs_cpu(const struct trap *trap)
 static bool decode(struct trap *trap, struct avio_site *site)
 {
 	trap->insn = decode_at(trap, site);
-	if (!trap->insn || needs_cpu(trap))
+	if (!trap->insn || ((trap->insn->flags & AVIO_INSN_BRANCH) && avio_has_shadow_stack()))
 		return false;
-	avio_regs_load(&trap->before, trap->frame, trap->insn->flags);
-	trap->nr_ops = avio_operands(trap->insn, &trap->before, trap->ops);
+	avio_regs_load(&trap->regs, trap->frame, trap->insn->flags);
+	trap->nr_ops = avio_operands(trap->insn, &trap->regs, trap->ops);
 	for (int i = 0; i < trap->nr_ops; i++)
 		if (contains(trap->ops[i].addr, trap->ops[i].size, trap->addr))
 			return true;
@@ -161,20 +166,6 @@ static __always_inline unsigned int spans_of(const struct trap *trap, const stru
 			spans[nr++] = (struct avio_span){ &page->history, addr, next - addr };
 	}
 	return nr;
-}
-
-static void note_user(struct avio_session *session, struct avio_page *page, u32 thread)
-{
-	if (page->hits < U32_MAX)
-		page->hits++;
-	if (!page->first_thread) {
-		page->first_thread = thread;
-		avio_count(session, PAGES);
-	} else if (page->first_thread != thread && !page->shared) {
-		page->shared = true;
-		page->backoff = 0;
-		avio_count(session, SHARED_PAGES);
-	}
 }
 
 static struct avio_page *page_of(const struct avio_span *span)
@@ -246,21 +237,20 @@ static __always_inline enum outcome emulate_locked(struct trap *trap)
 	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && would_stop(trap))
 		return STOP;
 
-	avio_regs_load(&trap->after, trap->frame, 0);
-	trap->after.segment_base = trap->before.segment_base;
 	pagefault_disable();
-	err = avio_emulate(trap->insn, &trap->after, trap->ops);
+	err = avio_emulate(trap->insn, &trap->regs, trap->ops);
 	pagefault_enable();
 	if (err)
 		return err == -EFAULT ? FAULT_IN : DECLINE;
-	avio_regs_store(trap->frame, &trap->after);
 	avio_count(session, EMULATED);
 
 	for (unsigned int i = 0; i < trap->nr_pages; i++)
 		if (trap->pages[i]->armed)
-			note_user(session, trap->pages[i], trap->seen.thread->id);
+			avio_page_used(trap->proc, trap->pages[i], trap->seen.thread);
 	for (int i = 0; i < trap->nr_ops; i++)
 		detect(trap, &trap->ops[i]);
+	/* Only now, so that stacks are taken as they were before the instruction. */
+	avio_regs_store(trap->frame, &trap->regs);
 	return DONE;
 }
 
@@ -276,18 +266,11 @@ static bool touches_group(const struct trap *trap)
 
 static void settle_page(struct trap *trap, struct avio_page *page)
 {
-	const unsigned long addr = held_page(trap, trap->addr) == page ? trap->addr : page->addr;
-	struct avio_page **recent = avio_recent_page(&trap->proc->pages, page->addr);
-
 	if (trap->lost_history)
 		avio_page_cut(trap->proc, page, AVIO_GAP_MEMORY);
-	if (!page->armed)
-		return;
-	if (READ_ONCE(*recent) != page)
-		WRITE_ONCE(*recent, page);
-	if (!avio_flag(trap->proc->session, AVIO_F_EXACT))
-		avio_sampler_trapped(trap->proc, page, trap->seen.site, addr,
-				     avio_on_own_stack(&trap->seen, addr));
+	if (page->armed)
+		avio_page_trapped(&trap->seen, page,
+				  held_page(trap, trap->addr) == page ? trap->addr : page->addr);
 }
 
 /* A page that was armed only while we were at work has missed this access. */
@@ -367,20 +350,34 @@ static noinline void check_open(struct avio_process *proc, unsigned long addr)
 	mmap_read_unlock(proc->mm);
 }
 
+static noinline enum outcome decode_and_emulate(struct trap *trap)
+{
+	trap->nr_pages = 0;
+	trap->copy_addr = 0;
+	trap->lost_history = false;
+	if (!decode(trap, trap->seen.site))
+		return DECLINE;
+	if (trap->insn->flags & AVIO_INSN_LOCKED)
+		trap->seen.flags = AVIO_ACCESS_LOCKED;
+	return emulate(trap);
+}
+
 static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 clock_ns)
 {
 	const unsigned long ip = trap->frame->ip;
 	struct avio_site *site;
 
-	if (!thread || !user_64bit_mode(trap->frame))
+	if (!thread || needs_cpu(trap->frame))
 		return DECLINE;
 	site = avio_site_find(trap->proc, ip) ?: avio_site_get(trap->proc, ip, true);
-	if (!site || !decode(trap, site))
+	if (!site)
 		return DECLINE;
-	avio_sighting_init(&trap->seen, trap->proc, thread, &trap->before, clock_ns);
-	trap->seen.flags = trap->insn->flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0;
+	avio_sighting_init(&trap->seen, trap->proc, thread, trap->frame, clock_ns);
+	trap->seen.flags = 0;
 	trap->seen.site = site;
-	return emulate(trap);
+	if (is_decoded(site) && site->move.kind && avio_move(&trap->seen, trap->frame, trap->addr))
+		return DONE;
+	return decode_and_emulate(trap);
 }
 
 static void finish(struct trap *trap, struct avio_thread *thread, enum outcome outcome)
@@ -460,9 +457,6 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 	trap.proc = proc;
 	trap.frame = regs;
 	trap.addr = addr;
-	trap.nr_pages = 0;
-	trap.copy_addr = 0;
-	trap.lost_history = false;
 	outcome = attempt(&trap, thread, timer.clock_ns);
 	finish(&trap, thread, outcome);
 	charge(proc->session, thread, &timer, plain && outcome == DONE && !trap.seen.stack);

@@ -126,7 +126,7 @@ static bool explain(struct hit *hit, struct avio_watchpoint *point, struct pt_re
 	if (avio_operand_after(&insn, &hit->regs, point->addr, point->len, &hit->op))
 		return false;
 	hit->regs.ip -= insn.len;
-	avio_sighting_init(&hit->seen, point->proc, thread, &hit->regs, sched_clock());
+	avio_sighting_init(&hit->seen, point->proc, thread, frame, avio_clock());
 	hit->seen.flags =
 		AVIO_ACCESS_WATCHED | (insn.flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0);
 	hit->seen.site = avio_site_get(point->proc, hit->regs.ip, false);
