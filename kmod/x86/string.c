@@ -23,7 +23,7 @@ static int write_chunk(const struct avio_insn *insn, const struct avio_regs *reg
 		for (unsigned int i = 0; 8 * i < to->size; i++)
 			chunk[i] = pattern;
 	}
-	to->stored = to->size < 8 ? zero_extend(chunk[0], to->size) : chunk[0];
+	to->stored = to->size < 8 ? chunk[0] & (BIT(8 * to->size) - 1) : chunk[0];
 	return avio_mem_write(to->addr, chunk, to->size);
 }
 

@@ -10,6 +10,8 @@
 
 void avio_vector_read(unsigned int reg, union vector *vec, unsigned int bytes)
 {
+	/* No code: it tells static analysers what the memory clobbers below do not. */
+	asm("" : "=m"(*vec));
 	if (bytes == 16 && reg < 16)
 		ON_REGISTER(LOW_REGISTERS, "movups %%xmm\\n, (%0)", reg, vec);
 	else if (bytes <= 32)

@@ -64,7 +64,7 @@ static u64 first_bytes(const struct avio_operand *op)
 
 static int step(struct run *run, const struct trial *trial, unsigned int fault_in)
 {
-	u64 before[AVIO_INSN_MAX_OPERANDS];
+	u64 before[AVIO_INSN_MAX_OPERANDS] = { 0 };
 	int err;
 
 	run->nr = avio_operands(&trial->insn, &run->regs, run->ops);
