@@ -29,5 +29,10 @@ PROGRAMS += $(KERNEL_PROGRAMS)
 .PHONY: kernels compare
 kernels: $(KERNEL_PROGRAMS)
 
-compare: $(KERNEL_PROGRAMS) $(KERNEL_NAMES:%=$(B)/kernels/%-tsan)
-	scripts/avio-vm -- kernels/compare
+KERNEL_CLASSICS := $(shell awk '/^[a-z]/ && $$2 == "classic" { print $$1 }' kernels/manifest)
+
+compare: $(KERNEL_CLASSICS:%=$(B)/kernels/%-tsan)
+	@scripts/setup splash2/packages.txt
+	@scripts/avio-vm -- kernels/compare
+
+## make compare            avio, Helgrind and ThreadSanitizer on the four classic bugs

@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154
+# One traced and classified access, against getppid() in the same process.
+
+# time_trap DETECTORS [OPTIONS...]
+time_trap()
+{
+	local report=$results/$1.json made access_ns call_ns
+
+	ctl run --exact --json "$report" "${@:2}" "${options[@]}" -- "$bin/trapcost" >"$tmp/trap"
+	{ read -r _ made && read -r _ access_ns && read -r _ call_ns; } <"$tmp/trap"
+	read_cost "$report"
+	[ "$accesses" -ge "$made" ] || die "only $accesses of $made accesses were seen; see $report"
+	sample ns "$1" access "$access_ns"
+	sample ns "$1" "getppid()" "$call_ns"
+	sample_ratio ratio "$1" "access / getppid()" $((10#${access_ns/./})) $((10#${call_ns/./}))
+}
+
+section_trap()
+{
+	local round
+
+	for ((round = 0; round < ${reps:-5}; round++)); do
+		time_trap atomicity
+		time_trap atomicity,lost-update --detect atomicity,lost-update
+	done
+	table ns "Nanoseconds, by detectors" %.0f
+	table ratio "The cost of an access in system calls" %.2f
+}
