@@ -135,10 +135,7 @@ static void load_body(struct node *body, struct pool *pool)
 
 	insert(&subtree->top, body, pool);
 	pthread_mutex_lock(&subtree->top.lock);
-	if (options.bug)
-		subtree->population = before + 1; /* I */ /* R */
-	else
-		subtree->population++;
+	subtree->population = latest(&subtree->population, before) + 1; /* I */ /* R */
 	pthread_mutex_unlock(&subtree->top.lock);
 }
 

@@ -115,10 +115,7 @@ static void transform_row(double complex *row)
 	reverse_bits(row);
 	butterflies(row);
 	pthread_mutex_lock(&stats.lock);
-	if (options.bug)
-		stats.rows_done = before + 1; /* I */ /* R */
-	else
-		stats.rows_done++;
+	stats.rows_done = latest(&stats.rows_done, before) + 1; /* I */ /* R */
 	pthread_mutex_unlock(&stats.lock);
 }
 

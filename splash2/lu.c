@@ -110,10 +110,7 @@ static void update_row(int id, long step, long row)
 		}
 	}
 	pthread_mutex_lock(&stats.lock);
-	if (options.bug)
-		stats.block_updates = before + updates; /* I */ /* R */
-	else
-		stats.block_updates += updates;
+	stats.block_updates = latest(&stats.block_updates, before) + updates; /* I */ /* R */
 	pthread_mutex_unlock(&stats.lock);
 }
 

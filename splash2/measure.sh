@@ -153,7 +153,7 @@ time_window()
 # With no BUDGET nothing is attached, which shows the noise.
 time_pair()
 {
-	local before=$rate during report=$results/${1// /-}-${4-}.json
+	local before=$rate during report=$results/${1//[ ,]/}-${4-}.json
 
 	# An allowance would outweigh the budget in so short an attach.
 	[ -z "${4-}" ] || ctl attach --background --budget "$4" --allowance 0 "${options[@]}" "$3"

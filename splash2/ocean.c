@@ -168,10 +168,7 @@ static void reduce_row(long row, int cycle)
 
 	pthread_mutex_lock(&reduction.lock);
 	reduction.squares[cycle] += squares;
-	if (options.bug)
-		reduction.rows = before + 1; /* I */ /* R */
-	else
-		reduction.rows++;
+	reduction.rows = latest(&reduction.rows, before) + 1; /* I */ /* R */
 	pthread_mutex_unlock(&reduction.lock);
 }
 

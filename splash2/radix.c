@@ -77,10 +77,7 @@ static void move_batch(struct histogram *places, int pass, long first, long end)
 	for (long i = first; i < end; i++)
 		to[places->count[digit(from[i], pass)]++] = from[i];
 	pthread_mutex_lock(&stats.lock);
-	if (options.bug)
-		stats.batches_moved = before + 1; /* I */ /* R */
-	else
-		stats.batches_moved++;
+	stats.batches_moved = latest(&stats.batches_moved, before) + 1; /* I */ /* R */
 	pthread_mutex_unlock(&stats.lock);
 }
 

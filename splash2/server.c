@@ -25,6 +25,7 @@
 #define BATCH 256 /* requests between looks at the clock */
 #define BILLS_PER_SECOND 800 /* over all threads; about one in eight collides */
 #define BILL_SECONDS 0.001 /* how long a billed job serves requests */
+#define MAX_COUNT_SECONDS 0.002
 #define TICK_US 20000
 
 struct record {
@@ -211,8 +212,12 @@ static void show_progress(void)
 
 	do {
 		usleep(TICK_US);
+		const double time = now();
+
 		served = total_served();
-		printf("progress %.6f %ld\n", now(), served);
+		/* A preemption just now would have parted the count from its time. */
+		if (now() - time < MAX_COUNT_SECONDS)
+			printf("progress %.6f %ld\n", time, served);
 	} while (now() < deadline && (!options.requests || served < goal));
 }
 

@@ -143,10 +143,7 @@ static void molecule_forces(long i, struct forces *forces)
 
 	pthread_mutex_lock(&energy.lock);
 	energy.potential += potential;
-	if (options.bug)
-		energy.molecules = before + 1; /* I */ /* R */
-	else
-		energy.molecules++;
+	energy.molecules = latest(&energy.molecules, before) + 1; /* I */ /* R */
 	pthread_mutex_unlock(&energy.lock);
 }
 

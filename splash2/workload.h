@@ -48,6 +48,15 @@ void verify(bool ok, const char *what);
 /* Reports how many updates the planted bug lost. Without --bug, any is a failed self-check. */
 void verify_updates(long counted, long expected, const char *what);
 
+/*
+ * The value to update: with the bug, the one read @before. Both versions thus share one
+ * store, which keeps its source line, and volatile keeps the load out of the buggy one.
+ */
+static inline long latest(const volatile long *counter, long before)
+{
+	return options.bug ? before : *counter;
+}
+
 /* Thread @id's share of @total items starts here, and ends where the next one's starts. */
 static inline long share(long total, int id)
 {

@@ -12,7 +12,7 @@ start_server()
 # hunt ROW: attaches with no hint, until the bug shows or the time is up.
 hunt()
 {
-	local report=$results/${1// /-}-hunt.json rank=-
+	local report=$results/${1//[ ,]/}-hunt.json rank=-
 
 	ctl attach --background --budget 5 "${options[@]}" "$load"
 	elapsed_ns=0
@@ -37,7 +37,7 @@ hunt()
 # at_scale ROW OPTIONS...: the memory is that of an attach that lasts 20 windows.
 at_scale()
 {
-	local report=$results/${1// /-}-memory.json i
+	local report=$results/${1//[ ,]/}-memory.json i
 
 	start_server "${@:2}"
 	time_pairs "$1" "$load" $(((${reps:-10} + 1) / 2)) 5
