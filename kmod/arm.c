@@ -160,6 +160,42 @@ static void split_huge(struct avio_process *proc, unsigned long addr)
 	avio_count(proc->session, HUGE_SPLITS);
 }
 
+static bool is_huge(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_table table;
+	bool huge;
+
+	spin_lock(&proc->pages.lock);
+	huge = !avio_pages_busy(&proc->pages, addr, addr + PMD_SIZE) &&
+	       avio_table_find(proc->mm, addr, false, &table) == AVIO_WALK_HUGE;
+	spin_unlock(&proc->pages.lock);
+	return huge;
+}
+
+/* Splits up to @limit huge mappings. Returns whether more may be left. As for avio_arm(). */
+bool avio_split_huge(struct avio_process *proc, unsigned long limit)
+{
+	VMA_ITERATOR(vmi, proc->mm, 0);
+	struct vm_area_struct *vma;
+
+	if (mmap_read_lock_killable(proc->mm))
+		return true;
+	for_each_vma(vmi, vma) {
+		if (!vma->anon_vma || (vma->vm_flags & VM_HUGETLB) || !avio_vma_armable(vma))
+			continue;
+		for (unsigned long addr = ALIGN(vma->vm_start, PMD_SIZE);
+		     limit && addr + PMD_SIZE <= vma->vm_end; addr += PMD_SIZE) {
+			if (is_huge(proc, addr)) {
+				split_huge(proc, addr);
+				limit--;
+			}
+			cond_resched();
+		}
+	}
+	mmap_read_unlock(proc->mm);
+	return !limit;
+}
+
 static void arm_vma(struct avio_process *proc, struct vm_area_struct *vma,
 		    struct avio_arming *arming)
 {

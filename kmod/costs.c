@@ -66,6 +66,6 @@ void __init avio_costs_measure(void)
 	if (IS_ERR(event))
 		return;
 	avio_costs.watch_ns = from_user_mode(fastest(hit_once));
-	avio_costs.watch_slows_page = fastest(read_neighbours) > 2 * unwatched_ns;
+	avio_costs.emulated = fastest(read_neighbours) > 2 * unwatched_ns;
 	perf_event_release_kernel(event);
 }

@@ -11,14 +11,17 @@
 #include "governor.h"
 
 #define PPM 1000000ULL
-/* Aim a little low: cache pollution and the client's polling are not measured. */
-#define AIM_PERCENT 90
+/* Aim low: what traps do to the target's caches and branch prediction is not measured. */
+#define AIM_PERCENT 70
 /* A tick should hand out at least this, or waking up for it eats the budget. */
 #define TICK_INCOME_NS (2 * NSEC_PER_MSEC)
 #define MIN_PERIOD_MS 10
 #define MAX_PERIOD_MS 250
 /* A timer interrupt and two context switches, in page faults' worth. */
 #define WAKEUP_FAULTS 24
+/* The price of a trap is an average over at least this many, and at most this many faults. */
+#define PRICED_TRAPS 128
+#define MAX_TRAP_FAULTS 12
 
 /* In order: the PMU suggests, watchpoints take the words that suit them, and pages the rest. */
 static const struct avio_source *const sources[] = {
@@ -36,9 +39,9 @@ u32 avio_sources_available(void)
 /* The budget is a share of the target's own time, which is what is left of @elapsed_ns. */
 static s64 income(const struct avio_session *session, u64 elapsed_ns)
 {
-	const u64 budget = session->config.budget_ppm;
+	const u64 budget = (u64)session->config.budget_ppm * AIM_PERCENT;
 
-	return mul_u64_u64_div_u64(elapsed_ns, budget * AIM_PERCENT, (PPM + budget) * 100);
+	return mul_u64_u64_div_u64(elapsed_ns, budget, PPM * 100 + budget);
 }
 
 static void refill(struct avio_session *session)
@@ -51,6 +54,23 @@ static void refill(struct avio_session *session)
 	governor->last_tick_ns = now;
 	WRITE_ONCE(governor->earned_ns,
 		   governor->earned_ns + clamp_t(s64, cap - avio_balance(session), 0, due));
+}
+
+/* A trap on a page seldom touched costs several times as much as one in a hot loop. */
+static void price_traps(struct avio_session *session)
+{
+	struct avio_governor *governor = &session->governor;
+	const u64 spent_ns = atomic64_read(&governor->spent_ns);
+	const u64 nr_traps = avio_session_counter(session, AVIO_C_EMULATED);
+	u64 ns;
+
+	if (nr_traps - governor->last_nr_traps < PRICED_TRAPS)
+		return;
+	ns = (spent_ns - governor->last_spent_ns) / (nr_traps - governor->last_nr_traps);
+	ns = clamp_t(u64, ns, avio_costs.fault_ns, MAX_TRAP_FAULTS * avio_costs.fault_ns);
+	governor->trap_ns = (3 * governor->trap_ns + ns) / 4;
+	governor->last_spent_ns = spent_ns;
+	governor->last_nr_traps = nr_traps;
 }
 
 static void serve(struct avio_process *proc, unsigned int nr_sharing)
@@ -92,6 +112,7 @@ static void tick(struct work_struct *work)
 	if (READ_ONCE(session->state) != AVIO_STATE_ATTACHED)
 		return;
 	refill(session);
+	price_traps(session);
 	avio_charge(session, WAKEUP_FAULTS * avio_costs.fault_ns);
 	avio_for_each_process(session, id, proc) nr_threaded +=
 		READ_ONCE(proc->threaded) && !READ_ONCE(proc->stopping);
@@ -115,6 +136,7 @@ void avio_governor_init(struct avio_session *session)
 			MIN_PERIOD_MS :
 			clamp_t(s64, TICK_INCOME_NS / per_ms, MIN_PERIOD_MS, MAX_PERIOD_MS));
 	governor->income_ns = max_t(s64, income(session, jiffies_to_nsecs(governor->period)), 1);
+	governor->trap_ns = 3 * avio_costs.fault_ns;
 	governor->earned_ns = session->config.allowance_ns;
 	governor->last_tick_ns = ktime_get_ns();
 	INIT_DELAYED_WORK(&governor->tick, tick);

@@ -25,8 +25,11 @@ extern const struct avio_source avio_page_source, avio_watch_source, avio_pmu_so
 struct avio_costs {
 	u32 fault_ns; /* into and out of a page fault */
 	u32 watch_ns; /* into and out of a debug exception; 0 without watchpoints */
-	bool watch_slows_page; /* an emulator checks every access to a watched page */
+	bool emulated; /* the CPU is: it checks every access to a watched page */
 };
+
+/* An interrupt from another CPU, in page faults' worth. */
+#define AVIO_IPI_FAULTS 4
 
 extern struct avio_costs avio_costs;
 

@@ -29,7 +29,7 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	lockdep_assert_held(&page->lock);
 	if (page->armed || !page->pte || !avio_pte_set_user(page->pte, page->ptl, false))
 		return false;
-	WRITE_ONCE(page->flush, atomic64_read(&proc->pages.flushes_begun) + 1);
+	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
 	page->active = jiffies;
 	page->window_hits = 0;
@@ -247,6 +247,7 @@ static const struct mmu_notifier_ops notifier_ops = {
 void avio_pages_init(struct avio_process *proc)
 {
 	spin_lock_init(&proc->pages.lock);
+	spin_lock_init(&proc->pages.tlb.lock);
 	xa_init(&proc->pages.records);
 	proc->pages.notifier.ops = &notifier_ops;
 }
@@ -262,7 +263,7 @@ void avio_pages_stop(struct avio_process *proc)
 	mmu_notifier_unregister(&proc->pages.notifier, proc->mm);
 	/* No stale TLB entry may be left to fault after the hooks have gone. */
 	if (atomic_read(&proc->mm->mm_users))
-		avio_flush_tlb(proc);
+		avio_flush_whole_tlb(proc);
 }
 
 static bool roomy(const struct avio_session *session)

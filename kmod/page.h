@@ -33,7 +33,7 @@ struct avio_page {
 	unsigned long addr;
 	pte_t *pte; /* NULL once the notifier has passed: the table may be gone */
 	spinlock_t *ptl; /* that table's lock */
-	u64 flush; /* until this TLB flush is done, accesses can slip past */
+	s64 flush; /* until avio_tlb.flushed reaches this, accesses can slip past */
 	struct avio_history history;
 
 	u32 first_thread;
@@ -57,9 +57,19 @@ struct avio_sampler {
 	u64 top_hits;
 	unsigned long sweep_addr, focus_index, expiry_index;
 	unsigned long swept, sweep_pages; /* in this pass, and in the last whole one */
+	unsigned long last_split; /* jiffies */
 	unsigned long focus_traps; /* since the last tick */
 	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
 	unsigned int nr_hints;
+};
+
+#define AVIO_TLB_RING 1024
+
+/* The latest pages to be armed, numbered from 1. Flushes may overlap. */
+struct avio_tlb {
+	spinlock_t lock; /* additions; nests inside avio_page.lock */
+	atomic64_t noted, flushed;
+	unsigned long ring[AVIO_TLB_RING];
 };
 
 struct avio_pages {
@@ -76,7 +86,7 @@ struct avio_pages {
 	unsigned long skipped_end; /* mappings that cannot be armed are counted up to here */
 	unsigned long evict_index;
 	atomic_t nr_armed;
-	atomic64_t flushes_begun, flushes_done;
+	struct avio_tlb tlb;
 	struct avio_sampler sampler;
 };
 
@@ -112,7 +122,11 @@ enum avio_walk { AVIO_WALK_HOLE, AVIO_WALK_HUGE, AVIO_WALK_FOUND };
 enum avio_walk avio_table_find(struct mm_struct *mm, unsigned long addr, bool hugetlb,
 			       struct avio_table *table);
 bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
+
+/* tlb.c */
+s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);
 void avio_flush_tlb(struct avio_process *proc);
+void avio_flush_whole_tlb(struct avio_process *proc);
 
 /* page.c */
 void avio_pages_init(struct avio_process *proc);
@@ -140,6 +154,7 @@ bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_str
 			     unsigned long addr);
 void avio_arm(struct avio_process *proc, struct avio_arming *arming);
 void avio_arm_faulted(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
+bool avio_split_huge(struct avio_process *proc, unsigned long limit);
 void avio_arm_dirty(struct avio_process *proc);
 
 /* sampler.c */

@@ -180,7 +180,7 @@ static inline struct avio_page *avio_page_find(struct avio_process *proc, unsign
 static inline bool avio_page_settled(const struct avio_process *proc, const struct avio_page *page)
 {
 	return READ_ONCE(page->armed) &&
-	       atomic64_read(&proc->pages.flushes_done) >= READ_ONCE(page->flush);
+	       atomic64_read(&proc->pages.tlb.flushed) >= READ_ONCE(page->flush);
 }
 
 static inline bool avio_arms_on_fault(const struct avio_process *proc)

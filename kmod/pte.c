@@ -1,13 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reaching a page-table entry, changing it, and flushing TLBs, with exported symbols only. */
-#include <linux/smp.h>
-#include <asm/tlbflush.h>
-
+/* Reaching a page-table entry and changing it, with exported symbols only. */
 #include "compat.h"
-#include "governor.h"
-
-/* A flush also costs the refills after it: about as much as this many faults on each CPU. */
-#define REFILL_FAULTS 16
+#include "process.h"
 
 /*
  * The caller holds the mmap or VMA lock, and avio_pages.lock with no invalidation
@@ -64,39 +58,4 @@ bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user)
 				 test_and_clear_bit(_PAGE_BIT_USER, bits);
 	spin_unlock(ptl);
 	return changed;
-}
-
-struct flush {
-	struct mm_struct *mm;
-	atomic_t nr_cpus;
-};
-
-static void flush_this_cpu(void *data)
-{
-	struct flush *flush = data;
-
-	if (current->mm != flush->mm && !avio_has_global_asid(flush->mm))
-		return;
-	__flush_tlb_all();
-	atomic_inc(&flush->nr_cpus);
-}
-
-/* Settles every page armed so far. Needs interrupts on, and no spinlock held. */
-void avio_flush_tlb(struct avio_process *proc)
-{
-	struct flush flush = { .mm = proc->mm };
-	const s64 number = atomic64_inc_return(&proc->pages.flushes_begun);
-	s64 done;
-
-	/* A CPU that is not running the process flushes when it next does, seeing this. */
-	atomic64_inc_return(&proc->mm->context.tlb_gen);
-	on_each_cpu_mask(avio_has_global_asid(proc->mm) ? cpu_online_mask : mm_cpumask(proc->mm),
-			 flush_this_cpu, &flush, true);
-
-	done = atomic64_read(&proc->pages.flushes_done);
-	while (done < number && !atomic64_try_cmpxchg(&proc->pages.flushes_done, &done, number))
-		cpu_relax();
-	avio_count(proc->session, FLUSHES);
-	avio_charge(proc->session,
-		    (u64)atomic_read(&flush.nr_cpus) * REFILL_FAULTS * avio_costs.fault_ns);
 }

@@ -15,6 +15,8 @@
 #define USEFUL_CREDIT 48
 /* After this many traps a page opens in any case, to let others have a turn. */
 #define MAX_WINDOW 4096
+/* The C library's traps use up no credit early in a window. */
+#define RUNTIME_HITS 12
 #define MIN_LEVEL 32
 /* A page that only one thread has used for this many traps is taken for private. */
 #define PRIVATE_HITS 64
@@ -27,11 +29,11 @@
 /* Armed pages are free until touched, but each is a trap owed. Past this many, idle ones open. */
 #define MIN_OUTSTANDING 512
 #define IDLE_JIFFIES (HZ / 4)
+#define SPLIT_JIFFIES (HZ / 2)
 
-/* The handler's own work is about as much again as getting there. */
-static u64 trap_ns(void)
+static u64 trap_ns(const struct avio_process *proc)
 {
-	return 2 * avio_costs.fault_ns;
+	return proc->session->governor.trap_ns;
 }
 
 static bool undercovered(const struct avio_process *proc, const struct avio_site *site)
@@ -62,7 +64,8 @@ static bool is_useful(const struct avio_process *proc, const struct avio_page *p
 	       (page->shared || (!own_stack && page->hits <= PRIVATE_HITS));
 }
 
-static bool keeps_sampling(struct avio_process *proc, struct avio_page *page, bool useful)
+static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
+			   const struct avio_site *site, bool useful)
 {
 	if (avio_overdrawn(proc->session))
 		return false;
@@ -78,10 +81,14 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page, bo
 		proc->pages.sampler.focus_traps++;
 	else if (avio_balance(proc->session) < 0)
 		return false;
+	/* A lock says nothing of the code that took it; the data beside it will. */
+	if (site->runtime && page->window_hits < RUNTIME_HITS)
+		return true;
 	return --page->credit && page->window_hits < MAX_WINDOW;
 }
 
-static bool keeps(struct avio_process *proc, struct avio_page *page, bool useful)
+static bool keeps(struct avio_process *proc, struct avio_page *page, const struct avio_site *site,
+		  bool useful)
 {
 	switch (READ_ONCE(proc->mode)) {
 	case AVIO_SOLO:
@@ -96,7 +103,7 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, bool useful
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
 		fallthrough;
 	case AVIO_SAMPLED:
-		return keeps_sampling(proc, page, useful);
+		return keeps_sampling(proc, page, site, useful);
 	default:
 		return false;
 	}
@@ -118,7 +125,7 @@ void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, str
 		page->rarest = site;
 		page->rarest_offset = addr - page->addr;
 	}
-	if (!keeps(proc, page, is_useful(proc, page, site, own_stack)))
+	if (!keeps(proc, page, site, is_useful(proc, page, site, own_stack)))
 		close_window(proc, page);
 }
 
@@ -135,7 +142,7 @@ void avio_sampler_hint(struct avio_process *proc, const struct avio_site *site, 
 static s64 adjust_level(struct avio_process *proc)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
-	const s64 spent = xchg(&sampler->focus_traps, 0) * trap_ns();
+	const s64 spent = xchg(&sampler->focus_traps, 0) * trap_ns(proc);
 	const s64 target = proc->session->governor.income_ns / 2;
 	u64 level = max_t(u64, sampler->level, MIN_LEVEL);
 
@@ -240,7 +247,7 @@ static unsigned long max_outstanding(const struct avio_session *session)
 {
 	const struct avio_governor *governor = &session->governor;
 
-	return max_t(u64, governor->income_ns * IDLE_JIFFIES / governor->period / trap_ns(),
+	return max_t(u64, governor->income_ns * IDLE_JIFFIES / governor->period / governor->trap_ns,
 		     MIN_OUTSTANDING);
 }
 
@@ -282,7 +289,7 @@ static unsigned long sweep(struct avio_process *proc, s64 share_ns)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	const long room = max_outstanding(proc->session) - atomic_read(&proc->pages.nr_armed);
-	const unsigned long traps = share_ns / trap_ns();
+	const unsigned long traps = share_ns / trap_ns(proc);
 	struct avio_arming arming = { .start = sampler->sweep_addr,
 				      .end = TASK_SIZE_MAX,
 				      .sweep = true };
@@ -304,6 +311,22 @@ static unsigned long sweep(struct avio_process *proc, s64 share_ns)
 	return arming.nr_armed;
 }
 
+/*
+ * While QEMU's TLB holds a huge page, flushing one page flushes all, at a cost that
+ * cannot be timed. Huge pages gain nothing there, so they go first.
+ */
+static bool splitting_for_emulator(struct avio_process *proc, unsigned long traps)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+
+	if (!avio_costs.emulated || jiffies - sampler->last_split < SPLIT_JIFFIES)
+		return false;
+	if (avio_split_huge(proc, traps / 8 + 1))
+		return true;
+	sampler->last_split = jiffies;
+	return false;
+}
+
 static void page_tick(struct avio_process *proc, s64 share_ns)
 {
 	const s64 income_ns = proc->session->governor.income_ns;
@@ -319,7 +342,10 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 	if (avio_overdrawn(proc->session) || !avio_pmu_gate_open(proc->session))
 		return;
 
-	traps = income_ns / trap_ns();
+	traps = income_ns / trap_ns(proc);
+	if (!avio_flag(proc->session, AVIO_F_NAMED_ONLY | AVIO_F_GLOBALS_ONLY) &&
+	    splitting_for_emulator(proc, traps))
+		return;
 	nr_armed = arm_named(proc, traps + 1);
 	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
 		expire(proc, 4 * traps);

@@ -39,6 +39,8 @@ struct avio_governor {
 	atomic64_t spent_ns;
 	s64 earned_ns;
 	s64 income_ns; /* of one tick */
+	u64 trap_ns; /* what a trap has cost of late, with its share of arming and flushing */
+	u64 last_spent_ns, last_nr_traps; /* when that was worked out */
 	u64 last_tick_ns;
 	unsigned long period; /* in jiffies */
 };

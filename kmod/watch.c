@@ -14,6 +14,8 @@
 /* Beside pages, watchpoints get this part of the budget, and leave two registers to debuggers. */
 #define BUDGET_SHARE 8
 #define SHARED_POINTS 2
+/* They may save up this many ticks of the whole budget. */
+#define SAVED_TICKS 32
 /* Creating and releasing one thread's event, in page faults' worth. */
 #define PLACE_FAULTS 64
 
@@ -164,6 +166,16 @@ static struct census take_census(const struct avio_process *proc)
 	return census;
 }
 
+/*
+ * An emulator slows every access to a watched page. Those cannot be counted, and
+ * the words that pages suggest are on hot ones, so assume the worst.
+ */
+static s64 neighbours_ns(const struct avio_process *proc, u64 elapsed_ns)
+{
+	return avio_costs.emulated && avio_uses(proc->session, AVIO_SOURCE_PAGE) ? elapsed_ns / 2 :
+										   0;
+}
+
 /* What the placed watchpoints have cost since the last tick, apart from their hits. */
 static s64 standing_cost(struct avio_process *proc, const struct census *census)
 {
@@ -179,10 +191,8 @@ static s64 standing_cost(struct avio_process *proc, const struct census *census)
 			continue;
 		/* Each switch in and out writes the debug registers. */
 		ns += nr_switches * avio_costs.watch_ns / 2;
-		/* A guess, as those accesses cannot be counted; avio chooses words on hot pages. */
-		if (avio_costs.watch_slows_page && avio_uses(proc->session, AVIO_SOURCE_PAGE) &&
-		    !watches->points[i].named)
-			ns += elapsed_ns / 16;
+		if (!watches->points[i].named)
+			ns += neighbours_ns(proc, elapsed_ns);
 	}
 	return ns;
 }
@@ -219,6 +229,7 @@ static void rotate(struct avio_process *proc, const struct census *census, s64 s
 {
 	const bool alone = !avio_uses(proc->session, AVIO_SOURCE_PAGE);
 	const s64 price = (s64)census->nr_threads * PLACE_FAULTS * avio_costs.fault_ns;
+	const s64 lease_ns = neighbours_ns(proc, jiffies_to_nsecs(proc->session->governor.period));
 	struct avio_watches *watches = &proc->watches;
 	unsigned int nr = alone && !census->debugged ? HBP_NUM : SHARED_POINTS;
 
@@ -235,7 +246,7 @@ static void rotate(struct avio_process *proc, const struct census *census, s64 s
 			avio_watchpoint_remove(point);
 		}
 		if (point->addr || i >= nr || share_ns <= 0 ||
-		    (!alone && watches->allowance_ns < price))
+		    (!alone && watches->allowance_ns < price + lease_ns))
 			continue;
 		word = !alone || i % 2 ? next_suggested(proc) : (struct word){};
 		if (!word.addr && alone)
@@ -273,7 +284,7 @@ static void watch_tick(struct avio_process *proc, s64 share_ns)
 	avio_charge(session, standing_ns);
 	watches->allowance_ns =
 		min(watches->allowance_ns + session->governor.income_ns / BUDGET_SHARE,
-		    16 * session->governor.income_ns) -
+		    SAVED_TICKS * session->governor.income_ns) -
 		standing_ns;
 	if (avio_flag(session, AVIO_F_EXACT))
 		share_ns = 1;
