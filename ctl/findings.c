@@ -231,6 +231,8 @@ static bool on_a_stack(const struct avio_rec_finding *rec, uint64_t addr)
 		const struct avio_stack *stack = finding_stack(rec, role);
 		const uint64_t sp = rec->access[role].sp;
 
+		if (rec->access[role].flags & AVIO_ACCESS_OWN_STACK)
+			return true;
 		if (sp && addr + RED_ZONE >= sp && addr < sp + (stack ? stack->size : RED_ZONE))
 			return true;
 	}

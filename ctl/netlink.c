@@ -26,6 +26,8 @@ static const size_t record_sizes[] = {
 	[AVIO_REC_NOTICE] = sizeof(struct avio_rec_notice),
 	[AVIO_REC_ACCESS] = sizeof(struct avio_rec_access),
 	[AVIO_REC_GAP] = sizeof(struct avio_rec_gap),
+	[AVIO_REC_LIFE] = sizeof(struct avio_rec_life),
+	[AVIO_REC_RANGE] = sizeof(struct avio_rec_range),
 };
 
 static _Alignas(struct nlmsghdr) char buffer[RECEIVE_BYTES];

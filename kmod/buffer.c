@@ -2,7 +2,7 @@
 /* The per-CPU buffers that carry notices and the access log to the client. */
 #include <linux/sizes.h>
 
-#include "process.h"
+#include "detect.h"
 
 #define NOTICE_SLOTS 256
 #define TRACE_SLOTS 32768
@@ -85,35 +85,89 @@ void avio_notify(struct avio_process *proc, enum avio_notice notice, u32 tid, u3
 		emit(proc, &record, AVIO_REC_NOTICE, sizeof(record.notice));
 }
 
-/* Called under the lock of the history concerned, which makes the sequence its real order. */
-void avio_trace_access(struct avio_process *proc, const struct avio_event *event, u64 ip, u32 tid)
+/*
+ * Under the lock of the history concerned, which makes the sequence its real order.
+ * Every record of the log starts as an access does.
+ */
+static void emit_logged(struct avio_process *proc, union avio_buffered *record,
+			enum avio_rec_type type, size_t size)
 {
+	struct avio_session *session = proc->session;
+
+	if (!avio_flag(session, AVIO_F_TRACE))
+		return;
+	if (!record->access.time_ns)
+		record->access.time_ns = avio_session_time(session, avio_clock());
+	/* The client waits for each number that has been taken. */
+	preempt_disable();
+	record->access.seq = atomic64_inc_return(&session->trace_seq);
+	emit(proc, record, type, size);
+	preempt_enable();
+}
+
+/* Logs just the bytes that have a history, as no gap would ever end that of the others. */
+void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members)
+{
+	const struct avio_event *event = &seen->visit.event;
+	const u64 skipped = event->flags & AVIO_ACCESS_WATCHED ? 0 : addr - event->addr;
 	union avio_buffered record = {
 		.access = {
-			.seq = atomic64_inc_return(&proc->session->trace_seq),
 			.time_ns = event->time_ns,
-			.ip = ip,
-			.addr = event->addr,
-			.value = event->value,
-			.tid = tid,
-			.size = event->size,
+			.ip = seen->site->ip,
+			.addr = addr,
+			.value = skipped < 8 ? event->value >> (8 * skipped) : 0,
+			.tid = seen->thread->tid,
+			.size = size,
 			.flags = event->flags,
+			.members = members,
+			.sleeps = event->sleeps,
 		},
 	};
 
-	emit(proc, &record, AVIO_REC_ACCESS, sizeof(record.access));
+	if (size < 8)
+		record.access.value &= BIT_ULL(8 * size) - 1;
+	if (avio_on_own_stack(seen, event->addr))
+		record.access.flags |= AVIO_ACCESS_OWN_STACK;
+	emit_logged(seen->proc, &record, AVIO_REC_ACCESS, sizeof(record.access));
 }
 
 void avio_trace_gap(struct avio_process *proc, u64 addr, u64 size, enum avio_gap_cause cause)
 {
-	struct avio_session *session = proc->session;
 	union avio_buffered record = { .gap = { .addr = addr, .size = size, .cause = cause } };
 
-	if (!avio_flag(session, AVIO_F_TRACE))
-		return;
-	record.gap.seq = atomic64_inc_return(&session->trace_seq);
-	record.gap.time_ns = avio_session_time(session, avio_clock());
-	emit(proc, &record, AVIO_REC_GAP, sizeof(record.gap));
+	emit_logged(proc, &record, AVIO_REC_GAP, sizeof(record.gap));
+}
+
+void avio_trace_group_gap(struct avio_process *proc, unsigned int group)
+{
+	union avio_buffered record = { .gap = { .group = group } };
+
+	if (!READ_ONCE(proc->stopping))
+		emit_logged(proc, &record, AVIO_REC_GAP, sizeof(record.gap));
+}
+
+void avio_trace_life(struct avio_process *proc, const struct avio_thread *thread)
+{
+	union avio_buffered record = {
+		.life = { .tid = thread->tid,
+			  .parent_tid = thread->parent_tid,
+			  .exits = thread->exited },
+	};
+
+	emit_logged(proc, &record, AVIO_REC_LIFE, sizeof(record.life));
+}
+
+void avio_trace_range(struct avio_process *proc, unsigned int index)
+{
+	const struct avio_range *range = &proc->names.ranges[index];
+	union avio_buffered record = {
+		.range = { .addr = range->addr,
+			   .size = range->size,
+			   .group = range->group,
+			   .index = index },
+	};
+
+	emit_logged(proc, &record, AVIO_REC_RANGE, sizeof(record.range));
 }
 
 static bool has_room(struct avio_session *session)

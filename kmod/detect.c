@@ -8,63 +8,33 @@ void avio_history_report(struct avio_visit *visit, unsigned int machine, unsigne
 	struct avio_sighting *seen = container_of(visit, struct avio_sighting, visit);
 	const unsigned int detector = visit->detectors->detector[machine];
 
-	if (!detector && code == AVIO_CASE_MIXED &&
-	    (!seen->group || avio_group_same_member(seen->proc, p->addr, visit->event.addr)))
-		return;
 	if (!detector)
 		seen->interleaved = true;
 	avio_finding_record(seen, detector, code, p, r);
 }
 
-static int visit_history(struct avio_sighting *seen, struct avio_history *history, u64 addr,
-			 unsigned int size)
-{
-	if (likely(!(seen->flags & AVIO_ACCESS_PENDING)))
-		return avio_history_access(history, &seen->visit, addr, size);
-	avio_history_peek(history, &seen->visit, addr, size);
-	return 0;
-}
-
-/* A group's history is that of a single byte. */
-static noinline void visit_groups(struct avio_sighting *seen)
-{
-	struct avio_process *proc = seen->proc;
-	const unsigned long groups =
-		avio_groups_at(proc, seen->visit.event.addr, seen->visit.event.size);
-	unsigned int group;
-
-	lockdep_assert_held(&proc->names.lock);
-	for_each_set_bit(group, &groups, AVIO_MAX_GROUPS + 1)
-	{
-		struct avio_history *history = &proc->names.groups[group - 1];
-
-		seen->group = group;
-		seen->visit.nr_folded = 0;
-		if (!avio_group_armed(proc, group) || visit_history(seen, history, 0, 1))
-			avio_history_clear(history, seen->visit.detectors, proc);
-	}
-	seen->group = 0;
-}
-
 static __always_inline int run_event(struct avio_sighting *seen, const struct avio_span *spans,
 				     unsigned int nr_spans)
 {
+	unsigned int size = 0;
+	u64 members = 0;
 	int err = 0;
 
-	seen->visit.nr_folded = 0;
-	for (unsigned int i = 0; i < nr_spans; i++)
-		err |= visit_history(seen, spans[i].history, spans[i].addr, spans[i].size);
+	avio_visit_start(&seen->visit);
+	for (const struct avio_span *span = spans; span < spans + nr_spans; span++) {
+		err |= avio_history_access(span->history, &seen->visit, span->addr, span->size);
+		size += span->size;
+	}
 	if (seen->in_group)
-		visit_groups(seen);
+		members = avio_groups_visit(seen);
 	if (avio_flag(seen->proc->session, AVIO_F_TRACE) && !(seen->flags & AVIO_ACCESS_PENDING))
-		avio_trace_access(seen->proc, &seen->visit.event, seen->site->ip,
-				  seen->thread->tid);
+		avio_trace_access(seen, spans->addr, size, members);
 	return err;
 }
 
 /*
  * Runs one operand through the detectors, under the locks of its histories and
- * under RCU. With AVIO_ACCESS_PENDING it only reports what its first event would.
+ * under RCU. With AVIO_ACCESS_PENDING it only reports what it would find.
  * After -ENOMEM the caller must clear the histories.
  */
 int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,

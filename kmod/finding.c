@@ -172,6 +172,16 @@ static u32 flags_of(struct avio_sighting *seen, const struct triple *t)
 	return flags;
 }
 
+/* The case that the accesses form, whichever detector saw them. */
+static unsigned int case_of(const struct triple *t)
+{
+	unsigned int code = 0;
+
+	for (int role = 0; role < AVIO_NR_ROLES; role++)
+		code |= !!(t->event[role]->flags & AVIO_ACCESS_WRITE) << role;
+	return code;
+}
+
 static struct finding *find_or_add(struct avio_sighting *seen, const struct finding_key *key)
 {
 	struct avio_findings *findings = &seen->proc->findings;
@@ -204,27 +214,6 @@ static struct finding *find_or_add(struct avio_sighting *seen, const struct find
 	rec->min_window_ns = U64_MAX;
 	hash_add(findings->by_key, &finding->node, hash);
 	return finding;
-}
-
-static void count(struct finding *finding, const struct triple *t)
-{
-	const struct avio_event *p = t->event[AVIO_P], *r = t->event[AVIO_R], *i = t->event[AVIO_I];
-	struct avio_rec_finding *rec = head_of(finding);
-
-	if (p) {
-		rec->min_distance = min(rec->min_distance, i->tick - p->tick);
-		rec->min_window_ns =
-			min_t(u64, rec->min_window_ns, max_t(s64, i->time_ns - p->time_ns, 0));
-	}
-	/* It is counted when it runs. */
-	if (i->flags & AVIO_ACCESS_PENDING)
-		return;
-	rec->count++;
-	rec->nr_moved += finding->last_addr != i->addr;
-	finding->last_addr = i->addr;
-	rec->nr_blocked += p && p->sleeps != i->sleeps;
-	rec->nr_unchanged += p && r && (r->flags & AVIO_ACCESS_WRITE) && r->addr == p->addr &&
-			     r->size == p->size && r->value == p->value;
 }
 
 static void keep_stack(struct avio_sighting *seen, struct finding *finding, enum avio_role role,
@@ -328,8 +317,8 @@ void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsi
 	struct finding *finding = NULL;
 
 	spin_lock(&proc->findings.lock);
-	if (!detector && READ_ONCE(seen->site->intended) &&
-	    has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(code))) {
+	if (READ_ONCE(seen->site->intended) && p && r &&
+	    has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(case_of(&t)))) {
 		key.flags |= AVIO_FINDING_INTENDED;
 		avio_count(proc->session, INTENDED);
 	}
@@ -341,7 +330,7 @@ void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsi
 		const bool is_new = !shown->ip;
 		const bool has_run = shown->flags & ~seen->flags & AVIO_ACCESS_PENDING;
 
-		count(finding, &t);
+		avio_finding_tally(head_of(finding), &finding->last_addr, p, r, &seen->visit.event);
 		if (shows_more(proc->session, finding, &t) || is_new || has_run)
 			keep(seen, finding, &t);
 		if (is_new)

@@ -130,6 +130,8 @@ static void report(struct avio_visit *visit, const struct avio_cell *cell, unsig
 	const u32 p_site = p ? p->site : 0, r_site = r ? r->site : 0;
 	unsigned int i;
 
+	if (visit->muted & (visit->detectors->detector[machine] ? AVIO_MUTE_PATTERNS : BIT(code)))
+		return;
 	for (i = 0; i < visit->nr_folded; i++)
 		if (visit->folded[i].p_site == p_site && visit->folded[i].r_site == r_site &&
 		    visit->folded[i].machine == machine && visit->folded[i].code == code)
@@ -305,31 +307,45 @@ static u64 next_word(u64 addr)
 	return (addr | (WORD_BYTES - 1)) + 1;
 }
 
+static void peek_cell(struct avio_visit *visit, const struct avio_cell *cell)
+{
+	const struct avio_cell after = { .last = visit->event, .states = step_own(visit, cell) };
+
+	if (!(visit->event.flags & AVIO_ACCESS_RMW) || writes(visit))
+		return;
+	visit->event.flags ^= AVIO_ACCESS_READ | AVIO_ACCESS_WRITE;
+	step_own(visit, &after);
+	visit->event.flags ^= AVIO_ACCESS_READ | AVIO_ACCESS_WRITE;
+}
+
+static void peek_word(struct avio_history *history, struct avio_visit *visit, u32 word, u8 bytes)
+{
+	for (const struct avio_cell *cell = *bucket(history, word); cell; cell = cell->next) {
+		if (!overlaps(cell, word, bytes) || cell->last.thread != visit->event.thread)
+			continue;
+		peek_cell(visit, cell);
+		bytes &= ~cell->bytes;
+	}
+	if (bytes)
+		peek_cell(visit, NULL);
+}
+
 int avio_history_access(struct avio_history *history, struct avio_visit *visit, u64 addr,
 			unsigned int size)
 {
-	for (const u64 end = addr + size; addr < end; addr = next_word(addr))
-		if (access_word(history, visit, addr / WORD_BYTES, word_bytes(addr, end)))
+	for (const u64 end = addr + size; addr < end; addr = next_word(addr)) {
+		if (unlikely(visit->event.flags & AVIO_ACCESS_PENDING))
+			peek_word(history, visit, addr / WORD_BYTES, word_bytes(addr, end));
+		else if (access_word(history, visit, addr / WORD_BYTES, word_bytes(addr, end)))
 			return -ENOMEM;
+	}
 	return 0;
 }
 
-void avio_history_peek(struct avio_history *history, struct avio_visit *visit, u64 addr,
-		       unsigned int size)
+int avio_history_disturb(struct avio_history *history, struct avio_visit *visit, u64 addr)
 {
-	for (const u64 end = addr + size; addr < end; addr = next_word(addr)) {
-		const u32 word = addr / WORD_BYTES;
-		u8 bytes = word_bytes(addr, end);
+	const int met =
+		step_remotes(history, visit, addr / WORD_BYTES, word_bytes(addr, addr + 1), 0);
 
-		for (const struct avio_cell *cell = *bucket(history, word); cell;
-		     cell = cell->next) {
-			if (!overlaps(cell, word, bytes) ||
-			    cell->last.thread != visit->event.thread)
-				continue;
-			step_own(visit, cell);
-			bytes &= ~cell->bytes;
-		}
-		if (bytes)
-			step_own(visit, NULL);
-	}
+	return met < 0 ? met : 0;
 }

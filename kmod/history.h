@@ -70,6 +70,7 @@ struct avio_history {
 #define AVIO_MET_REMOTE BIT(1) /* so had another */
 
 #define AVIO_MAX_FOLDED 8
+#define AVIO_MUTE_PATTERNS BIT(8)
 
 /* One event on its way through the histories that it touches. */
 struct avio_visit {
@@ -77,6 +78,7 @@ struct avio_visit {
 	void *owner; /* for the host's functions below */
 	struct avio_event event;
 	unsigned int met; /* AVIO_MET_* */
+	unsigned int muted; /* 1 << each case that is not to be reported; AVIO_MUTE_PATTERNS */
 	/* A wide access meets the same triple in many cells, and reports it once. */
 	unsigned int nr_folded;
 	struct {
@@ -85,17 +87,74 @@ struct avio_visit {
 	} folded[AVIO_MAX_FOLDED];
 };
 
+/* Before each event. */
+static inline void avio_visit_start(struct avio_visit *visit)
+{
+	visit->nr_folded = 0;
+	visit->muted = BIT(AVIO_CASE_MIXED);
+}
+
 /*
  * Runs the event on [addr, addr + size), which may be a part of what it accessed.
+ * With AVIO_ACCESS_PENDING, reports what its instruction would and changes nothing.
  * After -ENOMEM the history has a hole, and the caller must clear it.
  */
 int avio_history_access(struct avio_history *history, struct avio_visit *visit, u64 addr,
 			unsigned int size);
-/* Reports what avio_history_access() would, and changes nothing. */
-void avio_history_peek(struct avio_history *history, struct avio_visit *visit, u64 addr,
-		       unsigned int size);
+/* Runs it on the byte at @addr for other threads only: it will be nobody's P or I. */
+int avio_history_disturb(struct avio_history *history, struct avio_visit *visit, u64 addr);
 void avio_history_clear(struct avio_history *history, const struct avio_detectors *detectors,
 			void *owner);
+
+/* All zeroes is empty. */
+struct avio_group {
+	struct avio_history accesses;
+	/*
+	 * The same without each thread's own reads, for case 5. In "a -= n; b += n" the
+	 * read of b comes between the writes, and would hide that an audit came too.
+	 */
+	struct avio_history writes;
+};
+
+/*
+ * The members that one thread has written since it last started over, as bits by
+ * range. Cases 5 and 7 hold only midway through such an update: between two
+ * complete ones, other threads are welcome.
+ */
+struct avio_update {
+	u64 written, last;
+};
+
+/* As avio_history_access(), for an event that has @touched some of the group's @members. */
+int avio_group_access(struct avio_group *group, struct avio_visit *visit,
+		      struct avio_update *update, u64 members, u64 touched);
+/* Returns whether it had a history. */
+bool avio_group_clear(struct avio_group *group, const struct avio_detectors *detectors,
+		      void *owner);
+
+/* Adds one occurrence to a finding's statistics. *@last_addr is that of the one before. */
+static inline void avio_finding_tally(struct avio_rec_finding *rec, u64 *last_addr,
+				      const struct avio_event *p, const struct avio_event *r,
+				      const struct avio_event *i)
+{
+	if (p) {
+		const u64 window_ns = i->time_ns > p->time_ns ? i->time_ns - p->time_ns : 0;
+
+		if (i->tick - p->tick < rec->min_distance)
+			rec->min_distance = i->tick - p->tick;
+		if (window_ns < rec->min_window_ns)
+			rec->min_window_ns = window_ns;
+	}
+	/* It is counted when it runs. */
+	if (i->flags & AVIO_ACCESS_PENDING)
+		return;
+	rec->count++;
+	rec->nr_moved += *last_addr != i->addr;
+	*last_addr = i->addr;
+	rec->nr_blocked += p && p->sleeps != i->sleeps;
+	rec->nr_unchanged += p && r && (r->flags & AVIO_ACCESS_WRITE) && r->addr == p->addr &&
+			     r->size == p->size && r->value == p->value;
+}
 
 /* The host provides these. None may sleep. */
 void *avio_history_alloc(void *owner, size_t size);

@@ -3,6 +3,7 @@
 #include <linux/sched/mm.h>
 #include <linux/sizes.h>
 
+#include "detect.h"
 #include "governor.h"
 
 /* Each access to a group checks that all of its pages are armed. */
@@ -10,7 +11,7 @@
 
 static unsigned int nr_ranges(const struct avio_process *proc)
 {
-	/* Pairs with the release in avio_names_add(). */
+	/* Pairs with the release in add(). */
 	return smp_load_acquire(&proc->names.nr_ranges);
 }
 
@@ -31,6 +32,33 @@ static const char *check(const struct avio_range *range)
 	return NULL;
 }
 
+static void clear_group(struct avio_process *proc, unsigned int group)
+{
+	lockdep_assert_held(&proc->names.lock);
+	if (avio_group_clear(&proc->names.groups[group - 1], &proc->session->detectors, proc))
+		avio_trace_group_gap(proc, group);
+}
+
+/* Under avio_process.lock. */
+static void add(struct avio_process *proc, const struct avio_range *range)
+{
+	struct avio_names *names = &proc->names;
+	const unsigned int index = names->nr_ranges;
+
+	spin_lock(&names->lock);
+	names->ranges[index] = *range;
+	avio_trace_range(proc, index);
+	if (range->group) {
+		WRITE_ONCE(names->has_groups, true);
+		names->members[range->group - 1] |= BIT_ULL(index);
+		/* The group has not seen its new member's past. */
+		clear_group(proc, range->group);
+	}
+	/* Readers take no lock. */
+	smp_store_release(&names->nr_ranges, index + 1);
+	spin_unlock(&names->lock);
+}
+
 int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,
 		   const char **why)
 {
@@ -47,15 +75,8 @@ int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, u
 		*why = "at most 64 ranges can be named; name fewer";
 		return -E2BIG;
 	}
-	for (unsigned int i = 0; i < nr; i++) {
-		names->ranges[names->nr_ranges + i] = ranges[i];
-		if (ranges[i].group)
-			WRITE_ONCE(names->has_groups, true);
-	}
-	/* Readers take no lock. */
-	smp_store_release(&names->nr_ranges, names->nr_ranges + nr);
-	/* A group that gains a member has not seen that member's past. */
-	avio_groups_clear(proc, U32_MAX);
+	for (unsigned int i = 0; i < nr; i++)
+		add(proc, &ranges[i]);
 	mutex_unlock(&proc->lock);
 
 	for (unsigned int i = 0; i < nr; i++)
@@ -83,17 +104,6 @@ u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size)
 	return groups & ~BIT(0);
 }
 
-bool avio_group_same_member(const struct avio_process *proc, u64 a, u64 b)
-{
-	for (unsigned int i = nr_ranges(proc); i--;) {
-		const struct avio_range *range = &proc->names.ranges[i];
-
-		if (range->group && overlaps(range, a, 1) && overlaps(range, b, 1))
-			return true;
-	}
-	return a == b;
-}
-
 static bool range_armed(struct avio_process *proc, const struct avio_range *range)
 {
 	for (u64 addr = range->addr & PAGE_MASK; addr < range->addr + range->size;
@@ -108,7 +118,7 @@ static bool range_armed(struct avio_process *proc, const struct avio_range *rang
 }
 
 /* A group has a history only while no access to any member can go unseen. Under RCU. */
-bool avio_group_armed(struct avio_process *proc, unsigned int group)
+static bool group_armed(struct avio_process *proc, unsigned int group)
 {
 	for (unsigned int i = nr_ranges(proc); i--;)
 		if (proc->names.ranges[i].group == group &&
@@ -117,12 +127,40 @@ bool avio_group_armed(struct avio_process *proc, unsigned int group)
 	return true;
 }
 
+/* Runs the event in @seen on each group that it touches. Returns the members that it reached. */
+u64 avio_groups_visit(struct avio_sighting *seen)
+{
+	const struct avio_event *event = &seen->visit.event;
+	struct avio_process *proc = seen->proc;
+	struct avio_names *names = &proc->names;
+	u64 touched = 0;
+
+	lockdep_assert_held(&names->lock);
+	for (unsigned int i = nr_ranges(proc); i--;)
+		if (names->ranges[i].group && overlaps(&names->ranges[i], event->addr, event->size))
+			touched |= BIT_ULL(i);
+	for (unsigned int group = 1; group <= AVIO_MAX_GROUPS; group++) {
+		const u64 members = names->members[group - 1];
+
+		if (!(touched & members))
+			continue;
+		seen->group = group;
+		if (group_armed(proc, group) &&
+		    !avio_group_access(&names->groups[group - 1], &seen->visit,
+				       &seen->thread->update, members, touched & members))
+			continue;
+		clear_group(proc, group);
+		touched &= ~members;
+	}
+	seen->group = 0;
+	return touched;
+}
+
 void avio_groups_clear(struct avio_process *proc, u32 groups)
 {
 	spin_lock(&proc->names.lock);
 	for (unsigned int group = 1; group <= AVIO_MAX_GROUPS; group++)
 		if (groups & BIT(group))
-			avio_history_clear(&proc->names.groups[group - 1],
-					   &proc->session->detectors, proc);
+			clear_group(proc, group);
 	spin_unlock(&proc->names.lock);
 }

@@ -134,6 +134,10 @@ static int do_attach(struct sk_buff *skb, struct genl_info *info)
 	if (err)
 		return err;
 	request.pid = nla_get_u32(info->attrs[AVIO_A_PID]);
+	if (info->attrs[AVIO_A_LABELS]) {
+		request.labels = nla_data(info->attrs[AVIO_A_LABELS]);
+		request.label_bytes = nla_len(info->attrs[AVIO_A_LABELS]);
+	}
 	if (info->attrs[AVIO_A_PATTERNS]) {
 		request.patterns = array_from(info, AVIO_A_PATTERNS, sizeof(struct avio_pattern),
 					      &request.nr_patterns);
@@ -164,6 +168,19 @@ static int resume(struct avio_session *session, struct genl_info *info)
 	return found ? 0 : avio_refuse(info->extack, -ESRCH, "that thread is not being held");
 }
 
+static int reply_labels(const struct avio_session *session, struct genl_info *info)
+{
+	struct sk_buff *reply = genlmsg_new(nla_total_size(session->label_bytes), GFP_KERNEL);
+	void *header;
+
+	if (!reply)
+		return no_reply(info, -ENOMEM);
+	header = genlmsg_put_reply(reply, info, &avio_family, 0, AVIO_CMD_LABELS);
+	if (session->labels)
+		nla_put(reply, AVIO_A_LABELS, session->label_bytes, session->labels);
+	return send_reply(info, reply, header);
+}
+
 static int do_session(struct sk_buff *skb, struct genl_info *info)
 {
 	struct avio_session *session = avio_session_from(info->attrs, info->extack);
@@ -175,6 +192,8 @@ static int do_session(struct sk_buff *skb, struct genl_info *info)
 		avio_session_detach(session);
 	else if (info->genlhdr->cmd == AVIO_CMD_RELEASE)
 		avio_session_release(session);
+	else if (info->genlhdr->cmd == AVIO_CMD_LABELS)
+		err = reply_labels(session, info);
 	else
 		err = resume(session, info);
 	avio_session_put(session);
@@ -299,6 +318,7 @@ static const struct nla_policy policy[AVIO_A_MAX + 1] = {
 	[AVIO_A_PROCESS] = { .type = NLA_U32 },	    [AVIO_A_MODULE] = { .type = NLA_U32 },
 	[AVIO_A_TID] = { .type = NLA_U32 },	    [AVIO_A_RANGES] = { .type = NLA_BINARY },
 	[AVIO_A_RULES] = { .type = NLA_BINARY },    [AVIO_A_RECORD_MASK] = { .type = NLA_U32 },
+	[AVIO_A_LABELS] = { .type = NLA_BINARY },
 };
 
 #define DUMP(command)                                                            \
@@ -320,6 +340,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_RESUME, .doit = do_session },
 	{ .cmd = AVIO_CMD_OPEN, .doit = do_process },
 	{ .cmd = AVIO_CMD_FORGET, .doit = do_process },
+	{ .cmd = AVIO_CMD_LABELS, .doit = do_session },
 };
 
 struct genl_family avio_family __ro_after_init = {

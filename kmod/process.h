@@ -30,6 +30,7 @@ struct avio_thread {
 	u8 unpaid_traps;
 	u8 retries; /* traps in a row that got nowhere */
 	unsigned long stack_top;
+	struct avio_update update;
 	const struct task_struct *forking;
 	struct {
 		bool active;
@@ -114,7 +115,8 @@ struct avio_names {
 	unsigned int nr_ranges;
 	bool has_groups;
 	struct avio_range ranges[AVIO_MAX_RANGES];
-	struct avio_history groups[AVIO_MAX_GROUPS];
+	u64 members[AVIO_MAX_GROUPS]; /* a bit for each of the group's ranges; under the lock */
+	struct avio_group groups[AVIO_MAX_GROUPS];
 };
 
 #define AVIO_HINTS 32
@@ -152,6 +154,7 @@ struct avio_process {
 	bool stopping; /* set under pages.lock; nothing is armed after it */
 	bool stopped;
 	u32 solo_accesses;
+	atomic_t nr_halting; /* threads held at a finding, for which the others wait */
 
 	struct mutex lock; /* the sources' tick against their stop, and changes from the client */
 	struct work_struct stop_work;
@@ -287,8 +290,7 @@ int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, u
 		   const char **why);
 bool avio_named(const struct avio_process *proc, u64 addr, u64 size);
 u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size);
-bool avio_group_same_member(const struct avio_process *proc, u64 a, u64 b);
-bool avio_group_armed(struct avio_process *proc, unsigned int group);
+u64 avio_groups_visit(struct avio_sighting *seen);
 void avio_groups_clear(struct avio_process *proc, u32 groups);
 
 #endif /* AVIO_PROCESS_H */

@@ -41,6 +41,7 @@ static void free_session(struct kref *ref)
 	free_percpu(session->cpu);
 	put_pid_ns(session->pid_ns);
 	put_net(session->net);
+	kvfree(session->labels);
 	kfree(session);
 	if (atomic_dec_and_test(&nr_sessions))
 		wake_up_var(&nr_sessions);
@@ -199,6 +200,15 @@ static const char *load_detectors(struct avio_session *session, const struct avi
 {
 	const char *why = NULL;
 
+	if (request->label_bytes > AVIO_MAX_LABEL_BYTES)
+		return "the labels must be at most 32 KiB; shorten the patterns' messages";
+	if (request->label_bytes) {
+		session->labels = kvmalloc(request->label_bytes, AVIO_GFP);
+		if (!session->labels)
+			return "out of memory; try again";
+		memcpy(session->labels, request->labels, request->label_bytes);
+		session->label_bytes = request->label_bytes;
+	}
 	if (!avio_flag(session, AVIO_F_NO_ATOMICITY))
 		avio_detectors_add_atomicity(&session->detectors);
 	for (unsigned int i = 0; i < request->nr_patterns && !why; i++)

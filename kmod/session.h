@@ -17,6 +17,7 @@
 
 struct avio_pmu;
 struct avio_process;
+struct avio_sighting;
 struct avio_snapshot;
 struct avio_thread;
 
@@ -25,6 +26,8 @@ union avio_buffered {
 	struct avio_rec_notice notice;
 	struct avio_rec_access access;
 	struct avio_rec_gap gap;
+	struct avio_rec_life life;
+	struct avio_rec_range range;
 };
 
 struct avio_cpu {
@@ -99,6 +102,8 @@ struct avio_session {
 	struct avio_pmu *pmu;
 	enum avio_pmu_kind pmu_kind;
 	struct avio_detectors detectors;
+	void *labels; /* the client's own */
+	size_t label_bytes;
 };
 
 /* What a client asks for. */
@@ -106,6 +111,8 @@ struct avio_request {
 	struct avio_config config;
 	const struct avio_pattern *patterns;
 	unsigned int nr_patterns;
+	const void *labels;
+	size_t label_bytes;
 	pid_t pid;
 	struct net *net;
 	u32 portid;
@@ -163,7 +170,10 @@ static inline bool avio_memory_tight(const struct avio_session *session)
 int avio_buffers_init(struct avio_session *session);
 void avio_buffers_free(struct avio_session *session);
 void avio_notify(struct avio_process *proc, enum avio_notice notice, u32 tid, u32 finding);
-void avio_trace_access(struct avio_process *proc, const struct avio_event *event, u64 ip, u32 tid);
+void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members);
+void avio_trace_life(struct avio_process *proc, const struct avio_thread *thread);
+void avio_trace_range(struct avio_process *proc, unsigned int index);
+void avio_trace_group_gap(struct avio_process *proc, unsigned int group);
 void avio_trace_gap(struct avio_process *proc, u64 addr, u64 size, enum avio_gap_cause cause);
 void avio_trace_throttle(struct avio_session *session);
 void avio_wake_client(struct avio_session *session);

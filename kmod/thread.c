@@ -67,8 +67,10 @@ struct avio_thread *avio_thread_add(struct avio_process *proc, struct task_struc
 			thread->parent_tid = parent->tid;
 			thread->born_tick = parent->tick;
 		}
-		if (!insert(&proc->threads, thread, task->pid))
+		if (!insert(&proc->threads, thread, task->pid)) {
+			avio_trace_life(proc, thread);
 			return thread;
+		}
 		kfree_rcu(thread, rcu);
 	}
 	avio_unreserve(session, THREAD_BYTES);
@@ -86,6 +88,7 @@ void avio_thread_exit(struct avio_process *proc, pid_t pid)
 		return;
 	cmpxchg(&threads->recent[pid % AVIO_RECENT_THREADS], thread, NULL);
 	WRITE_ONCE(thread->exited, true);
+	avio_trace_life(proc, thread);
 	xa_lock(&threads->by_id);
 	list_add_tail(&thread->exited_node, &threads->exited);
 	if (threads->nr_exited < MAX_EXITED) {

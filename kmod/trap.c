@@ -23,6 +23,7 @@ enum outcome {
 	FLUSH, /* the same, once the page has settled */
 	FAULT_IN, /* the same, once its operands are mapped */
 	STOP, /* the same, once the client has seen the finding */
+	WAIT, /* the same, once another thread's STOP is over */
 	DECLINE,
 	NOT_ARMED,
 };
@@ -188,13 +189,18 @@ static __always_inline void detect(struct trap *trap, const struct avio_operand 
 }
 
 /* Would the instruction complete a finding that the client wants to stop at? */
-static noinline bool would_stop(struct trap *trap)
+static noinline enum outcome check_stop(struct trap *trap)
 {
+	if (atomic_read(&trap->proc->nr_halting))
+		return WAIT;
 	trap->seen.flags |= AVIO_ACCESS_PENDING;
 	for (int i = 0; i < trap->nr_ops; i++)
 		detect(trap, &trap->ops[i]);
 	trap->seen.flags &= ~AVIO_ACCESS_PENDING;
-	return trap->seen.visible_finding;
+	if (!trap->seen.visible_finding)
+		return DONE;
+	atomic_inc(&trap->proc->nr_halting);
+	return STOP;
 }
 
 static __always_inline enum outcome check_pages(struct trap *trap)
@@ -229,13 +235,13 @@ static __always_inline enum outcome check_pages(struct trap *trap)
 static __always_inline enum outcome emulate_locked(struct trap *trap)
 {
 	struct avio_session *session = trap->proc->session;
-	const enum outcome outcome = check_pages(trap);
+	enum outcome outcome = check_pages(trap);
 	int err;
 
+	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && outcome == DONE)
+		outcome = check_stop(trap);
 	if (outcome != DONE)
 		return outcome;
-	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && would_stop(trap))
-		return STOP;
 
 	pagefault_disable();
 	err = avio_emulate(trap->insn, &trap->regs, trap->ops);
@@ -400,6 +406,11 @@ static void finish(struct trap *trap, struct avio_thread *thread, enum outcome o
 		return;
 	case STOP:
 		avio_thread_hold(proc, thread, AVIO_NOTICE_STOP, trap->seen.visible_finding);
+		atomic_dec(&proc->nr_halting);
+		wake_up_all(&proc->session->waiters);
+		return;
+	case WAIT:
+		wait_event_interruptible(proc->session->waiters, !atomic_read(&proc->nr_halting));
 		return;
 	case NOT_ARMED:
 		if (++thread->retries > MAX_RETRIES)

@@ -27,7 +27,7 @@ enum avio_cmd {
 	AVIO_CMD_UNSPEC,
 	/* -> VERSION, INFO */
 	AVIO_CMD_INFO,
-	/* PID, CONFIG, [PATTERNS] -> SESSION */
+	/* PID, CONFIG, [PATTERNS], [LABELS] -> SESSION */
 	AVIO_CMD_ATTACH,
 	/* SESSION: stop observing, and keep the results. */
 	AVIO_CMD_DETACH,
@@ -42,8 +42,8 @@ enum avio_cmd {
 	 */
 	AVIO_CMD_RESULTS,
 	/*
-	 * Dump, SESSION -> drains the per-CPU buffers: NOTICE, ACCESS and GAP
-	 * records, in order within a CPU.
+	 * Dump, SESSION -> drains the per-CPU buffers: NOTICE records and those
+	 * of the access log, in order within a CPU.
 	 */
 	AVIO_CMD_EVENTS,
 	/* SESSION, PROCESS, RANGES: add to what the process's user named. */
@@ -61,6 +61,8 @@ enum avio_cmd {
 	 * number 0: events are waiting, or the last process has ended.
 	 */
 	AVIO_CMD_WAKE,
+	/* SESSION -> [LABELS], as they were given at the attach. */
+	AVIO_CMD_LABELS,
 	__AVIO_CMD_MAX
 };
 
@@ -80,8 +82,11 @@ enum avio_attr {
 	AVIO_A_RULES, /* struct avio_rule[] */
 	AVIO_A_RECORD_MASK, /* u32: 1 << enum avio_rec_type */
 	AVIO_A_RECORD, /* one record; a message holds many */
+	AVIO_A_LABELS, /* bytes that mean nothing to the module: the client's names for things */
 	__AVIO_A_MAX
 };
+
+#define AVIO_MAX_LABEL_BYTES 32768
 
 #define AVIO_A_MAX (__AVIO_A_MAX - 1)
 
@@ -120,7 +125,7 @@ struct avio_info {
 #define AVIO_F_NAMED_ONLY (1U << 6)
 /* Observe only .data and .bss, and named ranges. */
 #define AVIO_F_GLOBALS_ONLY (1U << 7)
-/* Log ACCESS and GAP records. */
+/* Keep the access log: ACCESS, GAP, LIFE and RANGE records. */
 #define AVIO_F_TRACE (1U << 8)
 /* Run the patterns alone, without the atomicity classifier. */
 #define AVIO_F_NO_ATOMICITY (1U << 9)
@@ -227,6 +232,8 @@ enum avio_rec_type {
 	AVIO_REC_NOTICE,
 	AVIO_REC_ACCESS,
 	AVIO_REC_GAP,
+	AVIO_REC_LIFE,
+	AVIO_REC_RANGE,
 };
 
 /* Netlink aligns to four bytes only: copy a record before reading it. */
@@ -313,6 +320,8 @@ struct avio_rec_site {
 #define AVIO_ACCESS_WATCHED (1U << 4)
 /* The instruction has not run yet, so there is no value. */
 #define AVIO_ACCESS_PENDING (1U << 5)
+/* In the access log only: to the thread's own stack. */
+#define AVIO_ACCESS_OWN_STACK (1U << 6)
 
 #define AVIO_STACK_BYTES 1856
 
@@ -388,6 +397,7 @@ enum avio_notice {
 	 * These two hold the thread until AVIO_CMD_RESUME, a detach or
 	 * AVIO_HOLD_SECONDS. After a STOP it returns to user mode at the
 	 * instruction, so a signal sent meanwhile arrives before the access.
+	 * While it is held there, other threads wait at their next observed access.
 	 */
 	AVIO_NOTICE_THREADED,
 	AVIO_NOTICE_STOP,
@@ -403,7 +413,7 @@ struct avio_rec_notice {
 	__u32 finding;
 };
 
-/* ACCESS and GAP records share one sequence, from 1 within a session. */
+/* The records of the access log start alike, and share one sequence, from 1 within a session. */
 struct avio_rec_access {
 	struct avio_rec rec;
 	__u64 seq;
@@ -414,6 +424,9 @@ struct avio_rec_access {
 	__u32 tid;
 	__u16 size;
 	__u16 flags; /* AVIO_ACCESS_* */
+	__u64 members; /* 1 << index of each range through which it reached a group's history */
+	__u32 sleeps; /* the thread's count of voluntary switches, wrapped */
+	__u32 reserved;
 };
 
 enum avio_gap_cause {
@@ -433,7 +446,29 @@ struct avio_rec_gap {
 	__u64 addr;
 	__u64 size;
 	__u32 cause; /* enum avio_gap_cause */
+	__u32 group; /* if not 0, it is this group's history that ends, and size is 0 */
+};
+
+/* A thread starts, is first seen, or exits. */
+struct avio_rec_life {
+	struct avio_rec rec;
+	__u64 seq;
+	__u64 time_ns;
+	__u32 tid;
+	__u32 parent_tid; /* or 0 */
+	__u32 exits;
 	__u32 reserved;
+};
+
+/* The client has named a range. */
+struct avio_rec_range {
+	struct avio_rec rec;
+	__u64 seq;
+	__u64 time_ns;
+	__u64 addr;
+	__u64 size;
+	__u32 group;
+	__u32 index; /* from 0 within a process */
 };
 
 #endif /* _UAPI_AVIO_H */
