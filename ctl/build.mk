@@ -3,7 +3,7 @@ CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c zlib
 # Hooks and table entries share signatures, so unused parameters are normal here.
 CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -Ictl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
-CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -pthread
+CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -pthread
 
 CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c))
 # Everything but main(), for tests to link with.
@@ -12,6 +12,8 @@ CTL_ARCHIVE := $(B)/ctl/libctl.a
 $(B)/ctl/%.o: ctl/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(CTL_CFLAGS) -MMD -MP -c -o $@ $<
+
+$(B)/ctl/render_html.o: $(wildcard ctl/html/*)
 
 $(CTL_ARCHIVE): $(filter-out %/main.o,$(CTL_OBJECTS))
 	@rm -f $@

@@ -13,6 +13,8 @@ static int attach(const struct options *options)
 	struct session session;
 
 	session_configure(&session, options, SESSION_ATTACH);
+	if (!options->background)
+		learn_setup(&session);
 	signals_fd();
 	session_attach(&session, pid);
 	if (options->background) {

@@ -51,6 +51,7 @@ const struct command cmd_report = {
 	.summary = "Show the findings so far for a process, or a saved JSON report",
 	.examples = "  avioctl report 4242\n"
 		    "  avioctl report --json today.json 4242\n"
+		    "  avioctl report --format html --output today.html today.json\n"
 		    "  avioctl report --all today.json\n",
 	.groups = OPT_REPORT,
 	.min_args = 1,

@@ -6,7 +6,7 @@
 #include "findings.h"
 #include "image.h"
 #include "labels.h"
-#include "session.h"
+#include "output.h"
 
 struct process *session_process(struct session *session, uint32_t id)
 {
@@ -141,9 +141,9 @@ void session_report(struct session *session, struct report *report)
 		}
 		findings_add(&findings, *process);
 	}
-	findings_finish(&findings, report, options->all || options->json);
+	findings_finish(&findings, report, output_needs_hidden(options));
 	report_label(report, session->labels);
-	if (!report->coverage.threads && !report->coverage.counters[AVIO_C_ACCESSES])
+	if (!report->coverage.threads && !report->findings.n)
 		report_note(report, "no process had a second thread, so nothing could interleave");
 	if (session->status.counters[AVIO_C_BROKEN])
 		report_note(report,

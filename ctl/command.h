@@ -21,6 +21,8 @@ extern const struct command cmd_attach;
 extern const struct command cmd_status;
 extern const struct command cmd_report;
 extern const struct command cmd_detach;
+extern const struct command cmd_train;
+extern const struct command cmd_merge;
 extern const struct command cmd_doctor;
 
 #endif

@@ -7,6 +7,7 @@ static void (*const features[])(struct session *session) = {
 	pmu_setup,
 	watch_setup,
 	statusline_setup,
+	profile_setup,
 };
 
 static const struct avio_config defaults[] = {
@@ -25,7 +26,9 @@ static void check_options(const struct options *options)
 		die("--watch already limits what is observed; leave out --scope");
 	if (options->background && options->duration_ns)
 		die("--duration needs avioctl to stay; leave out --background, or use 'avioctl detach' later");
-	if (options->background && (options->json || options->all || options->error_exitcode))
+	if (options->background && (options->json || options->all || options->error_exitcode ||
+				    options->format || options->output || options->baseline ||
+				    options->suppressions.n || options->gen_suppressions))
 		die("--background makes no report; give report options to 'avioctl report' or 'avioctl detach'");
 }
 

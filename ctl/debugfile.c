@@ -14,6 +14,7 @@
 
 #include "file.h"
 #include "image.h"
+#include "root.h"
 #include "text.h"
 
 #define MAX_BUILD_ID 64
@@ -76,7 +77,7 @@ static Elf *try_fd(const struct image *image, int fd)
 	return NULL;
 }
 
-static Elf *try_root(const struct image *image, const char *root)
+static Elf *try_files(const struct image *image)
 {
 	const char *dir = internf("%.*s", (int)(base_name(image->path) - image->path), image->path);
 	const char *id = image->build_id, *paths[4];
@@ -86,41 +87,65 @@ static Elf *try_root(const struct image *image, const char *root)
 	size_t n = 0;
 
 	if (id)
-		paths[n++] = internf("%s" DEBUG_DIR "/.build-id/%.2s/%s.debug", root, id, id + 2);
+		paths[n++] = internf(DEBUG_DIR "/.build-id/%.2s/%s.debug", id, id + 2);
 	if (name) {
-		paths[n++] = internf("%s%s%s", root, dir, base_name(name));
-		paths[n++] = internf("%s%s.debug/%s", root, dir, base_name(name));
-		paths[n++] = internf("%s" DEBUG_DIR "%s%s", root, dir, base_name(name));
+		paths[n++] = internf("%s%s", dir, base_name(name));
+		paths[n++] = internf("%s.debug/%s", dir, base_name(name));
+		paths[n++] = internf(DEBUG_DIR "%s%s", dir, base_name(name));
 	}
 	for (size_t i = 0; !elf && i < n; i++) {
 		struct stat st;
 
 		elf = try_fd(image, file_open_regular(paths[i], &st));
+		if (!elf)
+			elf = try_fd(image, root_open(image->pid, paths[i], &st));
 	}
 	return elf;
 }
 
-static Elf *try_debuginfod(const struct image *image)
+/* A length of 0 says that an id is in hexadecimal. */
+struct debuginfod {
+	void *client;
+	int (*find_debuginfo)(void *client, const char *id, int len, char **path);
+	int (*find_source)(void *client, const char *id, int len, const char *name, char **path);
+};
+
+/* NULL unless the user has named a server. */
+static const struct debuginfod *debuginfod(void)
 {
-	static int (*find)(void *client, const char *id, int len, char **path);
-	static void *client;
+	static struct debuginfod api;
 	static bool tried;
 	const char *urls = getenv("DEBUGINFOD_URLS");
 
-	if (!urls || !*urls || !image->build_id)
-		return NULL;
-	if (!tried) {
+	if (!tried && urls && *urls) {
 		void *library = dlopen("libdebuginfod.so.1", RTLD_LAZY);
 		void *(*begin)(void) = library ? dlsym(library, "debuginfod_begin") : NULL;
 
-		tried = true;
-		find = library ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
-		client = begin && find ? begin() : NULL;
-		if (!client)
+		api.find_debuginfo = begin ? dlsym(library, "debuginfod_find_debuginfo") : NULL;
+		api.find_source = begin ? dlsym(library, "debuginfod_find_source") : NULL;
+		api.client = api.find_debuginfo && api.find_source ? begin() : NULL;
+		if (!api.client)
 			warn("DEBUGINFOD_URLS is set but libdebuginfod.so.1 does not load; install libdebuginfod1");
 	}
-	/* A length of 0 says that the id is in hexadecimal. */
-	return client ? try_fd(image, find(client, image->build_id, 0, NULL)) : NULL;
+	tried = true;
+	return api.client ? &api : NULL;
+}
+
+static Elf *try_debuginfod(struct image *image)
+{
+	const struct debuginfod *api = image->build_id ? debuginfod() : NULL;
+	Elf *elf = api ? try_fd(image, api->find_debuginfo(api->client, image->build_id, 0, NULL)) :
+			 NULL;
+
+	image->served = elf;
+	return elf;
+}
+
+int image_served_source(const struct image *image, const char *path)
+{
+	const struct debuginfod *api = image->served ? debuginfod() : NULL;
+
+	return api ? api->find_source(api->client, image->build_id, 0, path, NULL) : -1;
 }
 
 Elf *image_debug_file(struct image *image)
@@ -131,9 +156,7 @@ Elf *image_debug_file(struct image *image)
 	if ((image->kind != IMAGE_USER && image->kind != IMAGE_STATIC) ||
 	    elf_has_section(image->elf, ".debug_info"))
 		return NULL;
-	image->debug = try_root(image, "");
-	if (!image->debug)
-		image->debug = try_root(image, internf("/proc/%u/root", image->pid));
+	image->debug = try_files(image);
 	if (!image->debug)
 		image->debug = try_debuginfod(image);
 	return image->debug;

@@ -29,7 +29,7 @@ static bool is_atomicity(const struct finding *finding)
 	return !strcmp(finding->kind, "atomicity");
 }
 
-const char *finding_title(const struct finding *finding)
+const char *finding_harm(const struct finding *finding)
 {
 	static const char *const harm[] = {
 		[2] = "inconsistent reads",
@@ -38,14 +38,21 @@ const char *finding_title(const struct finding *finding)
 		[6] = "lost update",
 		[7] = "mixed writes",
 	};
-	const char *variable = variable_title(&finding->variable);
 	const uint32_t code = finding->code;
 
 	if (!is_atomicity(finding))
+		return finding->kind;
+	return code < ARRAY_SIZE(harm) && harm[code] ? harm[code] : "interleaved use";
+}
+
+const char *finding_title(const struct finding *finding)
+{
+	const char *variable = variable_title(&finding->variable);
+
+	if (!is_atomicity(finding))
 		return internf("%s on %s", finding->kind, variable);
-	return internf("atomicity violation: %s of %s (case %u)",
-		       code < ARRAY_SIZE(harm) && harm[code] ? harm[code] : "interleaved use",
-		       variable, code);
+	return internf("atomicity violation: %s of %s (case %u)", finding_harm(finding), variable,
+		       finding->code);
 }
 
 const char *finding_explanation(const struct finding *finding)
@@ -81,18 +88,85 @@ const char *finding_explanation(const struct finding *finding)
 	}
 }
 
+static const char *const hiding[][2] = {
+	{ "locked", "the last access is a locked read-modify-write" },
+	{ "forced", "thread creation and join force this order" },
+	{ "intended", "it kept recurring in good runs, so it is taken as intended" },
+	{ "runtime", "it is inside the C library or the dynamic loader" },
+	{ "routine", "it looks like ordinary communication between threads" },
+	{ "folded", "it is part of another finding" },
+	{ "suppressed", "a suppression matches it" },
+	{ "baseline", "the baseline has it already" },
+};
+
 const char *finding_why_hidden(const struct finding *finding)
 {
-	static const char *const reasons[][2] = {
-		{ "locked", "the last access is a locked read-modify-write" },
-		{ "forced", "thread creation and join force this order" },
-		{ "intended", "the profile says that it is intended" },
-		{ "runtime", "it is inside the C library or the dynamic loader" },
-	};
-
-	for (size_t i = 0; finding->hidden && i < ARRAY_SIZE(reasons); i++) {
-		if (!strcmp(finding->hidden, reasons[i][0]))
-			return reasons[i][1];
+	for (size_t i = 0; finding->hidden && i < ARRAY_SIZE(hiding); i++) {
+		if (!strcmp(finding->hidden, hiding[i][0]))
+			return hiding[i][1];
 	}
 	return finding->hidden;
+}
+
+const char *finding_outline(const struct finding *finding)
+{
+	const char *places = NULL;
+
+	for (const struct access *a = finding->access; a < finding->access + AVIO_NR_ROLES; a++) {
+		if (a->present)
+			places = places ? internf("%s, %s", places, frame_location(&a->at)) :
+					  frame_location(&a->at);
+	}
+	return internf("%s at %s",
+		       is_atomicity(finding) ? internf("case %u", finding->code) : finding->kind,
+		       places ? places : "?");
+}
+
+const char *finding_reasons(const struct finding *finding, bool against)
+{
+	const char *list = NULL;
+
+	vec_for_each(reason, &finding->reasons) {
+		if (reason->against == against)
+			list = list ? internf("%s; %s", list, reason->text) : reason->text;
+	}
+	return list;
+}
+
+const char *finding_training(const struct finding *finding)
+{
+	const struct training *training = &finding->training;
+	const char *runs = text_plural(training->runs, "good run", "good runs");
+	const char *i = frame_location(&finding->access[AVIO_I].at);
+
+	if (!training->present)
+		return NULL;
+	if (training->interleaved_runs)
+		return internf("this happened in %u of %s", training->interleaved_runs, runs);
+	if (!training->pairs)
+		return internf(
+			"%s was never seen to follow an earlier access, so the profile knows nothing of it",
+			i);
+	if (training->interleaved)
+		return internf("%s was interleaved in %s, but never in this way", i, runs);
+	return internf("%s ran %s in %s and was never interleaved: %s", i,
+		       text_times(training->pairs), runs,
+		       training->pairs >= INVARIANT_PAIRS ? "this breaks an invariant" :
+							    "too few to call it an invariant");
+}
+
+const char *report_hidden_tally(const struct report *report)
+{
+	const char *list = NULL;
+
+	for (size_t i = ARRAY_SIZE(hiding); i--;) {
+		size_t n = 0;
+
+		vec_for_each(finding, &report->findings)
+			n += finding_hidden_as(finding, hiding[i][0]);
+		if (n)
+			list = internf("%s%s%s %s", list ? list : "", list ? ", " : "",
+				       text_count(n), hiding[i][0]);
+	}
+	return list;
 }

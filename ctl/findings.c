@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "findings.h"
-#include "symbols.h"
+#include "flow.h"
 
 /* Code may use this much below its stack pointer. */
 #define RED_ZONE 128
@@ -116,25 +116,40 @@ static void fill_key(struct key *key, const struct process *process,
 	}
 }
 
-/* The better example has more call stacks. */
 static int nr_stacks(const struct avio_rec_finding *rec)
 {
 	return !!finding_stack(rec, AVIO_P) + !!finding_stack(rec, AVIO_R) +
 	       !!finding_stack(rec, AVIO_I);
 }
 
-static void add_record(struct findings *findings, const struct process *process,
-		       const struct avio_rec_finding *rec)
+static bool is_better(const struct avio_rec_finding *rec, const struct route *route,
+		      const struct draft *draft)
 {
-	const struct evidence evidence = {
+	const int order = route_compare(route, &draft->finding.evidence.route);
+
+	return order ? order > 0 : nr_stacks(rec) > nr_stacks(draft->rec);
+}
+
+static struct evidence evidence_of(const struct avio_rec_finding *rec)
+{
+	return (struct evidence){
 		.flags = rec->flags,
 		.min_distance = rec->min_distance,
 		.nr_blocked = rec->nr_blocked,
 		.nr_unchanged = rec->nr_unchanged,
 		.nr_moved = rec->nr_moved,
 		.min_window_ns = rec->min_window_ns,
+		.nr_undone = rec->nr_undone,
+		.nr_sampled = rec->count < AVIO_UNDONE_SAMPLE ? rec->count : AVIO_UNDONE_SAMPLE,
 		.nr_records = 1,
 	};
+}
+
+static void add_record(struct findings *findings, const struct process *process,
+		       const struct avio_rec_finding *rec)
+{
+	const struct evidence evidence = evidence_of(rec);
+	struct route route = { 0 };
 	struct draft *draft;
 	struct key key;
 	void **slot;
@@ -146,13 +161,16 @@ static void add_record(struct findings *findings, const struct process *process,
 		*vec_push(&findings->drafts) = *slot;
 	}
 	draft = *slot;
-	if (!draft->rec || nr_stacks(rec) > nr_stacks(draft->rec)) {
-		draft->process = process;
-		draft->rec = rec;
-	}
 	draft->finding.hidden = key.hidden;
 	draft->finding.count += rec->count;
 	evidence_merge(&draft->finding.evidence, &evidence);
+	if (!key.hidden)
+		route = route_find(process, rec);
+	if (!draft->rec || is_better(rec, &route, draft)) {
+		draft->process = process;
+		draft->rec = rec;
+		draft->finding.evidence.route = route;
+	}
 }
 
 void findings_add(struct findings *findings, const struct process *process)
@@ -219,8 +237,8 @@ static void fill_access(struct draft *draft, enum avio_role role, bool in_full)
 	fill_site(&access->site, trace.places, process_site(draft->process, rec->module, rec->ip));
 	place = user_frame(&trace, &access->at, &access->via);
 	if (in_full) {
-		access->at.source = source_line((place ? place : trace.places)->image,
-						access->at.path, access->at.line);
+		frame_add_source(&access->at, (place ? place : trace.places)->image);
+		access_add_context(access, (place ? place : trace.places)->image);
 		fill_stack(access, &trace);
 	}
 }
@@ -300,4 +318,23 @@ void findings_finish(struct findings *findings, struct report *report, bool hidd
 	}
 	vec_free(&findings->drafts);
 	map_free(&findings->by_key, free);
+}
+
+bool findings_one(struct report *report, const struct process *process,
+		  const struct avio_rec_finding *rec, const struct labels *labels)
+{
+	struct draft draft = { .finding = { .count = rec->count, .evidence = evidence_of(rec) },
+			       .process = process,
+			       .rec = rec };
+	const char *hidden;
+
+	if (rec->flags & (AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED))
+		return false;
+	hidden = why_hidden(process, rec);
+	if (hidden && strcmp(hidden, "intended") != 0)
+		return false;
+	fill_finding(&draft, true);
+	*vec_push(&report->findings) = draft.finding;
+	report_label(report, labels);
+	return true;
 }

@@ -3,6 +3,7 @@
 #ifndef AVIOCTL_FINDINGS_H
 #define AVIOCTL_FINDINGS_H
 
+#include "labels.h"
 #include "process.h"
 #include "report.h"
 
@@ -19,5 +20,11 @@ void findings_add(struct findings *findings, const struct process *process);
  * source text only if `hidden_in_full`, as there can be very many.
  */
 void findings_finish(struct findings *findings, struct report *report, bool hidden_in_full);
+/*
+ * Puts one record's finding, without its route, into an empty report. Returns false
+ * and adds nothing if it is hidden as locked, forced or runtime. `labels` may be NULL.
+ */
+bool findings_one(struct report *report, const struct process *process,
+		  const struct avio_rec_finding *rec, const struct labels *labels);
 
 #endif

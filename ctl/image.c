@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include "image.h"
 #include "text.h"
@@ -111,7 +112,16 @@ enum image_kind image_kind(struct image *image)
 
 const char *image_build_id(struct image *image)
 {
-	return image_elf(image) ? image->build_id : NULL;
+	const char *bytes;
+	size_t size;
+
+	if (!image_elf(image) || image->build_id)
+		return image ? image->build_id : NULL;
+	bytes = image->checksum ? NULL : elf_rawfile(image->elf, &size);
+	if (bytes)
+		image->checksum = internf("crc-%08lx-%zx",
+					  crc32_z(0, (const unsigned char *)bytes, size), size);
+	return image->checksum;
 }
 
 uint64_t image_address(struct image *image, uint64_t offset)

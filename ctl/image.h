@@ -37,11 +37,12 @@ struct image {
 	int fd;
 	struct stat st;
 	enum image_kind kind;
-	bool tried_elf, tried_debug, tried_dwarf, tried_symbols, tried_cfi;
+	bool tried_elf, tried_debug, tried_dwarf, tried_symbols, tried_cfi, tried_imports;
 	Elf *elf, *debug;
+	bool served; /* `debug` came from debuginfod */
 	Dwarf *dwarf;
 	Dwarf_CFI *cfi;
-	const char *build_id;
+	const char *build_id, *checksum;
 	VEC(GElf_Phdr) segments;
 	struct symbols symbols;
 
@@ -49,6 +50,8 @@ struct image {
 	struct lines *lines;
 	struct variables *variables;
 	struct map runtime, unwind;
+	struct map imports; /* disasm.c */
+	struct map functions, waits; /* flow.c */
 };
 
 /* Takes over fd. */
@@ -56,7 +59,7 @@ struct image *image_adopt(int fd, const char *path, uint32_t pid);
 
 Elf *image_elf(struct image *image);
 enum image_kind image_kind(struct image *image);
-/* In hexadecimal. */
+/* In hexadecimal; for a file that has none, a checksum. */
 const char *image_build_id(struct image *image);
 /* The address of an executable mapping's file offset. */
 uint64_t image_address(struct image *image, uint64_t offset);
@@ -71,11 +74,15 @@ const struct symbols *image_symbols(struct image *image);
 const struct symbol *image_symbol_at(struct image *image, uint64_t addr);
 /* The start of the function that holds an address, by the unwind tables; or 0. */
 uint64_t image_function_start(struct image *image, uint64_t addr);
+/* Where the function that starts there ends, padding included. */
+uint64_t image_function_end(struct image *image, uint64_t start);
 /* A linked name as the programmer wrote it, without parameters, version or clone suffix. */
 const char *symbol_display_name(const char *name);
 
 /* debugfile.c */
 Elf *image_debug_file(struct image *image);
+/* Opens a source file from the server that had the debug file. Negative if there is none. */
+int image_served_source(const struct image *image, const char *path);
 const char *elf_build_id(Elf *elf);
 bool elf_has_section(Elf *elf, const char *name);
 

@@ -154,6 +154,13 @@ static const char *function_name(Dwarf_Die *die, const struct symbol *symbol)
 	return name ? name : intern(dwarf_diename(die));
 }
 
+static uint32_t first_line(Dwarf_Die *function)
+{
+	int line;
+
+	return dwarf_decl_line(function, &line) ? 0 : line;
+}
+
 static void set_position(struct frame *frame, Dwarf_Die *unit, const char *path, uint32_t line)
 {
 	static const char *const system[] = { "/usr/include/*", "*/include/c++/*", "/usr/lib/gcc/*",
@@ -205,13 +212,16 @@ static void add_frames(struct frames *frames, struct image *image, const struct 
 
 	while (n-- > 1) {
 		frame->function = function_name(&chain[n], NULL);
+		frame->function_line = first_line(&chain[n]);
 		frame->inlined = true;
 		frame = vec_push(frames);
 		*frame = *plain;
 		set_call_position(frame, &unit, &chain[n]);
 	}
-	if (!n)
+	if (!n) {
 		frame->function = function_name(&chain[0], image_symbol_at(image, addr));
+		frame->function_line = first_line(&chain[0]);
+	}
 }
 
 const struct frames *image_frames(struct image *image, uint64_t addr)
@@ -225,12 +235,14 @@ const struct frames *image_frames(struct image *image, uint64_t addr)
 		struct frame plain = {
 			.function = code->name,
 			.module = image->path,
+			.build_id = image_build_id(image),
 			.offset = addr,
 			.system = code->kind != CODE_USER || image_kind(image) == IMAGE_LANGUAGE,
 		};
 
 		if (!plain.function && symbol)
 			plain.function = symbol_display_name(symbol->name);
+		plain.system |= symbol && !strcmp(symbol->name, "_start");
 		*slot = xalloc(sizeof(struct frames));
 		add_frames(*slot, image, &plain);
 	}

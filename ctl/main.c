@@ -13,6 +13,8 @@ static const struct command *const commands[] = {
 	&cmd_status,
 	&cmd_report,
 	&cmd_detach,
+	&cmd_train,
+	&cmd_merge,
 	&cmd_doctor,
 	NULL,
 };

@@ -6,7 +6,8 @@
 
 #include "command.h"
 #include "file.h"
-#include "report.h"
+#include "output.h"
+#include "profile.h"
 #include "text.h"
 
 struct option_spec {
@@ -103,6 +104,47 @@ static const char *set_scope(const struct option_spec *spec, const char *text, v
 	return *(bool *)field || !strcmp(text, "all") ? NULL : "give all or globals";
 }
 
+static const char *set_format(const struct option_spec *spec, const char *text, void *field)
+{
+	*(const struct format **)field = format_by_name(text);
+	return format_by_name(text) ? NULL : "give text, json, sarif, html or suppressions";
+}
+
+static const char *set_profile(const struct option_spec *spec, const char *text, void *field)
+{
+	struct profile **all = field, one = { 0 };
+	const char *why = profile_load(&one, text);
+
+	if (!*all)
+		*all = xalloc(sizeof(**all));
+	profile_merge(*all, &one);
+	profile_free(&one);
+	return why;
+}
+
+static const char *set_baseline(const struct option_spec *spec, const char *text, void *field)
+{
+	struct report **all = field, one = { 0 };
+	const char *why = report_load(&one, text);
+
+	if (!*all)
+		*all = xalloc(sizeof(**all));
+	if (!why)
+		report_merge(*all, &one);
+	return why;
+}
+
+static const char *add_suppressions(const struct option_spec *spec, const char *text, void *field)
+{
+	return suppressions_load(field, text);
+}
+
+static const char *set_threshold(const struct option_spec *spec, const char *text, void *field)
+{
+	*(const char **)field = text;
+	return threshold_parse(&(struct threshold){ 0 }, text);
+}
+
 #define OPTION(option, value_name, group, setter, member, ...)                               \
 	{                                                                                    \
 		.name = (option), .value = (value_name), .groups = (group), .set = (setter), \
@@ -157,6 +199,24 @@ static const struct option_spec specs[] = {
 	       "also write the report as JSON (- is standard output)"),
 	OPTION("error-exitcode", "N", OPT_REPORT, set_number, error_exitcode,
 	       "exit with N if there are findings", .max = 255),
+	OPTION("format", "FORMAT", OPT_REPORT, set_format, format,
+	       "write text, json, sarif, html or suppressions"),
+	OPTION("output", "FILE", OPT_REPORT, set_output, output,
+	       "to this file, not standard output; its suffix implies a format"),
+	OPTION("profile", "FILE", OPT_REPORT, set_profile, profile,
+	       "hide what 'avioctl train' found to be intended"),
+	OPTION("suppressions", "FILE", OPT_REPORT, add_suppressions, suppressions,
+	       "hide what its type:pattern lines match; repeatable"),
+	OPTION("gen-suppressions", NULL, OPT_REPORT, set_switch, gen_suppressions,
+	       "end the report with a suppression for each finding"),
+	OPTION("baseline", "REPORT", OPT_REPORT, set_baseline, baseline,
+	       "hide the findings that this JSON report has"),
+	OPTION("profile", "FILE", OPT_TRAIN, set_output, training,
+	       "the profile to make, or to add to"),
+	OPTION("runs", "N", OPT_TRAIN, set_number, runs,
+	       "how many runs (until the profile settles)", .min = 1, .max = 1e6),
+	OPTION("threshold", "T", OPT_TRAIN | OPT_MERGE, set_threshold, threshold,
+	       "intended: seen in this many good runs, such as 3 or 50% (20%)"),
 	OPTION("json", NULL, OPT_STATUS, set_switch, status_json, "print JSON"),
 	OPTION("prometheus", NULL, OPT_STATUS, set_switch, prometheus,
 	       "print Prometheus text exposition"),
@@ -227,6 +287,9 @@ void options_parse(struct options *options, const struct command *command, int a
 		die("too %s arguments; use 'avioctl %s%s%s'",
 		    options->nr_args < command->min_args ? "few" : "many", command->name,
 		    *command->usage ? " " : "", command->usage);
+	/* merge must first see what it is given. */
+	if (!(command->groups & OPT_MERGE))
+		output_check_options(options);
 }
 
 uint32_t options_pid(const struct options *options, const char *command)

@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "avio.h"
+#include "suppress.h"
 #include "util.h"
 
 /* A command takes the options of the groups that it names. */
@@ -15,6 +16,8 @@ enum option_group {
 	OPT_ATTACH = 1 << 2,
 	OPT_STATUS = 1 << 3,
 	OPT_DOCTOR = 1 << 4,
+	OPT_TRAIN = 1 << 12,
+	OPT_MERGE = 1 << 13,
 	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
 	OPT_PATTERN = 1 << 17,
 	OPT_TRACE = 1 << 18,
@@ -55,6 +58,17 @@ struct options {
 	bool all;
 	const char *json;
 	uint64_t error_exitcode; /* or 0 */
+	const struct format *format;
+	const char *output;
+	/* The user's files are read with the command line, so that a bad one wastes no run. */
+	struct profile *profile;
+	struct report *baseline;
+	struct suppressions suppressions;
+	bool gen_suppressions;
+
+	const char *training; /* the profile's path */
+	const char *threshold;
+	uint64_t runs; /* or 0 */
 
 	bool status_json;
 	bool prometheus;

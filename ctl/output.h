@@ -13,5 +13,18 @@
 int report_output(struct report *report, const struct options *options, int status);
 /* The same for what a session has collected. */
 int session_output(struct session *session, int status);
+/* Whether anything that the options ask for shows hidden findings. */
+bool output_needs_hidden(const struct options *options);
+
+/* NULL if there is none. */
+const struct format *format_by_name(const char *name);
+const struct format *format_by_suffix(const char *path);
+
+/* "report" or "profile", if the file is JSON that avioctl wrote; else NULL. */
+const char *stored_type(const char *path);
+/* Only a sound file of that type may be replaced by another. Returns NULL, or why not. */
+const char *output_check(const char *path, const char *type);
+/* Dies, before any work is done, if the options would overwrite what they must not. */
+void output_check_options(const struct options *options);
 
 #endif

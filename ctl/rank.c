@@ -1,39 +1,103 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The order of findings: those least likely to be intended come first. */
+/* One finding for each bug, with the likeliest bug first. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "report.h"
 
-static int suspicion(const struct finding *finding)
-{
-	const struct access *p = &finding->access[AVIO_P], *i = &finding->access[AVIO_I];
-	int score = finding->code == 6 ? 2 : finding->code == 5;
-
-	/* One instruction that meets itself is usually polling. */
-	if (p->site.module != i->site.module || p->site.offset != i->site.offset)
-		score += 4;
-	if (p->at.function == i->at.function)
-		score += 2;
-	if (finding->evidence.flags & (AVIO_FINDING_CREATED | AVIO_FINDING_EXITED))
-		score -= 3;
-	return score;
-}
-
-static int compare(const void *left, const void *right)
+static int by_score(const void *left, const void *right)
 {
 	const struct finding *a = left, *b = right;
-	int order = COMPARE(!!a->hidden, !!b->hidden);
+	int order = COMPARE(b->score, a->score);
 
+	/* Of two views of one bug, the classifier's says more. */
 	if (!order)
-		order = COMPARE(suspicion(b), suspicion(a));
+		order = COMPARE(!!strcmp(a->kind, "atomicity"), !!strcmp(b->kind, "atomicity"));
 	if (!order)
-		order = COMPARE(a->count, b->count);
-	for (int role = AVIO_I; !order && role >= 0; role--)
-		order = COMPARE(a->access[role].site.offset, b->access[role].site.offset);
-	return order;
+		order = COMPARE(b->count, a->count);
+	if (!order)
+		order = strcmp(a->id, b->id);
+	return order ? order : COMPARE(a->access[AVIO_R].at.offset, b->access[AVIO_R].at.offset);
+}
+
+static int by_rank(const void *left, const void *right)
+{
+	const struct finding *a = left, *b = right;
+	const int order = COMPARE(!!a->hidden, !!b->hidden);
+
+	return order ? order : by_score(a, b);
+}
+
+void report_sort(struct report *report)
+{
+	vec_sort(&report->findings, by_rank);
+}
+
+/* One line can use several variables, so a place is a line and what it used. */
+static void **leader_slot(struct map *leaders, const struct finding *finding, enum avio_role role)
+{
+	const struct frame *at = &finding->access[role].at;
+	const char *key[] = { at->line ? at->path : at->module, frame_location(at),
+			      variable_family(&finding->variable) };
+
+	return map_slot(leaders, key, sizeof(key));
+}
+
+/*
+ * Findings that share P or I are one unprotected window, whatever breaks into it
+ * and whichever detector saw it. Sharing only R is not enough: two readers that
+ * one writer upsets need a fix each.
+ */
+static void fold(struct report *report)
+{
+	struct map leaders = { 0 };
+
+	vec_for_each(finding, &report->findings) {
+		const bool has_p = finding->access[AVIO_P].present;
+		const struct finding *leader;
+		void **p, **i;
+
+		/* One that the user has dealt with still stands for its own. */
+		if (!finding_is_suspect(finding))
+			continue;
+		i = leader_slot(&leaders, finding, AVIO_I);
+		p = has_p ? leader_slot(&leaders, finding, AVIO_P) : i;
+		leader = *i ? *i : *p;
+		if (leader) {
+			finding->hidden = intern("folded");
+			finding->folded_into = leader->id;
+		} else {
+			*i = finding;
+			*p = finding;
+		}
+	}
+	map_free(&leaders, NULL);
 }
 
 void report_rank(struct report *report)
 {
-	vec_sort(&report->findings, compare);
+	vec_for_each(finding, &report->findings) {
+		if (finding_hidden_as(finding, "routine") || finding_hidden_as(finding, "folded"))
+			finding->hidden = NULL;
+		finding->folded_into = NULL;
+		finding->id = finding_id(finding);
+		if (finding_score(finding) && !finding->hidden)
+			finding->hidden = intern("routine");
+	}
+	vec_sort(&report->findings, by_score);
+	fold(report);
+	report_sort(report);
+}
+
+const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
+					 const struct finding *member)
+{
+	if (leader->folded_into)
+		return NULL;
+	for (member = member ? member + 1 : report->findings.v;
+	     member < report->findings.v + report->findings.n; member++) {
+		if (member->folded_into == leader->id)
+			return member;
+	}
+	return NULL;
 }

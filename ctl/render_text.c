@@ -6,6 +6,7 @@
 #include "text.h"
 
 #define MAX_CALLERS 4
+#define MAX_FOLDED 3
 /* One long C++ name must not push the other lines' source text off the screen. */
 #define MAX_COLUMN 40
 
@@ -87,12 +88,32 @@ static void print_accesses(FILE *out, const struct finding *finding)
 	}
 }
 
+static void print_folded(FILE *out, const struct report *report, const struct finding *finding)
+{
+	const struct finding *member = NULL;
+	size_t n = 0;
+
+	while ((member = report_next_folded(report, finding, member))) {
+		if (n++ < MAX_FOLDED)
+			fprintf(out, "  Also as %s.\n", text_safe(finding_outline(member)));
+	}
+	if (n > MAX_FOLDED)
+		fprintf(out, "  Also in %s.\n",
+			text_plural(n - MAX_FOLDED, "more way", "more ways"));
+}
+
+static void print_clause(FILE *out, const char *label, const char *text)
+{
+	if (text)
+		fprintf(out, "  %s: %s.\n", label, text_safe(text));
+}
+
 static void print_finding(FILE *out, const struct report *report, const struct finding *finding)
 {
 	const char *explanation = finding_explanation(finding);
 
 	fprintf(out, "avio: %s, seen %s\n", text_safe(finding_title(finding)),
-		finding->count == 1 ? "once" : text_plural(finding->count, "time", "times"));
+		text_times(finding->count));
 	if (report->coverage.processes > 1 || finding->pid != report->target.pid)
 		fprintf(out, "  in %s, process %u\n", text_safe(finding->program), finding->pid);
 	print_accesses(out, finding);
@@ -100,8 +121,16 @@ static void print_finding(FILE *out, const struct report *report, const struct f
 		fprintf(out, "  %s\n", text_safe(explanation));
 	vec_for_each(kind, &finding->also)
 		fprintf(out, "  The %s detector sees it too.\n", text_safe(*kind));
-	if (finding->hidden)
-		fprintf(out, "  Hidden by default: %s.\n", text_safe(finding_why_hidden(finding)));
+	print_folded(out, report, finding);
+	print_clause(out, "Suspect", finding_reasons(finding, false));
+	print_clause(out, "However", finding_reasons(finding, true));
+	print_clause(out, "Training", finding_training(finding));
+	print_clause(out, "Hidden by default", finding_why_hidden(finding));
+	fprintf(out, "  Score %d, id %s", finding->score, text_safe(finding->id));
+	if (report->coverage.reports)
+		fprintf(out, ", in %u of %u reports", finding->nr_reports,
+			report->coverage.reports);
+	fputs(".\n", out);
 	fputc('\n', out);
 }
 
@@ -170,6 +199,8 @@ void render_text(FILE *out, const void *render)
 	vec_for_each(note, &report->notes)
 		fprintf(out, "avio: note: %s\n", text_safe(*note));
 	print_summary(out, report, how->all);
+	if (report_hidden_tally(report))
+		fprintf(out, "avio: hidden: %s\n", report_hidden_tally(report));
 	print_coverage(out, &report->coverage);
 	print_cost(out, report);
 }

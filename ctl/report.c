@@ -14,9 +14,12 @@ const char *const counter_meanings[AVIO_NR_COUNTERS] = { AVIO_COUNTERS(MEANING) 
 
 void finding_free(struct finding *finding)
 {
-	for (int role = 0; role < AVIO_NR_ROLES; role++)
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		vec_free(&finding->access[role].stack);
+		vec_free(&finding->access[role].context);
+	}
 	vec_free(&finding->also);
+	vec_free(&finding->reasons);
 }
 
 void report_free(struct report *report)
@@ -36,6 +39,26 @@ size_t report_nr_shown(const struct report *report)
 	return n;
 }
 
+bool finding_hidden_as(const struct finding *finding, const char *why)
+{
+	return finding->hidden && !strcmp(finding->hidden, why);
+}
+
+bool finding_is_suspect(const struct finding *finding)
+{
+	return !finding->hidden || finding_hidden_as(finding, "folded") ||
+	       finding_hidden_as(finding, "suppressed") || finding_hidden_as(finding, "baseline");
+}
+
+void report_note_once(struct report *report, const char *note)
+{
+	vec_for_each(known, &report->notes) {
+		if (*known == note)
+			return;
+	}
+	*vec_push(&report->notes) = note;
+}
+
 void evidence_merge(struct evidence *into, const struct evidence *from)
 {
 	if (!into->nr_records) {
@@ -51,6 +74,8 @@ void evidence_merge(struct evidence *into, const struct evidence *from)
 	into->nr_blocked += from->nr_blocked;
 	into->nr_unchanged += from->nr_unchanged;
 	into->nr_moved += from->nr_moved;
+	into->nr_undone += from->nr_undone;
+	into->nr_sampled += from->nr_sampled;
 	into->nr_records += from->nr_records;
 }
 

@@ -21,7 +21,10 @@ struct frame {
 	const char *path; /* of the source file */
 	uint32_t line;
 	const char *source; /* that line's text */
+	uint32_t function_line; /* where the function starts */
+	uint32_t twins; /* earlier lines of the function with the same text */
 	const char *module; /* the executable's or library's path */
+	const char *build_id;
 	uint64_t offset; /* as addr2line takes it; without a module, the address */
 	bool inlined; /* into the next frame */
 	bool system; /* in a system header or a language's runtime library */
@@ -47,6 +50,8 @@ struct access {
 	const char *via; /* the system function that `at` called to make the access */
 	struct site site;
 	VEC(struct frame) stack; /* innermost first; `at` is among them */
+	VEC(const char *) context; /* source lines around `at`, from `context_line` on */
+	uint32_t context_line;
 };
 
 struct variable {
@@ -57,12 +62,55 @@ struct variable {
 	uint32_t size;
 };
 
+/* The innermost call that holds both P and I was found; the rest is about its code. */
+#define ROUTE_KNOWN (1U << 0)
+/* I can follow P in one pass through it. With neither this nor LOOPS, they are in two calls. */
+#define ROUTE_FORWARD (1U << 1)
+/* There is no way to I but past P. */
+#define ROUTE_ALWAYS (1U << 2)
+/* I can follow P only in a later round of a loop. */
+#define ROUTE_LOOPS (1U << 3)
+/* Every way, or some way, from P to I waits for another thread. */
+#define ROUTE_WAITS (1U << 4)
+#define ROUTE_MAY_WAIT (1U << 5)
+/* I is in a short loop that P is not in. */
+#define ROUTE_POLLS (1U << 6)
+/* No way from P to I has a call or a loop. */
+#define ROUTE_BRIEF (1U << 7)
+
+/* How a thread got from P to I. */
+struct route {
+	uint32_t flags; /* ROUTE_* */
+	uint32_t returns, calls; /* of the user's functions, on the way */
+	const char *within; /* the function that holds both */
+};
+
 /* See struct avio_rec_finding. */
 struct evidence {
 	uint32_t flags; /* AVIO_FINDING_* */
 	uint32_t min_distance;
 	uint64_t nr_blocked, nr_unchanged, nr_moved, min_window_ns;
+	uint64_t nr_undone, nr_sampled; /* the first, out of the second */
 	uint32_t nr_records; /* instruction triples merged into this finding */
+	struct route route;
+};
+
+/* After this many runs of a site without an interleaving, that is an invariant. */
+#define INVARIANT_PAIRS 10
+
+/* What a profile knows of a finding. */
+struct training {
+	bool present;
+	uint32_t runs; /* good ones */
+	uint32_t interleaved_runs; /* of those, ones that had this interleaving */
+	uint64_t pairs, interleaved; /* I's exposure in them */
+};
+
+/* A step towards a finding's score. */
+struct reason {
+	const char *text;
+	uint32_t weight;
+	bool against;
 };
 
 struct finding {
@@ -73,12 +121,20 @@ struct finding {
 	uint32_t group; /* from 1, if variable.name is a --group's list of members */
 	const char *message; /* a pattern's own explanation */
 	uint64_t count;
-	const char *hidden; /* why: "locked", "forced", "intended", "runtime"; NULL if shown */
+	const char *hidden; /* why, as in finding_why_hidden(); NULL if shown */
 	uint32_t pid;
 	const char *program;
 	struct variable variable;
 	struct access access[AVIO_NR_ROLES];
 	struct evidence evidence;
+	struct training training;
+	uint32_t nr_reports; /* in a merged report: those that had it */
+
+	/* Worked out from the rest, each time that a report is ranked. */
+	const char *id;
+	const char *folded_into; /* the id of the finding that stands for this one */
+	int32_t score;
+	VEC(struct reason) reasons; /* the weightiest first */
 };
 
 struct coverage {
@@ -90,6 +146,7 @@ struct coverage {
 	const char *scope; /* "all", "globals" or "named" */
 	bool exact;
 	uint32_t processes, threads;
+	uint32_t reports; /* how many were merged into this one, or 0 */
 };
 
 struct cost {
@@ -121,6 +178,10 @@ void report_free(struct report *report);
 void finding_free(struct finding *finding);
 size_t report_nr_shown(const struct report *report);
 #define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
+void report_note_once(struct report *report, const char *note); /* it is interned */
+bool finding_hidden_as(const struct finding *finding, const char *why);
+/* Shown; or hidden only as part of another finding, or because the user has dealt with it. */
+bool finding_is_suspect(const struct finding *finding);
 void evidence_merge(struct evidence *into, const struct evidence *from);
 /* Takes the coverage, the cost and the target from the module's record. */
 void report_set_session(struct report *report, const struct avio_rec_session *session);
@@ -128,9 +189,16 @@ void report_set_session(struct report *report, const struct avio_rec_session *se
 /* describe.c: the wording that all formats share. It is not escaped. */
 const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
 const char *variable_title(const struct variable *variable);
+const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
 const char *finding_title(const struct finding *finding);
 const char *finding_explanation(const struct finding *finding);
 const char *finding_why_hidden(const struct finding *finding);
+/* "case 3 at a.c:1, b.c:2, a.c:3" */
+const char *finding_outline(const struct finding *finding);
+/* Its reasons for, or against, in one clause each; NULL if there are none. */
+const char *finding_reasons(const struct finding *finding, bool against);
+const char *finding_training(const struct finding *finding); /* NULL without a profile */
+const char *report_hidden_tally(const struct report *report); /* "2 routine, 1 locked", or NULL */
 
 /* fold.c: leaves one finding for a bug that several detectors saw. */
 void report_fold(struct report *report);
@@ -144,18 +212,43 @@ struct bug_key {
 
 struct bug_key finding_bug_key(const struct finding *finding);
 
-/* rank.c: puts the findings in order, the hidden ones last. */
+/* identity.c: names that outlast a rebuild. Each is NULL if the frame lacks what it takes. */
+const char *frame_text_position(const struct frame *frame);
+const char *frame_line_position(const struct frame *frame);
+/* The best of those, or else the module and offset. */
+const char *frame_position(const struct frame *frame);
+const char *variable_family(const struct variable *variable); /* "pool.slots[].owner" */
+const char *finding_id(const struct finding *finding);
+
+/* score.c: sets `score` and `reasons`. Returns whether it looks like ordinary communication. */
+bool finding_score(struct finding *finding);
+/* Which of two examples should stand for a finding: the one that says most, and looks worst. */
+int route_compare(const struct route *a, const struct route *b);
+
+/* report_merge.c: adds `from` to a report that starts as all zeroes, and frees it. */
+void report_merge(struct report *into, struct report *from);
+
+/* rank.c: names, scores and folds the findings, and then sorts them. */
 void report_rank(struct report *report);
+/* By score, the hidden ones last. */
+void report_sort(struct report *report);
+/* The next finding after `member`, or the first, that is folded into `leader`; or NULL. */
+const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
+					 const struct finding *member);
 
 /* render_*.c */
 struct render {
 	const struct report *report;
 	bool all; /* show hidden findings too */
+	bool has_baseline;
 };
 
 /* `render` is a struct render; the signature is the one that file_write() takes. */
 void render_text(FILE *out, const void *render);
 void render_json(FILE *out, const void *render);
+void render_sarif(FILE *out, const void *render);
+void render_html(FILE *out, const void *render);
+void render_suppressions(FILE *out, const void *render); /* in suppress.c */
 
 /* report_json.c. The readers return NULL or the cause; free the report either way. */
 extern const struct field coverage_fields[], cost_fields[];

@@ -11,6 +11,8 @@ static const char *const access_flags[] = { "read",    "write",	  "rmw", "locked
 					    "watched", "pending", NULL };
 static const char *const finding_flags[] = { "locked",	 "created",   "exited",	 "forced",
 					     "intended", "own_stack", "runtime", NULL };
+static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",
+					   "may_wait", "polls",	  "brief",  NULL };
 
 static const struct field frame_fields[] = {
 	FIELD("function", STRING, frame, function),
@@ -41,6 +43,11 @@ static const struct field access_fields[] = {
 	FIELD("thread", U32, access, thread, .required = true),
 	FIELD("thread_name", STRING, access, thread_name),
 	FIELD("", INLINE, access, at, .fields = frame_fields),
+	FIELD("build_id", STRING, access, at.build_id),
+	FIELD("function_line", U32, access, at.function_line),
+	FIELD("twins", U32, access, at.twins),
+	FIELD("context_line", U32, access, context_line),
+	FIELD("context", STRINGS, access, context),
 	FIELD("via", STRING, access, via),
 	FIELD("address", HEX, access, address),
 	FIELD("size", U32, access, size),
@@ -59,6 +66,29 @@ static const struct field variable_fields[] = {
 	FIELD("module", STRING, variable, module), { 0 },
 };
 
+static const struct field route_fields[] = {
+	FIELD("flags", FLAGS, route, flags, .names = route_flags),
+	FIELD("returns", U32, route, returns),
+	FIELD("calls", U32, route, calls),
+	FIELD("within", STRING, route, within),
+	{ 0 },
+};
+
+static const struct field training_fields[] = {
+	FIELD("runs", U32, training, runs),
+	FIELD("interleaved_runs", U32, training, interleaved_runs),
+	FIELD("pairs", U64, training, pairs),
+	FIELD("interleaved", U64, training, interleaved),
+	{ 0 },
+};
+
+static const struct field reason_fields[] = {
+	FIELD("text", STRING, reason, text, .required = true),
+	FIELD("weight", U32, reason, weight),
+	FIELD("against", BOOL, reason, against),
+	{ 0 },
+};
+
 static const struct field evidence_fields[] = {
 	FIELD("flags", FLAGS, evidence, flags, .names = finding_flags),
 	FIELD("min_distance", U32, evidence, min_distance),
@@ -66,7 +96,10 @@ static const struct field evidence_fields[] = {
 	FIELD("blocked", U64, evidence, nr_blocked),
 	FIELD("unchanged", U64, evidence, nr_unchanged),
 	FIELD("moved", U64, evidence, nr_moved),
+	FIELD("undone", U64, evidence, nr_undone),
+	FIELD("sampled", U64, evidence, nr_sampled),
 	FIELD("records", U32, evidence, nr_records),
+	FIELD("route", OBJECT, evidence, route, .fields = route_fields),
 	{ 0 },
 };
 
@@ -75,6 +108,7 @@ static const struct field evidence_fields[] = {
 	      __VA_ARGS__)
 
 static const struct field finding_fields[] = {
+	FIELD("id", STRING, finding, id),
 	FIELD("kind", STRING, finding, kind, .required = true),
 	FIELD("also", STRINGS, finding, also),
 	FIELD("case", U32, finding, code),
@@ -89,6 +123,12 @@ static const struct field finding_fields[] = {
 	ACCESS("r", AVIO_R),
 	ACCESS("i", AVIO_I, .required = true),
 	FIELD("evidence", OBJECT, finding, evidence, .fields = evidence_fields),
+	FIELD("training", OBJECT, finding, training, .fields = training_fields, .optional = true),
+	FIELD("reports", U32, finding, nr_reports),
+	FIELD("folded_into", STRING, finding, folded_into),
+	FIELD("score", I32, finding, score),
+	FIELD("reasons", ARRAY, finding, reasons, .fields = reason_fields,
+	      .size = sizeof(struct reason)),
 	{ 0 },
 };
 
@@ -103,6 +143,7 @@ const struct field coverage_fields[] = {
 	FIELD("pmu_event", STRING, coverage, pmu_event),
 	FIELD("processes", U32, coverage, processes),
 	FIELD("threads", U32, coverage, threads),
+	FIELD("reports", U32, coverage, reports),
 	AVIO_COUNTERS(COUNTER){ 0 },
 };
 
@@ -174,6 +215,11 @@ const char *report_parse(struct report *report, const char *data, size_t size)
 
 	if (why)
 		return why;
+	if (schema_type(root) != intern("report")) {
+		why = internf("it is a %s, not a report", schema_type(root));
+		json_object_put(root);
+		return why;
+	}
 	why = schema_read(root, shown_fields, report);
 	nr_shown = report->findings.n;
 	if (!why)

@@ -55,6 +55,8 @@ static struct json_object *write_value(const struct field *field, const void *at
 		return new_string(*string);
 	case FIELD_BASE_NAME:
 		return *string ? new_string(base_name(*string)) : NULL;
+	case FIELD_I32:
+		return json_object_new_int(*(const int32_t *)at);
 	case FIELD_U32:
 		return json_object_new_int64(*(const uint32_t *)at);
 	case FIELD_U64:
@@ -172,6 +174,10 @@ static const char *read_value(struct json_object *value, const struct field *fie
 		if (!*(const char **)at)
 			*(const char **)at = intern(string);
 		return string ? NULL : wrong(field, "a string");
+	case FIELD_I32:
+		*(int32_t *)at = json_object_get_int(value);
+		return json_object_is_type(value, json_type_int) ? NULL :
+								   wrong(field, "a whole number");
 	case FIELD_U32:
 	case FIELD_U64:
 		return read_number(value, field, at);
@@ -267,6 +273,13 @@ const char *schema_parse(const char *data, size_t size, int newest, struct json_
 		*root = NULL;
 	}
 	return why;
+}
+
+const char *schema_type(struct json_object *root)
+{
+	const char *type = string_of(json_object_object_get(root, "type"));
+
+	return intern(type ? type : "report");
 }
 
 void schema_print(FILE *out, struct json_object *root)

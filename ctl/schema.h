@@ -11,6 +11,7 @@
 enum field_type {
 	FIELD_STRING, /* const char *, interned; left out when NULL */
 	FIELD_BASE_NAME, /* the last part of such a string; only written */
+	FIELD_I32,
 	FIELD_U32,
 	FIELD_U64,
 	FIELD_HEX, /* uint64_t, as "0x..." */
@@ -54,6 +55,8 @@ const char *schema_read(struct json_object *object, const struct field *fields, 
  * Returns NULL and an object for the caller to put, or what is wrong.
  */
 const char *schema_parse(const char *data, size_t size, int newest, struct json_object **root);
+/* What such a document is: "report", unless it says otherwise. Interned. */
+const char *schema_type(struct json_object *root);
 /* Prints and puts. */
 void schema_print(FILE *out, struct json_object *root);
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "root.h"
 #include "session.h"
 
 #define TICK_NS (250 * NS_PER_MS)
@@ -54,6 +55,7 @@ const char *session_try_attach(struct session *session, uint32_t pid)
 		return internf("%s%s", session->link.error,
 			       strchr(session->link.error, ';') ? "" : attach_fix(error));
 	session->owned = true;
+	root_hold(pid);
 	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
 		session_scan_modules(session, 0);
 	session_call_hooks(session, attached);
@@ -122,6 +124,8 @@ static void handle_notice(struct session *session, const struct avio_rec_notice 
 {
 	bool held = notice->notice == AVIO_NOTICE_THREADED || notice->notice == AVIO_NOTICE_STOP;
 
+	if (notice->notice != AVIO_NOTICE_ENDED)
+		root_hold(notice->pid);
 	if (notice->notice == AVIO_NOTICE_THREADED)
 		session_scan_modules(session, notice->rec.process);
 	vec_for_each(hook, &session->hooks) {
@@ -195,11 +199,34 @@ static void wait_until(struct session *session, uint64_t deadline)
 		read_signals(session);
 }
 
+/* The module takes a moment to let go of a process that has ended. */
+static bool any_alive(struct session *session)
+{
+	struct records records = { 0 };
+	bool alive = false;
+
+	link_dump(&session->link, AVIO_CMD_RESULTS,
+		  ATTRS(SESSION_ATTR(session),
+			ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PROCESS)),
+		  &records);
+	vec_for_each(rec, &records) {
+		const struct avio_rec_process *process = (const void *)*rec;
+
+		alive |= (*rec)->type == AVIO_REC_PROCESS && !process->ended &&
+			 (!kill((pid_t)process->pid, 0) || errno != ESRCH);
+	}
+	records_free(&records);
+	return alive;
+}
+
 void session_detach(struct session *session)
 {
+	bool attached;
+
 	session_refresh(session);
-	session->outlived = session->status.state == AVIO_STATE_ATTACHED;
-	if (session->outlived &&
+	attached = session->status.state == AVIO_STATE_ATTACHED;
+	session->outlived = attached && any_alive(session);
+	if (attached &&
 	    link_call(&session->link, AVIO_CMD_DETACH, ATTRS(SESSION_ATTR(session)), NULL, NULL))
 		die("cannot detach: %s", session->link.error);
 }

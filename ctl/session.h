@@ -109,5 +109,8 @@ void session_report(struct session *session, struct report *report);
 void pmu_setup(struct session *session);
 void watch_setup(struct session *session);
 void statusline_setup(struct session *session);
+void profile_setup(struct session *session);
+/* Only for an attach in the foreground. */
+void learn_setup(struct session *session);
 
 #endif

@@ -6,10 +6,12 @@
 #include <unistd.h>
 
 #include "file.h"
+#include "root.h"
 #include "symbols.h"
 
 #define MAX_SOURCE_BYTES (32U << 20)
 #define MAX_LINE 200
+#define CONTEXT_LINES 2
 
 struct source {
 	VEC(const char *) lines;
@@ -25,54 +27,102 @@ static bool may_read(const struct image *image, const struct stat *st)
 	       (st->st_mode & S_IRGRP && st->st_gid == image->st.st_gid);
 }
 
-static void load(struct source *source, const struct image *image, const char *path)
+static int open_local(const struct image *image, const char *path)
 {
 	struct stat st;
-	int fd = file_open_regular(internf("/proc/%u/root/%s", image->pid, path), &st);
+	int fd = root_open(image->pid, path, &st);
+
+	if (fd < 0)
+		fd = file_open_regular(path, &st);
+	/* Files in /proc claim to be empty, and reading one may block or have effects. */
+	if (fd < 0 || (st.st_size && may_read(image, &st)))
+		return fd;
+	close(fd);
+	return -1;
+}
+
+static void load(struct source *source, const struct image *image, const char *path)
+{
+	/* A server has the version that was built. */
+	int fd = image_served_source(image, path);
 	char *text;
 	size_t size;
 
 	if (fd < 0)
-		fd = file_open_regular(path, &st);
+		fd = open_local(image, path);
 	if (fd < 0)
 		return;
-	/* Files in /proc claim to be empty, and reading one may block or have effects. */
-	if (st.st_size && may_read(image, &st) &&
-	    !file_read_fd(fd, MAX_SOURCE_BYTES, &text, &size)) {
+	if (!file_read_fd(fd, MAX_SOURCE_BYTES, &text, &size)) {
 		while (text)
 			*vec_push(&source->lines) = strsep(&text, "\n");
 	}
 	close(fd);
 }
 
-const char *source_line(const struct image *image, const char *path, uint32_t line)
+static const struct source *source_of(const struct image *image, const char *path)
 {
+	static const struct source none;
 	static struct map sources;
-	const struct source *source;
-	const char *text;
 	void **slot;
-	size_t len;
 
-	if (!image || !path || !line)
-		return NULL;
+	if (!image || !path)
+		return &none;
 	slot = map_slot(&sources, (const void *[]){ image, intern(path) }, 2 * sizeof(void *));
 	if (!*slot) {
-		*slot = xalloc(sizeof(*source));
+		*slot = xalloc(sizeof(struct source));
 		load(*slot, image, path);
 	}
-	source = *slot;
-	if (line > source->lines.n)
+	return *slot;
+}
+
+/* Without trailing space, and cut short if it is long. */
+static const char *tidy(const char *text, bool keep_tabs)
+{
+	char plain[MAX_LINE + 1] = { 0 };
+	size_t len = strlen(text);
+
+	while (len && isspace((unsigned char)text[len - 1]))
+		len--;
+	for (size_t i = 0; i < len && i < MAX_LINE; i++)
+		plain[i] = (char)(text[i] == '\t' && !keep_tabs ? ' ' : text[i]);
+	return len > MAX_LINE ? internf("%s...", plain) : intern(plain);
+}
+
+const char *source_line(const struct image *image, const char *path, uint32_t line)
+{
+	const struct source *source = source_of(image, line ? path : NULL);
+	const char *text;
+
+	if (line - 1 >= source->lines.n)
 		return NULL;
 	text = source->lines.v[line - 1];
-	text += strspn(text, " \t");
-	for (len = strlen(text); len && isspace((unsigned char)text[len - 1]);)
-		len--;
-	if (len <= MAX_LINE) {
-		char plain[MAX_LINE + 1] = { 0 };
+	text = tidy(text + strspn(text, " \t"), false);
+	return *text ? text : NULL;
+}
 
-		for (size_t i = 0; i < len; i++)
-			plain[i] = (char)(text[i] == '\t' ? ' ' : text[i]);
-		return len ? intern(plain) : NULL;
-	}
-	return internf("%.*s...", MAX_LINE, text);
+void frame_add_source(struct frame *frame, const struct image *image)
+{
+	const struct source *source;
+
+	frame->source = source_line(image, frame->path, frame->line);
+	frame->twins = 0;
+	if (!frame->source || !frame->function_line)
+		return;
+	source = source_of(image, frame->path);
+	for (uint32_t line = frame->function_line; line < frame->line; line++)
+		frame->twins += strchr(source->lines.v[line - 1], *frame->source) &&
+				source_line(image, frame->path, line) == frame->source;
+}
+
+void access_add_context(struct access *access, const struct image *image)
+{
+	const struct source *source = source_of(image, access->at.source ? access->at.path : NULL);
+	const uint32_t line = access->at.line;
+
+	if (!source->lines.n)
+		return;
+	access->context_line = line > CONTEXT_LINES ? line - CONTEXT_LINES : 1;
+	for (size_t i = access->context_line; i <= line + CONTEXT_LINES && i <= source->lines.n;
+	     i++)
+		*vec_push(&access->context) = tidy(source->lines.v[i - 1], true);
 }

@@ -23,6 +23,10 @@ const char *die_linked_name(Dwarf_Die *die);
 
 /* source.c: a line's text, trimmed, or NULL. */
 const char *source_line(const struct image *image, const char *path, uint32_t line);
+/* Gives a frame its `source` and its `twins`. */
+void frame_add_source(struct frame *frame, const struct image *image);
+/* Gives an access the lines around that of its `at`. */
+void access_add_context(struct access *access, const struct image *image);
 
 /* variables.c */
 /*
@@ -56,6 +60,7 @@ struct place {
 	const struct module *module; /* or NULL */
 	struct image *image; /* or NULL */
 	uint64_t addr; /* in the image, or without a module in the process */
+	uint64_t sp; /* of its frame, if it comes from unwind() */
 };
 
 struct place process_place(const struct module *module, uint64_t ip);

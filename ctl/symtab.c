@@ -77,10 +77,15 @@ const struct symbol *image_symbol_at(struct image *image, uint64_t addr)
 	return NULL;
 }
 
+struct bounds {
+	uint64_t start, end; /* 0: not known */
+};
+
 /* `table` holds pairs of 32-bit offsets from `base`: a function's start and its FDE. */
-static uint64_t search_starts(const unsigned char *table, size_t n, uint64_t base, uint64_t addr)
+static struct bounds search_starts(const unsigned char *table, size_t n, uint64_t base,
+				   uint64_t addr)
 {
-	uint64_t found = 0;
+	struct bounds found = { 0 };
 
 	for (size_t low = 0, high = n; low < high;) {
 		const size_t middle = (low + high) / 2;
@@ -88,23 +93,25 @@ static uint64_t search_starts(const unsigned char *table, size_t n, uint64_t bas
 
 		memcpy(&offset, table + 8 * middle, sizeof(offset));
 		if (base + offset <= addr) {
-			found = base + offset;
+			found.start = base + offset;
 			low = middle + 1;
 		} else {
+			found.end = base + offset;
 			high = middle;
 		}
 	}
 	return found;
 }
 
-uint64_t image_function_start(struct image *image, uint64_t addr)
+static struct bounds function_bounds(struct image *image, uint64_t addr)
 {
 	/* The one form of .eh_frame_hdr that linkers write. */
 	static const unsigned char form[] = { 1, DW_EH_PE_pcrel | DW_EH_PE_sdata4, DW_EH_PE_udata4,
 					      DW_EH_PE_datarel | DW_EH_PE_sdata4 };
+	const struct symbol *symbol;
 
 	if (!image_elf(image))
-		return 0;
+		return (struct bounds){ 0 };
 	vec_for_each(segment, &image->segments) {
 		const unsigned char *bytes;
 		uint32_t n;
@@ -114,12 +121,29 @@ uint64_t image_function_start(struct image *image, uint64_t addr)
 			continue;
 		bytes = image_bytes(image, segment->p_vaddr, &size);
 		if (size < 12 || memcmp(bytes, form, sizeof(form)) != 0)
-			return 0;
+			break;
 		memcpy(&n, bytes + 8, sizeof(n));
-		return n <= (size - 12) / 8 ? search_starts(bytes + 12, n, segment->p_vaddr, addr) :
-					      0;
+		if (n <= (size - 12) / 8)
+			return search_starts(bytes + 12, n, segment->p_vaddr, addr);
 	}
-	return 0;
+	/* A static program has no such table. */
+	symbol = image_symbol_at(image, addr);
+	return symbol ? (struct bounds){ symbol->addr, symbol->addr + symbol->size } :
+			(struct bounds){ 0 };
+}
+
+uint64_t image_function_start(struct image *image, uint64_t addr)
+{
+	return function_bounds(image, addr).start;
+}
+
+uint64_t image_function_end(struct image *image, uint64_t start)
+{
+	const uint64_t end = function_bounds(image, start).end;
+	size_t rest;
+
+	image_bytes(image, start, &rest);
+	return end ? end : start + rest;
 }
 
 const char *symbol_display_name(const char *name)

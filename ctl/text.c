@@ -97,6 +97,11 @@ const char *text_plural(uint64_t n, const char *one, const char *many)
 	return internf("%s %s", text_count(n), n == 1 ? one : many);
 }
 
+const char *text_times(uint64_t n)
+{
+	return n == 1 ? intern("once") : text_plural(n, "time", "times");
+}
+
 const char *text_duration(uint64_t ns)
 {
 	if (ns < NS_PER_MS)

@@ -14,6 +14,8 @@ const char *text_utf8(const char *s);
 const char *text_count(uint64_t n);
 /* "1 page", "5,120 pages" */
 const char *text_plural(uint64_t n, const char *one, const char *many);
+/* "once", "12 times" */
+const char *text_times(uint64_t n);
 /* "12.5 ms" */
 const char *text_duration(uint64_t ns);
 /* "1.5 MiB" */

@@ -125,7 +125,9 @@ struct place process_place(const struct module *module, uint64_t ip)
 {
 	if (!module)
 		return (struct place){ .addr = ip };
-	return (struct place){ module, module->image, ip - module_bias(module) };
+	return (struct place){ .module = module,
+			       .image = module->image,
+			       .addr = ip - module_bias(module) };
 }
 
 size_t unwind(const struct process *process, const struct avio_finding_access *access,
@@ -137,6 +139,7 @@ size_t unwind(const struct process *process, const struct avio_finding_access *a
 	size_t n = 1;
 
 	places[0] = process_place(module, access->ip);
+	places[0].sp = access->sp;
 	if (!stack)
 		return n;
 	/* After a watchpoint, the registers are those of the next instruction. */
@@ -152,6 +155,7 @@ size_t unwind(const struct process *process, const struct avio_finding_access *a
 		if (!module)
 			break;
 		place = process_place(module, cursor.regs[RIP] - 1);
+		place.sp = cursor.regs[RSP];
 		places[n++] = place;
 	}
 	return n;

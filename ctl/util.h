@@ -29,6 +29,12 @@ char *xasprintf(const char *fmt, ...) PRINTF(1, 2) __attribute__((returns_nonnul
 
 uint64_t now_ns(void);
 
+/* Counts from files may be of any size, and must not wrap. */
+static inline uint32_t add_counts(uint32_t a, uint32_t b)
+{
+	return a > UINT32_MAX - b ? UINT32_MAX : a + b;
+}
+
 /* A growable array; all zeroes is an empty one. Pushing moves the elements. */
 #define VEC(type)              \
 	struct {               \

@@ -132,6 +132,24 @@ int avio_group_access(struct avio_group *group, struct avio_visit *visit,
 bool avio_group_clear(struct avio_group *group, const struct avio_detectors *detectors,
 		      void *owner);
 
+/* Smaller values are flags and states, and a larger step is a new value. */
+#define AVIO_MIN_COUNTER 8
+#define AVIO_MAX_STEP 4096
+
+/* Did R and I both step on from the number that P read, and I no further than R? */
+static inline bool avio_undoes_step(const struct avio_event *p, const struct avio_event *r,
+				    const struct avio_event *i)
+{
+	const u64 by_r = r->value - p->value, by_i = i->value - p->value;
+
+	if ((p->flags & AVIO_ACCESS_WRITE) || !(r->flags & i->flags & AVIO_ACCESS_WRITE) ||
+	    r->addr != p->addr || i->addr != p->addr || r->size != p->size || i->size != p->size ||
+	    p->value < AVIO_MIN_COUNTER || !by_i)
+		return false;
+	return (by_i <= by_r && by_r <= AVIO_MAX_STEP) ||
+	       (-by_i <= -by_r && -by_r <= AVIO_MAX_STEP);
+}
+
 /* Adds one occurrence to a finding's statistics. *@last_addr is that of the one before. */
 static inline void avio_finding_tally(struct avio_rec_finding *rec, u64 *last_addr,
 				      const struct avio_event *p, const struct avio_event *r,
@@ -148,7 +166,8 @@ static inline void avio_finding_tally(struct avio_rec_finding *rec, u64 *last_ad
 	/* It is counted when it runs. */
 	if (i->flags & AVIO_ACCESS_PENDING)
 		return;
-	rec->count++;
+	if (++rec->count <= AVIO_UNDONE_SAMPLE && p && r)
+		rec->nr_undone += avio_undoes_step(p, r, i);
 	rec->nr_moved += *last_addr != i->addr;
 	*last_addr = i->addr;
 	rec->nr_blocked += p && p->sleeps != i->sleeps;

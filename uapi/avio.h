@@ -363,6 +363,8 @@ struct avio_finding_access {
 #define AVIO_FINDING_HIDDEN \
 	(AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED | AVIO_FINDING_INTENDED | AVIO_FINDING_RUNTIME)
 
+#define AVIO_UNDONE_SAMPLE 255
+
 enum avio_role { AVIO_P, AVIO_R, AVIO_I, AVIO_NR_ROLES };
 
 /*
@@ -376,7 +378,8 @@ struct avio_rec_finding {
 	__u8 detector; /* 0: atomicity; else 1 + the pattern's index */
 	__u8 code; /* the case, or the pattern's report number */
 	__u8 group;
-	__u8 reserved;
+	/* Of the first AVIO_UNDONE_SAMPLE occurrences, those in which I took back a counter's step. */
+	__u8 nr_undone;
 	__u32 flags; /* AVIO_FINDING_* */
 	__u32 min_distance; /* fewest seen accesses of the thread from P to I; 1: adjacent */
 	__u64 count;

@@ -37,14 +37,25 @@ $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -g -Iselftests/lib -o $@ $^ $(CTL_LIBS)
 
-CTL_READER := $(addprefix ctl/,describe.c file.c rank.c render_text.c report.c report_json.c schema.c text.c util.c)
+# What reads, judges and renders files. It is instrumented once, for all of the fuzzers.
+CTL_READER := $(addprefix ctl/,describe.c file.c fold.c identity.c labels.c profile.c profile_json.c \
+	rank.c render_html.c render_sarif.c render_text.c report.c report_json.c report_merge.c \
+	schema.c score.c suppress.c text.c typed.c util.c)
+CTL_FUZZ_OBJECTS := $(CTL_READER:ctl/%.c=$(CTL_T)/fuzz/%.o)
+CTL_FUZZERS := $(addprefix $(CTL_T)/fuzz_,report profile suppressions)
+CTL_FUZZ_CC = clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined
 
-$(CTL_T)/fuzz_report: selftests/ctl/fuzz_report.c $(CTL_READER) $(wildcard ctl/*.h)
+$(CTL_FUZZ_OBJECTS): $(CTL_T)/fuzz/%.o: ctl/%.c
 	@mkdir -p $(@D)
-	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
-		-o $@ $(filter %.c,$^) $(CTL_LIBS)
+	$(CTL_FUZZ_CC) -MMD -MP -c -o $@ $<
+
+$(CTL_FUZZERS): $(CTL_T)/%: selftests/ctl/%.c selftests/ctl/fuzz.h $(CTL_FUZZ_OBJECTS)
+	$(CTL_FUZZ_CC) -o $@ $(filter %.c %.o,$^) $(CTL_LIBS)
+
+$(CTL_T)/fuzz/render_html.o: $(wildcard ctl/html/*)
+-include $(CTL_FUZZ_OBJECTS:.o=.d)
 
 PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab split/shapes \
 	classes-O0 classes-O2 plugin.so)
 HOST_TESTS += $(CTL_T)/units
-FUZZERS += $(CTL_T)/fuzz_report
+FUZZERS += $(CTL_FUZZERS)

@@ -14,10 +14,12 @@ struct Counted {
 struct Shelf : Counted {
 	__attribute__((noinline)) void restock()
 	{
+		auto *const raw = reinterpret_cast<long *>(&stock[1]);
 		const long n = stock[1]; /* class P */
 
 		window();
-		stock[1].store(n + 1, std::memory_order_release); /* class I */
+		/* Unoptimised, store() is a locked exchange. */
+		__atomic_store_n(raw, n + 1, __ATOMIC_RELEASE); /* class I */
 	}
 
 	__attribute__((noinline)) void clear()

@@ -34,7 +34,7 @@ holds "and the report is still made" '(.findings | length) == 1 and (.target.out
 cp "$bin/shapes-O2" "$tmp/gone"
 observe -- sh -c '"$1" member; rm "$1"; "$2" member; exec "$2" heap' sh "$tmp/gone" "$bin/shapes-O0"
 holds "a wrapper is followed, a deleted program is named, and repeats are merged" "
-	.coverage.processes == 3 and ([.findings[] | select($(at shapes.c member)).count] == [8]) and
+	.coverage.processes >= 3 and .notes == [] and ([.findings[] | select($(at shapes.c member)).count] == [8]) and
 	any(.findings[]; $(at shapes.c pointer))"
 
 # script(1) supplies a terminal, on which byte 3 is Ctrl-C.

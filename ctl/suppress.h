@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Findings that the user has dealt with: by a rule, or in an earlier report. */
+#ifndef AVIOCTL_SUPPRESS_H
+#define AVIOCTL_SUPPRESS_H
+
+#include "report.h"
+
+#define SUPPRESSIONS_MAX_BYTES (4U << 20)
+
+struct suppression {
+	const struct rule_type *type;
+	const char *pattern;
+	const char *path; /* of its file */
+	uint32_t line;
+};
+
+struct suppressions {
+	struct suppression *v;
+	size_t n, cap;
+};
+
+/* These add rules. They return NULL, or the line, the cause and the fix. */
+const char *suppressions_parse(struct suppressions *rules, const char *path, const char *data,
+			       size_t size);
+const char *suppressions_load(struct suppressions *rules, const char *path);
+/* As in ThreadSanitizer: any part of the text, with * for anything, and ^ and $ for its ends. */
+bool pattern_matches(const char *pattern, const char *text);
+
+/* These take a ranked report, and leave it to be sorted again. */
+void suppressions_apply(const struct suppressions *rules, struct report *report);
+void baseline_apply(const struct report *baseline, struct report *report);
+
+#endif
