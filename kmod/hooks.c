@@ -7,6 +7,7 @@
 #include <linux/elf.h>
 #include <linux/kprobes.h>
 #include <linux/module.h>
+#include <linux/sched/task_stack.h>
 #include <linux/tracepoint.h>
 #include <asm/trap_pf.h>
 
@@ -42,6 +43,8 @@ static noinline vm_fault_t real_fault(struct avio_process *proc, struct vm_area_
 		if (avio_wants_private_copy(proc, vma, addr))
 			flags |= FAULT_FLAG_WRITE;
 	}
+	if ((flags & (FAULT_FLAG_WRITE | FAULT_FLAG_UNSHARE)) && !(vma->vm_flags & VM_SHARED))
+		avio_page_open_for_copy(proc, addr);
 	result = handle_mm_fault(vma, addr, flags, regs);
 	if (!avio_arms_on_fault(proc) || (result & (VM_FAULT_ERROR | VM_FAULT_RETRY)))
 		return result;
@@ -159,6 +162,7 @@ static void *on_get_task_pid(struct avio_process *proc, const struct pt_regs *ar
 
 static void *on_exec(struct avio_process *proc, const struct pt_regs *args)
 {
+	avio_step_cancel(current);
 	return READ_ONCE(proc->stopping) ? NULL : wrap_exec;
 }
 
@@ -250,7 +254,9 @@ static void on_switch(void *data, bool preempt, struct task_struct *prev, struct
 		      unsigned int prev_state)
 {
 	avio_watch_checkpoint();
-	if (!preempt && prev_state != TASK_RUNNING)
+	/* Code that changed under a step can have cleared the flag, and a detach waits for it. */
+	if ((!preempt && prev_state != TASK_RUNNING) ||
+	    !(task_pt_regs(prev)->flags & X86_EFLAGS_TF))
 		avio_step_cancel(prev);
 }
 

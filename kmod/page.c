@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The records of armed pages, kept true while the kernel changes the address space. */
+#include <linux/sched/signal.h>
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
 #include <asm/syscall.h>
@@ -252,10 +253,22 @@ void avio_pages_init(struct avio_process *proc)
 	proc->pages.notifier.ops = &notifier_ops;
 }
 
+static long register_notifier(void *data)
+{
+	struct avio_process *proc = data;
+
+	return mmu_notifier_register(&proc->pages.notifier, proc->mm);
+}
+
 /* Needed with any source: the notifier also tells of unmapping, and of the end. */
 int avio_pages_start(struct avio_process *proc)
 {
-	return mmu_notifier_register(&proc->pages.notifier, proc->mm);
+	const int err = register_notifier(proc);
+
+	/* Any pending signal makes it fail, as SIGCHLD does in a shell that forks. A worker has none. */
+	if (err != -EINTR || fatal_signal_pending(current))
+		return err;
+	return work_on_cpu(WORK_CPU_UNBOUND, register_notifier, proc);
 }
 
 void avio_pages_stop(struct avio_process *proc)
@@ -321,6 +334,25 @@ bool avio_page_write_traps(struct avio_process *proc, unsigned long addr)
 	}
 	rcu_read_unlock();
 	return traps;
+}
+
+/*
+ * Copy-on-write reads the entry, calls the notifier, and gives up if the entry has
+ * changed. Were it the notifier that opened the page, no copy would ever be made.
+ */
+void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page;
+
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page) {
+		spin_lock(&page->lock);
+		if (page->armed && !(pte_val(READ_ONCE(*page->pte)) & _PAGE_RW))
+			avio_page_open(proc, page, AVIO_GAP_REMAPPED);
+		spin_unlock(&page->lock);
+	}
+	rcu_read_unlock();
 }
 
 bool avio_pages_busy(const struct avio_pages *pages, unsigned long start, unsigned long end)

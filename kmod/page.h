@@ -122,6 +122,7 @@ enum avio_walk { AVIO_WALK_HOLE, AVIO_WALK_HUGE, AVIO_WALK_FOUND };
 enum avio_walk avio_table_find(struct mm_struct *mm, unsigned long addr, bool hugetlb,
 			       struct avio_table *table);
 bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
+void avio_open_inherited(struct mm_struct *mm);
 
 /* tlb.c */
 s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);
@@ -146,6 +147,7 @@ bool avio_pages_open(struct avio_process *proc, unsigned long start, unsigned lo
 void avio_pages_dirty(struct avio_process *proc, unsigned long start, unsigned long end);
 void avio_pages_evict(struct avio_session *session);
 bool avio_page_write_traps(struct avio_process *proc, unsigned long addr);
+void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr);
 void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
 
 /* arm.c */

@@ -176,7 +176,6 @@ static struct avio_process *new_process(struct avio_session *session, struct tas
 	proc->id = ++session->last_process;
 	proc->tgid = get_pid(task_tgid(task));
 	proc->pid = pid_nr_ns(proc->tgid, session->pid_ns);
-	proc->threaded = get_nr_threads(task) > 1;
 	strscpy(proc->comm, task->comm, sizeof(proc->comm));
 	/* The caller's, the session's table's, and that of the table by mm. */
 	refcount_set(&proc->ref, 3);
@@ -257,6 +256,9 @@ struct avio_process *avio_process_start(struct avio_session *session, struct tas
 			free_process(proc);
 		return ERR_PTR(err);
 	}
+	/* Only now: from here on the fork hook tells of new threads. */
+	if (get_nr_threads(task) > 1)
+		WRITE_ONCE(proc->threaded, true);
 	avio_governor_admit(proc);
 	return proc;
 }
@@ -302,6 +304,7 @@ void avio_process_forked(struct avio_process *proc, struct task_struct *child)
 			thread_created(proc, child);
 		return;
 	}
+	avio_open_inherited(child->mm);
 	if (avio_flag(proc->session, AVIO_F_FOLLOW))
 		follow(proc->session, child, proc->awaits_exec);
 	/* Copying the address space opened its private pages. */

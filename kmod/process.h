@@ -37,6 +37,7 @@ struct avio_thread {
 		bool debugger; /* the trap flag was already set, and the trap is not only ours */
 		u8 nr_pages;
 		unsigned long pages[AVIO_STEP_PAGES];
+		unsigned long declined_ip; /* the last instruction let through without a step */
 	} step;
 	char comm[TASK_COMM_LEN];
 	struct list_head exited_node;

@@ -253,25 +253,20 @@ static struct avio_session *new_session(const struct avio_request *request)
 }
 
 /* A thread of the process that still has its memory: the first may have exited. */
-static struct task_struct *find_task(pid_t pid, struct mm_struct **mm)
+static struct task_struct *live_thread(struct task_struct *task, struct mm_struct **mm)
 {
-	struct task_struct *task, *thread;
+	struct task_struct *thread, *found = NULL;
 
-	*mm = NULL;
 	rcu_read_lock();
-	task = pid_task(find_vpid(pid), PIDTYPE_PID);
-	if (task) {
-		for_each_thread(task, thread) {
-			*mm = get_task_mm(thread);
-			if (*mm) {
-				task = thread;
-				break;
-			}
+	for_each_thread(task, thread) {
+		*mm = get_task_mm(thread);
+		if (*mm) {
+			found = get_task_struct(thread);
+			break;
 		}
-		get_task_struct(task);
 	}
 	rcu_read_unlock();
-	return task;
+	return found;
 }
 
 static const char *start_error(int err)
@@ -288,27 +283,28 @@ static const char *start_error(int err)
 	}
 }
 
-static int start_first_process(struct avio_session *session, pid_t pid, const char **why)
+static int start_process_of(struct avio_session *session, struct task_struct *any_thread,
+			    const char **why)
 {
 	const bool awaits_exec = avio_flag(session, AVIO_F_AFTER_EXEC);
 	struct mm_struct *mm;
-	struct task_struct *task = find_task(pid, &mm);
+	struct task_struct *task = live_thread(any_thread, &mm);
 	struct avio_process *proc;
 	int err;
 
 	if (!task) {
-		*why = "no such process; check the pid";
+		*why = "that is a kernel thread or has exited; choose a running program";
 		return -ESRCH;
 	}
-	if (!mm) {
-		*why = "that is a kernel thread or has exited; choose a running program";
-		err = -ESRCH;
-	} else if (!awaits_exec && test_tsk_thread_flag(task, TIF_ADDR32)) {
+	if (!awaits_exec && test_tsk_thread_flag(task, TIF_ADDR32)) {
 		*why = "that is a 32-bit program, and only x86-64 code can be observed";
 		err = -EOPNOTSUPP;
 	} else {
 		session->pid = task_tgid_nr_ns(task, session->pid_ns);
-		strscpy(session->comm, task->group_leader->comm, sizeof(session->comm));
+		rcu_read_lock();
+		strscpy(session->comm, (pid_alive(task) ? task->group_leader : task)->comm,
+			sizeof(session->comm));
+		rcu_read_unlock();
 		proc = avio_process_start(session, task, mm, awaits_exec);
 		err = PTR_ERR_OR_ZERO(proc);
 		if (err) {
@@ -318,8 +314,30 @@ static int start_first_process(struct avio_session *session, pid_t pid, const ch
 			avio_process_put(proc);
 		}
 	}
-	if (mm)
-		mmput(mm);
+	mmput(mm);
+	put_task_struct(task);
+	return err;
+}
+
+static int start_first_process(struct avio_session *session, pid_t nr, const char **why)
+{
+	struct pid *pid = find_get_pid(nr);
+	struct task_struct *task = get_pid_task(pid, PIDTYPE_PID);
+	int err;
+
+	put_pid(pid);
+	if (!task) {
+		*why = "no such process; check the pid";
+		return -ESRCH;
+	}
+	/* As for ptrace: an exec that had passed the hook would leave us with the old memory. */
+	err = mutex_lock_killable(&task->signal->cred_guard_mutex);
+	if (err) {
+		*why = start_error(err);
+	} else {
+		err = start_process_of(session, task, why);
+		mutex_unlock(&task->signal->cred_guard_mutex);
+	}
 	put_task_struct(task);
 	return err;
 }

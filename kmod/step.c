@@ -11,12 +11,16 @@
 #include "governor.h"
 #include "x86/insn.h"
 
+/* In all processes, so that a context switch need not look its own up. */
+static atomic_t nr_steps;
+
 /* pushf, popf, iret and mov to ss would show the trap flag to the program, or lose the trap. */
 static bool can_step(struct pt_regs *regs)
 {
 	static const u8 prefixes[] = { 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, 0xf2, 0xf3 };
 
-	if (!user_64bit_mode(regs))
+	/* QEMU delivers a step and a watchpoint hit as two exceptions, one inside the other. */
+	if (!user_64bit_mode(regs) || (this_cpu_read(cpu_dr7) & DR_GLOBAL_ENABLE_MASK))
 		return false;
 	for (unsigned int i = 0; i < AVIO_INSN_MAX_LEN; i++) {
 		u8 byte;
@@ -38,6 +42,7 @@ static void begin(struct avio_process *proc, struct avio_thread *thread, struct 
 		thread->step.debugger = regs->flags & X86_EFLAGS_TF;
 		thread->step.nr_pages = 0;
 		regs->flags |= X86_EFLAGS_TF;
+		atomic_inc(&nr_steps);
 		atomic_inc(&proc->threads.nr_stepping);
 		avio_count(proc->session, STEPPED);
 	}
@@ -67,8 +72,10 @@ void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_
 		spin_unlock(&page->lock);
 	}
 	rcu_read_unlock();
-	if (!steps && thread)
+	if (!steps && thread) {
+		thread->step.declined_ip = regs->ip;
 		avio_pages_dirty(proc, addr, addr + 1);
+	}
 }
 
 /* Under RCU. */
@@ -87,6 +94,7 @@ static void end(struct avio_process *proc, struct avio_thread *thread, struct pt
 		regs->flags &= ~X86_EFLAGS_TF;
 	thread->step.active = false;
 	atomic_dec(&proc->threads.nr_stepping);
+	atomic_dec(&nr_steps);
 }
 
 /*
@@ -99,7 +107,7 @@ void avio_step_cancel(struct task_struct *task)
 	struct avio_process *proc;
 	struct avio_thread *thread;
 
-	if (likely(!task->mm || !(task_pt_regs(task)->flags & X86_EFLAGS_TF)))
+	if (likely(!atomic_read(&nr_steps)) || !task->mm)
 		return;
 	rcu_read_lock();
 	thread = stepping(task, &proc);

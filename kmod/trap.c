@@ -2,6 +2,7 @@
 /* A fault on an armed page: emulate the instruction, and record what it did. */
 #include <linux/pagemap.h>
 #include <linux/uaccess.h>
+#include <asm/fpu/api.h>
 #include <asm/pkru.h>
 
 #include "compat.h"
@@ -104,8 +105,28 @@ static const struct avio_insn *decode_at(struct trap *trap, struct avio_site *si
 /* The emulator would bypass these, so the CPU must run the instruction itself. */
 static inline bool needs_cpu(const struct pt_regs *frame)
 {
-	return !user_64bit_mode((struct pt_regs *)frame) || (frame->flags & X86_EFLAGS_TF) ||
-	       (current->thread.ptrace_dr7 & 0xff) || (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT));
+	return !user_64bit_mode((struct pt_regs *)frame) ||
+	       (frame->flags & (X86_EFLAGS_TF | X86_EFLAGS_AC)) ||
+	       (read_pkru() & (PKRU_AD_BIT | PKRU_WD_BIT));
+}
+
+static bool is_debugged(void)
+{
+	return unlikely(current->thread.ptrace_dr7 & 0xff);
+}
+
+/* A debugger's watchpoint must see the access, and would not see the emulator's. */
+static noinline bool debugger_watches(const struct trap *trap)
+{
+	for (int n = 0; n < HBP_NUM; n++) {
+		const struct perf_event *point = current->thread.ptrace_bps[n];
+
+		for (int i = 0; point && !point->attr.disabled && i < trap->nr_ops; i++)
+			if (contains(trap->ops[i].addr, trap->ops[i].size, point->attr.bp_addr) ||
+			    contains(point->attr.bp_addr, point->attr.bp_len, trap->ops[i].addr))
+				return true;
+	}
+	return false;
 }
 
 /*
@@ -119,6 +140,8 @@ static bool decode(struct trap *trap, struct avio_site *site)
 		return false;
 	avio_regs_load(&trap->regs, trap->frame, trap->insn->flags);
 	trap->nr_ops = avio_operands(trap->insn, &trap->regs, trap->ops);
+	if (is_debugged() && debugger_watches(trap))
+		return false;
 	for (int i = 0; i < trap->nr_ops; i++)
 		if (contains(trap->ops[i].addr, trap->ops[i].size, trap->addr))
 			return true;
@@ -358,6 +381,8 @@ static noinline void check_open(struct avio_process *proc, unsigned long addr)
 
 static noinline enum outcome decode_and_emulate(struct trap *trap)
 {
+	enum outcome outcome;
+
 	trap->nr_pages = 0;
 	trap->copy_addr = 0;
 	trap->lost_history = false;
@@ -365,7 +390,13 @@ static noinline enum outcome decode_and_emulate(struct trap *trap)
 		return DECLINE;
 	if (trap->insn->flags & AVIO_INSN_LOCKED)
 		trap->seen.flags = AVIO_ACCESS_LOCKED;
-	return emulate(trap);
+	if (!(trap->insn->flags & AVIO_INSN_VECTOR))
+		return emulate(trap);
+	/* An interrupt that uses the FPU would move the vector registers to memory under us. */
+	fpregs_lock();
+	outcome = emulate(trap);
+	fpregs_unlock();
+	return outcome;
 }
 
 static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 clock_ns)
@@ -381,7 +412,8 @@ static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 c
 	avio_sighting_init(&trap->seen, trap->proc, thread, trap->frame, clock_ns);
 	trap->seen.flags = 0;
 	trap->seen.site = site;
-	if (is_decoded(site) && site->move.kind && avio_move(&trap->seen, trap->frame, trap->addr))
+	if (is_decoded(site) && site->move.kind && !is_debugged() &&
+	    avio_move(&trap->seen, trap->frame, trap->addr))
 		return DONE;
 	return decode_and_emulate(trap);
 }
@@ -460,7 +492,9 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 		plain = false;
 	}
 	thread = avio_thread_current(proc);
-	if (unlikely(avio_has_dirty(proc)) && !(thread && thread->step.active)) {
+	/* An instruction that the CPU must run needs all of its pages open at once. */
+	if (unlikely(avio_has_dirty(proc)) && thread && !thread->step.active &&
+	    thread->step.declined_ip != regs->ip) {
 		avio_arm_dirty(proc);
 		plain = false;
 	}
