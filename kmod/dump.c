@@ -99,6 +99,8 @@ static bool read_thread(struct avio_rec_thread *rec, struct avio_process *proc, 
 
 	rcu_read_lock();
 	thread = xa_find(&proc->threads.by_id, id, ULONG_MAX, XA_PRESENT);
+	while (thread && thread->visitor && !READ_ONCE(thread->in_finding))
+		thread = xa_find_after(&proc->threads.by_id, id, ULONG_MAX, XA_PRESENT);
 	if (thread) {
 		*rec = (struct avio_rec_thread){
 			.rec = HEADER(THREAD, rec, proc->id),

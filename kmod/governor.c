@@ -114,9 +114,10 @@ static void tick(struct work_struct *work)
 	refill(session);
 	price_traps(session);
 	avio_charge(session, WAKEUP_FAULTS * avio_costs.fault_ns);
-	avio_for_each_process(session, id, proc) nr_threaded +=
-		READ_ONCE(proc->threaded) && !READ_ONCE(proc->stopping);
-	avio_for_each_process(session, id, proc) serve(proc, max(nr_threaded, 1U));
+	avio_for_each_process(session, id, proc)
+		nr_threaded += READ_ONCE(proc->threaded) && !READ_ONCE(proc->stopping);
+	avio_for_each_process(session, id, proc)
+		serve(proc, max(nr_threaded, 1U));
 	queue_delayed_work(avio_wq, &session->governor.tick, session->governor.period);
 }
 

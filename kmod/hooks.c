@@ -108,8 +108,12 @@ static int wrap_exec(struct linux_binprm *binprm, unsigned long arg2, unsigned l
 {
 	const bool follows = avio_process_exec_begin(proc);
 	const pid_t pid = current->pid;
-	const int err = begin_new_exec(binprm);
+	int err;
 
+	/* The parent of a vfork goes on from inside this call, and must find its child gone. */
+	if (current->vfork_done)
+		avio_thread_exit(proc, pid);
+	err = begin_new_exec(binprm);
 	if (current->mm != proc->mm)
 		avio_thread_exit(proc, pid);
 	if (follows)

@@ -163,8 +163,8 @@ static int resume(struct avio_session *session, struct genl_info *info)
 
 	if (!info->attrs[AVIO_A_TID])
 		return avio_refuse(info->extack, -EINVAL, "the request must name a thread");
-	avio_for_each_process(session, id, proc) found |=
-		avio_thread_resume(proc, nla_get_u32(info->attrs[AVIO_A_TID]));
+	avio_for_each_process(session, id, proc)
+		found |= avio_thread_resume(proc, nla_get_u32(info->attrs[AVIO_A_TID]));
 	return found ? 0 : avio_refuse(info->extack, -ESRCH, "that thread is not being held");
 }
 

@@ -315,7 +315,8 @@ void avio_pages_evict(struct avio_session *session)
 	struct avio_process *proc;
 	unsigned long id;
 
-	avio_for_each_process(session, id, proc) evict_from(proc);
+	avio_for_each_process(session, id, proc)
+		evict_from(proc);
 }
 
 /* Is a write fault here due to arming alone? */

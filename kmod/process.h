@@ -25,6 +25,7 @@ struct avio_thread {
 	u32 born_tick; /* its creator's tick at the time */
 	u32 tick;
 	bool exited;
+	bool visitor; /* of another process that shares the memory, as after vfork */
 	bool in_finding; /* keeps the record after exit; set by any thread */
 	bool held; /* cleared by the client */
 	u8 unpaid_traps;

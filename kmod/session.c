@@ -91,9 +91,11 @@ void avio_session_detach(struct avio_session *session)
 	}
 	mutex_unlock(&session->lock);
 
-	avio_for_each_process(session, id, proc) avio_process_stop(proc);
+	avio_for_each_process(session, id, proc)
+		avio_process_stop(proc);
 	wake_up_all(&session->waiters);
-	avio_for_each_process(session, id, proc) wait_for_completion(&proc->stop_done);
+	avio_for_each_process(session, id, proc)
+		wait_for_completion(&proc->stop_done);
 	cancel_delayed_work_sync(&session->governor.tick);
 	avio_pmu_stop(session);
 	avio_wake_client(session);
@@ -105,7 +107,8 @@ void avio_session_release(struct avio_session *session)
 	unsigned long id;
 
 	avio_session_detach(session);
-	avio_for_each_process(session, id, proc) avio_process_forget(proc);
+	avio_for_each_process(session, id, proc)
+		avio_process_forget(proc);
 	if (xa_cmpxchg(&sessions, session->id, session, NULL, 0) == session)
 		avio_session_put(session);
 }

@@ -59,6 +59,7 @@ struct avio_thread *avio_thread_add(struct avio_process *proc, struct task_struc
 	thread = kzalloc(sizeof(*thread), AVIO_GFP_ATOMIC);
 	if (thread) {
 		thread->pid = task->pid;
+		thread->visitor = task_tgid(task) != proc->tgid;
 		thread->tid = task_pid_nr_ns(task, session->pid_ns);
 		thread->stack_top = task_pt_regs(task)->sp;
 		memcpy(thread->comm, task->comm, sizeof(thread->comm));
