@@ -39,7 +39,7 @@ const struct command cmd_attach = {
 	.examples = "  avioctl attach --duration 60 $(pidof my-server)\n"
 		    "  avioctl attach --budget 1 --background 4242\n"
 		    "  avioctl attach --watch 'pool.slots[3].owner' 4242\n",
-	.groups = OPT_OBSERVE | OPT_ATTACH | OPT_REPORT,
+	.groups = OPT_OBSERVE | OPT_INSPECT | OPT_ATTACH | OPT_REPORT,
 	.min_args = 1,
 	.max_args = 1,
 	.run = attach,

@@ -25,7 +25,7 @@ const struct command cmd_run = {
 	.examples = "  avioctl run -- ./my-test\n"
 		    "  avioctl run --exact --watch account.balance -- ./bank\n"
 		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n",
-	.groups = OPT_OBSERVE | OPT_REPORT,
+	.groups = OPT_OBSERVE | OPT_INSPECT | OPT_REPORT,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

@@ -142,7 +142,7 @@ void session_report(struct session *session, struct report *report)
 		findings_add(&findings, *process);
 	}
 	findings_finish(&findings, report, output_needs_hidden(options));
-	report_label(report, session->labels);
+	session_label(session, report);
 	if (!report->coverage.threads && !report->findings.n)
 		report_note(report, "no process had a second thread, so nothing could interleave");
 	if (session->status.counters[AVIO_C_BROKEN])

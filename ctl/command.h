@@ -23,6 +23,8 @@ extern const struct command cmd_report;
 extern const struct command cmd_detach;
 extern const struct command cmd_train;
 extern const struct command cmd_merge;
+extern const struct command cmd_pattern;
+extern const struct command cmd_trace;
 extern const struct command cmd_doctor;
 
 #endif

@@ -4,10 +4,8 @@
 #include "text.h"
 
 static void (*const features[])(struct session *session) = {
-	pmu_setup,
-	watch_setup,
-	statusline_setup,
-	profile_setup,
+	pmu_setup,  watch_setup,      detect_setup,  trace_setup,
+	stop_setup, statusline_setup, profile_setup,
 };
 
 static const struct avio_config defaults[] = {

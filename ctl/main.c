@@ -15,6 +15,8 @@ static const struct command *const commands[] = {
 	&cmd_detach,
 	&cmd_train,
 	&cmd_merge,
+	&cmd_pattern,
+	&cmd_trace,
 	&cmd_doctor,
 	NULL,
 };

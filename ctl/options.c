@@ -174,7 +174,7 @@ static const struct option_spec specs[] = {
 	OPTION("stop", NULL, OPT_INSPECT, set_switch, stop,
 	       "halt the process at each new finding, for a debugger"),
 	OPTION("gdb", NULL, OPT_INSPECT, set_switch, gdb, "the same, and start gdb there"),
-	OPTION("output", "FILE", OPT_PATTERN, set_output, drawing,
+	OPTION("picture", "FILE", OPT_PATTERN, set_output, drawing,
 	       "draw: the picture to make, such as states.svg"),
 	OPTION("variable", "WHAT[:BYTES]", OPT_TRACE, add_string, variables,
 	       "only accesses to this variable or address; repeatable"),

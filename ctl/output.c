@@ -120,7 +120,7 @@ bool output_needs_hidden(const struct options *options)
 	return options->all || options->json || (format && format->render != render_text);
 }
 
-static void judge(struct report *report, const struct options *options)
+void report_judge(struct report *report, const struct options *options)
 {
 	if (options->profile)
 		profile_apply(options->profile, report);
@@ -140,7 +140,7 @@ int report_output(struct report *report, const struct options *options, int stat
 	const char *path = options->output ? options->output : "-";
 	const char *json_why, *why;
 
-	judge(report, options);
+	report_judge(report, options);
 	/* The files first: they are kept even if the reader of the text has gone. */
 	json_why = options->json ? file_write(options->json, render_json, &render) : NULL;
 	why = format ? file_write(path, format->render, &render) : NULL;

@@ -11,7 +11,9 @@
  * Returns `status`, or --error-exitcode if that applies.
  */
 int report_output(struct report *report, const struct options *options, int status);
-/* The same for what a session has collected. */
+/* Just the ranking and hiding. */
+void report_judge(struct report *report, const struct options *options);
+/* report_output() for what a session has collected. */
 int session_output(struct session *session, int status);
 /* Whether anything that the options ask for shows hidden findings. */
 bool output_needs_hidden(const struct options *options);

@@ -108,7 +108,7 @@ static void print_clause(FILE *out, const char *label, const char *text)
 		fprintf(out, "  %s: %s.\n", label, text_safe(text));
 }
 
-static void print_finding(FILE *out, const struct report *report, const struct finding *finding)
+void render_finding(FILE *out, const struct report *report, const struct finding *finding)
 {
 	const char *explanation = finding_explanation(finding);
 
@@ -194,7 +194,7 @@ void render_text(FILE *out, const void *render)
 
 	vec_for_each(finding, &report->findings) {
 		if (how->all || !finding->hidden)
-			print_finding(out, report, finding);
+			render_finding(out, report, finding);
 	}
 	vec_for_each(note, &report->notes)
 		fprintf(out, "avio: note: %s\n", text_safe(*note));

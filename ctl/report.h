@@ -250,6 +250,9 @@ void render_sarif(FILE *out, const void *render);
 void render_html(FILE *out, const void *render);
 void render_suppressions(FILE *out, const void *render); /* in suppress.c */
 
+/* One finding, as render_text() prints it. */
+void render_finding(FILE *out, const struct report *report, const struct finding *finding);
+
 /* report_json.c. The readers return NULL or the cause; free the report either way. */
 extern const struct field coverage_fields[], cost_fields[];
 struct json_object *report_to_json(const struct report *report);

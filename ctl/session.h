@@ -95,6 +95,9 @@ void session_collect(struct session *session, uint32_t process);
 /* Builds the report from what was collected. */
 void session_report(struct session *session, struct report *report);
 
+/* detect.c: report_label(), with the labels that the session was attached with. */
+void session_label(struct session *session, struct report *report);
+
 #define SESSION_ATTR(session) ATTR_U32(AVIO_A_SESSION, (session)->id)
 
 #define session_call_hooks(session, name, ...)                                          \
@@ -108,6 +111,9 @@ void session_report(struct session *session, struct report *report);
 /* Features: each reads session->options, and may change the configuration and add hooks. */
 void pmu_setup(struct session *session);
 void watch_setup(struct session *session);
+void detect_setup(struct session *session);
+void trace_setup(struct session *session);
+void stop_setup(struct session *session);
 void statusline_setup(struct session *session);
 void profile_setup(struct session *session);
 /* Only for an attach in the foreground. */

@@ -39,6 +39,7 @@ install-tool: tools
 	install -D -m 644 packaging/avio@.service "$(UNIT)"
 	sed -i 's|@PREFIX@|$(PREFIX)|' "$(UNIT)"
 	install -D -m 644 uapi/avio.h "$(DEST)/include/linux/avio.h"
+	install -D -m 644 -t "$(DEST)/share/avio/patterns" $(PATTERN_FILES)
 	$(foreach h,$(PUBLIC_HEADERS),install -D -m 644 $(h) "$(DEST)/$(h)" &&) :
 	$(foreach p,$(MAN_PAGES),install -D -m 644 $(p) "$(call man_path,$(p))" &&) :
 	$(foreach c,$(wildcard packaging/avioctl.bash),install -D -m 644 $(c) "$(COMPLETION)")
@@ -48,7 +49,7 @@ install-selftests: programs
 	rm -rf "$(KSELFTEST_DIR)"
 	install -D packaging/run_kselftest.sh "$(KSELFTEST_DIR)/run_kselftest.sh"
 	install -d "$(KSELFTEST_DIR)/avio"
-	cp -R --parents $(wildcard selftests kernels splash2 include uapi) \
+	cp -R --parents $(wildcard selftests kernels patterns splash2 include uapi) \
 		$(filter $(B)/%,$(sort $(TOOLS) $(PROGRAMS) $(GUEST_TESTS))) "$(KSELFTEST_DIR)/avio"
 	printf 'avio:%s\n' $(sort $(GUEST_TESTS)) >"$(KSELFTEST_DIR)/kselftest-list.txt"
 
@@ -58,7 +59,7 @@ install-dkms:
 	cp -R kmod uapi $(wildcard include) "$(DESTDIR)/usr/src/avio-$(VERSION)"
 
 uninstall:
-	rm -rf "$(DEST)/libexec/avio"
+	rm -rf "$(DEST)/libexec/avio" "$(DEST)/share/avio"
 	rm -f "$(MODULE_DIR)/avio.ko" "$(DEST)/bin/avioctl" "$(DEST)/include/linux/avio.h" \
 		"$(UNIT)" "$(COMPLETION)" $(PUBLIC_HEADERS:%="$(DEST)/%") \
 		$(foreach p,$(MAN_PAGES),"$(call man_path,$(p))")

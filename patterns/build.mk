@@ -1,0 +1,23 @@
+# SPDX-License-Identifier: GPL-2.0
+# avioctl carries the shipped patterns, and the module's engine to run them on a saved log.
+PATTERN_FILES := $(sort $(wildcard patterns/*.pattern))
+ENGINE_SOURCES := kmod/history.c kmod/detectors.c kmod/group.c
+ENGINE_HEADERS := kmod/history.h kmod/portable.h uapi/avio.h
+
+$(B)/patterns/shipped.c: $(PATTERN_FILES) patterns/build.mk
+	@mkdir -p $(@D)
+	@{ echo 'const char *const shipped_patterns[][2] = {'; \
+	for file in $(PATTERN_FILES); do \
+		echo "{ \"$$(basename "$$file" .pattern)\","; \
+		od -An -v -to1 "$$file" | sed 's/ /\\/g; s/.*/"&"/'; \
+		echo '},'; \
+	done; echo '{ 0 } };'; } >$@
+
+$(B)/patterns/shipped.o: $(B)/patterns/shipped.c
+	$(CC) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
+
+$(B)/patterns/%.o: kmod/%.c $(ENGINE_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
+
+$(CTL_ARCHIVE): $(B)/patterns/shipped.o $(ENGINE_SOURCES:kmod/%.c=$(B)/patterns/%.o)
