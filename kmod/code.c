@@ -107,9 +107,9 @@ static struct avio_module *module_of(struct avio_process *proc, const struct vm_
 /* Lists every module, as stacks and variables can lie in ones without a site. May sleep. */
 void avio_modules_sync(struct avio_process *proc)
 {
+	VMA_ITERATOR(vmi, proc->mm, 0);
 	struct mm_struct *mm = proc->mm;
 	struct vm_area_struct *vma;
-	VMA_ITERATOR(vmi, mm, 0);
 
 	proc->heap_start = READ_ONCE(mm->start_brk);
 	proc->heap_end = max(proc->heap_end, READ_ONCE(mm->brk));

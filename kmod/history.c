@@ -224,8 +224,8 @@ static void drop_exited(struct avio_history *history, struct avio_visit *visit, 
 }
 
 /* The bytes that this thread has not touched before. */
-static noinline int first_access(struct avio_history *history, struct avio_visit *visit, u32 word,
-				 u8 bytes, struct avio_cell *updated)
+static int first_access(struct avio_history *history, struct avio_visit *visit, u32 word, u8 bytes,
+			struct avio_cell *updated)
 {
 	const u32 states = step_own(visit, NULL);
 	const int met = step_remotes(history, visit, word, bytes, 0);

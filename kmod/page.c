@@ -377,12 +377,13 @@ void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsig
 	    avio_table_find(proc->mm, addr, vma->vm_flags & VM_HUGETLB, &table) ==
 		    AVIO_WALK_FOUND) {
 		page = avio_page_find(proc, addr);
-		if (page)
+		if (page) {
 			spin_lock(&page->lock);
-		if (!page || !page->armed)
-			healed = avio_pte_set_user(table.pte, table.ptl, true);
-		if (page)
+			healed = !page->armed && avio_pte_set_user(table.pte, table.ptl, true);
 			spin_unlock(&page->lock);
+		} else {
+			healed = avio_pte_set_user(table.pte, table.ptl, true);
+		}
 	}
 	spin_unlock(&proc->pages.lock);
 	if (healed)

@@ -36,7 +36,6 @@ typedef __s64 s64;
 #endif
 #define likely(x) __builtin_expect(!!(x), 1)
 #define unlikely(x) __builtin_expect(!!(x), 0)
-#define noinline __attribute__((__noinline__))
 #define fallthrough __attribute__((__fallthrough__))
 
 #endif

@@ -210,8 +210,9 @@ static inline struct avio_process *avio_process_of(const struct mm_struct *mm)
 {
 	struct avio_process *proc;
 
-	hash_for_each_possible_rcu(avio_by_mm, proc, node,
-				   (unsigned long)mm) if (proc->mm == mm) return proc;
+	hash_for_each_possible_rcu(avio_by_mm, proc, node, (unsigned long)mm)
+		if (proc->mm == mm)
+			return proc;
 	return NULL;
 }
 
@@ -282,8 +283,9 @@ static inline struct avio_site *avio_site_find(struct avio_process *proc, u64 ip
 {
 	struct avio_site *site;
 
-	hash_for_each_possible_rcu(proc->code.by_ip, site, node, ip,
-				   true) if (site->ip == ip) return site;
+	hash_for_each_possible_rcu(proc->code.by_ip, site, node, ip, true)
+		if (site->ip == ip)
+			return site;
 	return NULL;
 }
 

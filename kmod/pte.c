@@ -80,8 +80,8 @@ static unsigned long open_table(struct vm_area_struct *vma, unsigned long addr)
  */
 void avio_open_inherited(struct mm_struct *mm)
 {
-	struct vm_area_struct *vma;
 	VMA_ITERATOR(vmi, mm, 0);
+	struct vm_area_struct *vma;
 
 	mmap_read_lock(mm);
 	for_each_vma(vmi, vma) {

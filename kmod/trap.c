@@ -314,6 +314,23 @@ static __always_inline void cut_if_missed(struct trap *trap, u64 addr)
 	spin_unlock(&page->lock);
 }
 
+/* sparse cannot count locks taken in a loop, so each round balances for it. */
+static void lock_pages(const struct trap *trap)
+{
+	for (unsigned int i = 0; i < trap->nr_pages; i++) {
+		spin_lock_nested(&trap->pages[i]->lock, i);
+		__release(&trap->pages[i]->lock);
+	}
+}
+
+static void unlock_pages(const struct trap *trap)
+{
+	for (unsigned int i = trap->nr_pages; i--;) {
+		__acquire(&trap->pages[i]->lock);
+		spin_unlock(&trap->pages[i]->lock);
+	}
+}
+
 static enum outcome emulate(struct trap *trap)
 {
 	struct avio_names *names = &trap->proc->names;
@@ -324,8 +341,7 @@ static enum outcome emulate(struct trap *trap)
 		gather(trap, trap->ops[i].addr);
 		gather(trap, last_byte(&trap->ops[i]));
 	}
-	for (unsigned int i = 0; i < trap->nr_pages; i++)
-		spin_lock_nested(&trap->pages[i]->lock, i);
+	lock_pages(trap);
 	if (touches_group(trap)) {
 		spin_lock(&names->lock);
 		trap->seen.in_group = true;
@@ -334,11 +350,9 @@ static enum outcome emulate(struct trap *trap)
 	} else {
 		outcome = emulate_locked(trap);
 	}
-	for (unsigned int i = trap->nr_pages; i--;) {
-		if (outcome == DONE)
-			settle_page(trap, trap->pages[i]);
-		spin_unlock(&trap->pages[i]->lock);
-	}
+	for (unsigned int i = 0; outcome == DONE && i < trap->nr_pages; i++)
+		settle_page(trap, trap->pages[i]);
+	unlock_pages(trap);
 	for (int i = 0; outcome == DONE && i < trap->nr_ops; i++) {
 		cut_if_missed(trap, trap->ops[i].addr);
 		cut_if_missed(trap, last_byte(&trap->ops[i]));

@@ -71,13 +71,14 @@ fault:
 }
 
 /* clang-format off */
+/* A fault skips this, and so leaves the error set. */
+#define THEN_CLEAR_ERROR "   setz %[same]\n   xorl %[error], %[error]\n2:\n" _ASM_EXTABLE_UA(1b, 2b)
+
 /* An explicit lock prefix: LOCK_PREFIX is patched away on one CPU, and devices share memory too. */
-#define CMPXCHG(insn, ptr, old, new, equal, err)                                         \
-	asm volatile("1: lock " insn " %[value], (%[addr])\n"                            \
-		     "   setz %[same]\n"                                                 \
-		     "2:\n" _ASM_EXTABLE_TYPE_REG(1b, 2b, EX_TYPE_EFAULT_REG, %[error]) \
-		     : [same] "+q"(equal), [error] "+r"(err), "+a"(*(old))               \
-		     : [addr] "r"(ptr), [value] "q"(*(new))                              \
+#define CMPXCHG(insn, ptr, old, new, equal, err)                                \
+	asm volatile("1: lock " insn " %[value], (%[addr])\n" THEN_CLEAR_ERROR  \
+		     : [same] "+q"(equal), [error] "+r"(err), "+a"(*(old))      \
+		     : [addr] "r"(ptr), [value] "q"(*(new))                     \
 		     : "memory", "cc")
 /* clang-format on */
 
@@ -85,7 +86,7 @@ int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size)
 {
 	void __user *ptr = u64_to_user_ptr(addr);
 	bool equal = false;
-	int err = 0;
+	int err = -EFAULT;
 
 	/* A split lock or a misaligned cmpxchg16b would be an exception in the kernel. */
 	if ((addr & 63) + size > 64 || (size == 16 && (addr & 15)) || !user_access_begin(ptr, size))
@@ -100,9 +101,7 @@ int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size)
 		CMPXCHG("cmpxchgq", ptr, (u64 *)old, (const u64 *)new, equal, err);
 	else
 		/* clang-format off */
-		asm volatile("1: lock cmpxchg16b (%[addr])\n"
-			     "   setz %[same]\n"
-			     "2:\n" _ASM_EXTABLE_TYPE_REG(1b, 2b, EX_TYPE_EFAULT_REG, %[error])
+		asm volatile("1: lock cmpxchg16b (%[addr])\n" THEN_CLEAR_ERROR
 			     : [same] "+q"(equal), [error] "+r"(err), "+a"(((u64 *)old)[0]),
 			       "+d"(((u64 *)old)[1])
 			     : [addr] "r"(ptr), "b"(((const u64 *)new)[0]), "c"(((const u64 *)new)[1])

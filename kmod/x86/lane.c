@@ -36,7 +36,9 @@ static inline void give_back(const struct borrowed *saved)
 
 /* clang-format off */
 #define RUN(key, text) \
-	case key: asm volatile(text " %%xmm1, %%xmm0" : :); break
+	case key: \
+		asm volatile(text " %%xmm1, %%xmm0" : :); \
+		break
 #define OP(prefix, opcode, name) RUN(KEY(MAP_0F, PREFIX_##prefix, opcode), #name)
 #define OP38(opcode, name) RUN(KEY(MAP_0F38, PREFIX_66, opcode), #name)
 
