@@ -163,19 +163,11 @@ static void offer_gdb(struct session *session, struct stopper *stopper, pid_t pi
 		start_gdb(session, stopper, (char *const *)argv);
 }
 
-static bool is_at_stop(const struct avio_rec *rec, const struct avio_rec_notice *notice)
-{
-	const struct avio_rec_finding *finding = (const void *)rec;
-
-	return finding->access[AVIO_I].tid == notice->tid &&
-	       (finding->access[AVIO_I].flags & AVIO_ACCESS_PENDING);
-}
-
 /* A report of just what the held thread is about to complete. */
 static void preview(struct session *session, const struct avio_rec_notice *notice,
 		    struct report *report)
 {
-	const uint32_t mask = 1U << AVIO_REC_THREAD | 1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING;
+	const uint32_t mask = 1U << AVIO_REC_THREAD | 1U << AVIO_REC_FINDING;
 	struct process *process = xalloc(sizeof(*process));
 	struct findings findings = { 0 };
 	struct records records = { 0 };
@@ -189,14 +181,10 @@ static void preview(struct session *session, const struct avio_rec_notice *notic
 	/* If it fails, the process has gone. */
 	link_dump(&session->link, AVIO_CMD_RESULTS,
 		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_RECORD_MASK, mask),
-			ATTR_U32(AVIO_A_PROCESS, process->id)),
+			ATTR_U32(AVIO_A_PROCESS, process->id), ATTR_U32(AVIO_A_TID, notice->tid)),
 		  &records);
-	vec_for_each(rec, &records) {
-		if ((*rec)->type != AVIO_REC_FINDING || is_at_stop(*rec, notice))
-			process_add(process, *rec);
-		else
-			free(*rec);
-	}
+	vec_for_each(rec, &records)
+		process_add(process, *rec);
 	vec_free(&records);
 
 	*report = (struct report){ .target.pid = notice->pid };
@@ -208,7 +196,8 @@ static void preview(struct session *session, const struct avio_rec_notice *notic
 }
 
 /* Prints the findings of bugs that it has not stopped at, and returns the first. */
-static const struct finding *show_new(struct stopper *stopper, const struct report *report)
+static const struct finding *show_new(struct stopper *stopper, const struct report *report,
+				      bool all)
 {
 	const struct finding *first = NULL;
 
@@ -216,7 +205,7 @@ static const struct finding *show_new(struct stopper *stopper, const struct repo
 		const struct bug_key key = finding_bug_key(finding);
 		void **slot = map_slot(&stopper->bugs, &key, sizeof(key));
 
-		if (finding->hidden || *slot)
+		if (*slot || (finding->hidden && !(all && finding_hidden_as(finding, "routine"))))
 			continue;
 		*slot = stopper;
 		render_finding(stderr, report, finding);
@@ -266,7 +255,7 @@ static bool on_notice(struct session *session, const struct avio_rec_notice *not
 	if (session->status.state != AVIO_STATE_ATTACHED)
 		return false;
 	preview(session, notice, &report);
-	finding = show_new(arg, &report);
+	finding = show_new(arg, &report, session->options->all);
 	if (finding)
 		stop_at(session, arg, (pid_t)notice->pid, (pid_t)notice->tid, finding);
 	report_free(&report);

@@ -3,7 +3,8 @@
  * The access log. A file is a header, records, and an end. Records are those of
  * uapi/avio.h and those below, little-endian, each a multiple of eight bytes.
  * The events (ACCESS, GAP, LIFE, RANGE and LOST) are in sequence, with no number
- * left out. What describes a process may come after its events.
+ * left out. What describes a process may come after its events. FINDING records
+ * are there only for their call stacks, which the module keeps for no other access.
  */
 #ifndef AVIOCTL_TRACE_H
 #define AVIOCTL_TRACE_H
@@ -59,6 +60,11 @@ union trace_event {
 	struct trace_rec_lost lost;
 };
 
+struct trace_snapshot {
+	uint64_t sp;
+	struct avio_stack stack;
+};
+
 struct trace_log {
 	const char *data;
 	size_t size;
@@ -67,7 +73,7 @@ struct trace_log {
 	struct avio_rec_session session;
 	struct labels labels;
 	VEC(struct process *) processes;
-	struct map by_id, stamps;
+	struct map by_id, stamps, snapshots;
 	uint64_t nr_lost;
 };
 
@@ -82,6 +88,9 @@ void trace_open(struct trace_log *log, const char *path);
 void trace_close(struct trace_log *log);
 /* Reads the event at or after *offset, which starts at 0. Returns false after the last. */
 bool trace_next(const struct trace_log *log, size_t *offset, union trace_event *event);
+/* The stack of a thread at one access, or NULL. */
+const struct trace_snapshot *trace_snapshot(const struct trace_log *log, uint32_t process,
+					    uint32_t tid, uint64_t time_ns, uint64_t ip);
 /* NULL only for a LOST event's. */
 struct process *trace_process(const struct trace_log *log, const union trace_event *event);
 

@@ -53,6 +53,8 @@ static size_t record_size(uint16_t type)
 		return sizeof(struct avio_rec_thread);
 	case AVIO_REC_SITE:
 		return sizeof(struct avio_rec_site);
+	case AVIO_REC_FINDING:
+		return sizeof(struct avio_rec_finding);
 	case TRACE_REC_STAMP:
 		return sizeof(struct trace_rec_stamp);
 	case TRACE_REC_LABELS:
@@ -137,6 +139,34 @@ static const char *check_event(struct trace_log *log, const char *at, size_t siz
 	return NULL;
 }
 
+const struct trace_snapshot *trace_snapshot(const struct trace_log *log, uint32_t process,
+					    uint32_t tid, uint64_t time_ns, uint64_t ip)
+{
+	const uint64_t key[] = { process, tid, time_ns, ip };
+
+	return map_get(&log->snapshots, key, sizeof(key));
+}
+
+static const char *take_snapshots(struct trace_log *log, const char *at)
+{
+	struct avio_rec_finding finding;
+
+	memcpy(&finding, at, sizeof(finding));
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct avio_finding_access *access = &finding.access[role];
+		const uint64_t key[] = { finding.rec.process, access->tid, access->time_ns,
+					 access->ip };
+		const struct trace_snapshot snapshot = { access->sp, finding.stack[role] };
+
+		if (snapshot.stack.size > AVIO_STACK_BYTES)
+			return "a stack is too long";
+		if (snapshot.stack.size && !map_get(&log->snapshots, key, sizeof(key)))
+			*map_slot(&log->snapshots, key, sizeof(key)) =
+				xcopy(&snapshot, sizeof(snapshot));
+	}
+	return NULL;
+}
+
 static const char *take_description(struct trace_log *log, const struct avio_rec *rec,
 				    const char *at)
 {
@@ -146,6 +176,8 @@ static const char *take_description(struct trace_log *log, const struct avio_rec
 	case AVIO_REC_SESSION:
 		memcpy(&log->session, at, sizeof(log->session));
 		break;
+	case AVIO_REC_FINDING:
+		return take_snapshots(log, at);
 	case TRACE_REC_LABELS:
 		if (!labels_unpack(&log->labels, at + sizeof(*rec), rec->size - sizeof(*rec)))
 			return "its names are cut short";
@@ -307,6 +339,7 @@ void trace_close(struct trace_log *log)
 	vec_free(&log->processes);
 	map_free(&log->by_id, NULL);
 	map_free(&log->stamps, NULL);
+	map_free(&log->snapshots, free);
 	if (log->mapped)
 		munmap((void *)log->data, log->size);
 	free(log->copy);

@@ -9,6 +9,7 @@
 
 #define PAGE_BYTES 4096ULL
 #define WORD_BYTES 8ULL
+#define HEAD_BYTES offsetof(struct avio_rec_finding, stack)
 /* As in the module, a watched word has a history apart from its page's. */
 #define WATCHED_WORD 1
 
@@ -26,6 +27,7 @@ struct code_site {
 
 /* One process. Ids index the arrays, from 1. */
 struct space {
+	const struct trace_log *log;
 	struct process *process;
 	const struct avio_detectors *detectors;
 	struct map histories, threads_by_tid, site_ids, findings;
@@ -38,7 +40,8 @@ struct space {
 };
 
 struct folded {
-	struct avio_rec_finding *rec; /* the process owns it */
+	size_t index; /* of its record among the process's */
+	int nr_stacks; /* of the occurrence that it shows */
 	u64 last_addr;
 };
 
@@ -82,32 +85,58 @@ static uint32_t flags_of(const struct space *space, const struct avio_event *con
 	       (created && exited ? AVIO_FINDING_FORCED : 0);
 }
 
-static struct avio_rec_finding *new_finding(struct space *space,
-					    const struct avio_event *const *events)
+static const struct trace_snapshot *snapshot_of(const struct space *space,
+						const struct avio_event *event)
 {
-	struct avio_rec_finding *rec = xalloc(offsetof(struct avio_rec_finding, stack));
+	return event ? trace_snapshot(space->log, space->process->id,
+				      thread_of(space, event->thread)->tid, event->time_ns,
+				      space->sites.v[event->site - 1].ip) :
+		       NULL;
+}
 
-	rec->rec = (struct avio_rec){ AVIO_REC_FINDING, offsetof(struct avio_rec_finding, stack),
-				      space->process->id };
-	rec->finding = space->findings.n;
-	rec->min_distance = UINT32_MAX;
-	rec->min_window_ns = UINT64_MAX;
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct avio_event *event = events[role];
+static void show_access(const struct space *space, struct avio_rec_finding *rec,
+			enum avio_role role, const struct avio_event *event)
+{
+	const struct trace_snapshot *snapshot = snapshot_of(space, event);
 
-		if (event)
-			rec->access[role] = (struct avio_finding_access){
-				.ip = space->sites.v[event->site - 1].ip,
-				.module = space->sites.v[event->site - 1].module,
-				.addr = event->addr,
-				.value = event->value,
-				.time_ns = event->time_ns,
-				.tid = thread_of(space, event->thread)->tid,
-				.size = event->size,
-				.flags = event->flags,
-			};
+	rec->access[role] = (struct avio_finding_access){
+		.ip = space->sites.v[event->site - 1].ip,
+		.module = space->sites.v[event->site - 1].module,
+		.addr = event->addr,
+		.value = event->value,
+		.time_ns = event->time_ns,
+		.sp = snapshot ? snapshot->sp : 0,
+		.tid = thread_of(space, event->thread)->tid,
+		.size = event->size,
+		.flags = event->flags,
+	};
+	if (snapshot)
+		rec->stack[role] = snapshot->stack;
+}
+
+/* Like the module, shows the first occurrence with the most stacks. Returns the record. */
+static struct avio_rec_finding *show_best(struct space *space, struct folded *folded,
+					  const struct avio_event *const *events)
+{
+	struct avio_rec **slot = &space->process->records.v[folded->index];
+	struct avio_rec_finding *rec = (void *)*slot;
+	int nr_stacks = 0;
+
+	for (int role = 0; role < AVIO_NR_ROLES; role++)
+		nr_stacks += !!snapshot_of(space, events[role]);
+	if (nr_stacks <= folded->nr_stacks)
+		return rec;
+	folded->nr_stacks = nr_stacks;
+	if (nr_stacks) {
+		rec = memcpy(xalloc(sizeof(*rec)), rec, HEAD_BYTES);
+		rec->rec.size = sizeof(*rec);
+		free(*slot);
+		*slot = &rec->rec;
 	}
-	process_add(space->process, &rec->rec);
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		if (events[role])
+			show_access(space, rec, role, events[role]);
+	}
 	return rec;
 }
 
@@ -116,22 +145,31 @@ void avio_history_report(struct avio_visit *visit, unsigned int machine, unsigne
 {
 	const struct avio_event *i = &visit->event, *const events[] = { p, r, i };
 	struct space *space = visit->owner;
-	const uint32_t flags = flags_of(space, events),
-		       detector = space->detectors->detector[machine];
+	const uint32_t flags = flags_of(space, events);
+	const uint32_t detector = space->detectors->detector[machine];
 	const uint32_t key[] = { p ? p->site : 0, r ? r->site : 0, i->site, flags, detector, code,
 				 space->group };
 	void **slot = map_slot(&space->findings, key, sizeof(key));
 	struct folded *folded = *slot;
 
 	if (!folded) {
-		folded = *slot = xalloc(sizeof(*folded));
-		*folded = (struct folded){ new_finding(space, events), i->addr };
-		folded->rec->detector = detector;
-		folded->rec->code = code;
-		folded->rec->group = space->group;
-		folded->rec->flags = flags;
+		const struct avio_rec_finding rec = {
+			.rec = { AVIO_REC_FINDING, HEAD_BYTES, space->process->id },
+			.finding = space->findings.n,
+			.detector = detector,
+			.code = code,
+			.group = space->group,
+			.flags = flags,
+			.min_distance = UINT32_MAX,
+			.min_window_ns = UINT64_MAX,
+		};
+
+		folded = xalloc(sizeof(*folded));
+		*folded = (struct folded){ space->process->records.n, -1, i->addr };
+		*slot = folded;
+		process_add(space->process, xcopy(&rec, HEAD_BYTES));
 	}
-	avio_finding_tally(folded->rec, &folded->last_addr, p, r, i);
+	avio_finding_tally(show_best(space, folded, events), &folded->last_addr, p, r, i);
 }
 
 static struct thread *start_thread(struct space *space, uint32_t tid, uint32_t parent_tid)
@@ -305,7 +343,7 @@ void trace_run(struct trace_log *log, const struct detectors *detectors)
 	load_detectors(&set, detectors);
 	vec_for_each(process, &log->processes)
 		*map_slot(&spaces, &(*process)->id, sizeof(uint32_t)) =
-			xcopy(&(struct space){ .process = *process, .detectors = &set },
+			xcopy(&(struct space){ .log = log, .process = *process, .detectors = &set },
 			      sizeof(struct space));
 	for (size_t offset = 0; trace_next(log, &offset, &event);) {
 		if (event.rec.type != TRACE_REC_LOST) {

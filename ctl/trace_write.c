@@ -181,6 +181,10 @@ static void on_collected(struct session *session, struct process *process, void 
 			    sizeof(struct avio_rec_thread));
 		else if ((*rec)->type == AVIO_REC_SITE)
 			put(writer, AVIO_REC_SITE, process->id, *rec, sizeof(struct avio_rec_site));
+		else if ((*rec)->type == AVIO_REC_FINDING &&
+			 (*rec)->size >= sizeof(struct avio_rec_finding))
+			put(writer, AVIO_REC_FINDING, process->id, *rec,
+			    sizeof(struct avio_rec_finding));
 	}
 }
 

@@ -17,9 +17,9 @@ static void set_title(const char *title)
 	const size_t bytes = strlen(title);
 
 	lock(&mutex);
-	string = title; /* P */
+	string = title; /* P */ /* R */
 	window_unlocked(&mutex);
-	length = bytes; /* I */ /* R */
+	length = bytes; /* I */
 	unlock(&mutex);
 }
 

@@ -22,7 +22,7 @@ struct avio_sighting {
 	bool in_group; /* it touches one, and avio_names.lock is held */
 	bool interleaved;
 	bool new_finding; /* of any kind */
-	u32 visible_finding; /* a new one that is not hidden */
+	u32 visible_finding; /* a new one that the client might show */
 };
 
 /* The bytes of an operand that one history covers. */

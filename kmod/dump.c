@@ -10,6 +10,7 @@ struct dump {
 	struct avio_session *session; /* NULL in a status of all */
 	unsigned long process, last_process;
 	u32 mask;
+	u32 held_tid; /* or 0 */
 	enum avio_rec_type type; /* where it stands within the process */
 	unsigned long index;
 	unsigned long nr_left; /* of events, so that a busy target cannot keep the dump going */
@@ -130,6 +131,19 @@ static bool read_site(struct avio_rec_site *rec, struct avio_process *proc, u32 
 	return site;
 }
 
+static bool read_finding(struct dump *dump, struct avio_process *proc)
+{
+	const struct avio_finding_access *i = &dump->record.finding.access[AVIO_I];
+
+	for (; avio_finding_read(proc, dump->index, &dump->record.finding); dump->index++) {
+		if (!dump->held_tid ||
+		    (i->tid == dump->held_tid && (i->flags & AVIO_ACCESS_PENDING)))
+			return true;
+		cond_resched();
+	}
+	return false;
+}
+
 static bool next_of_type(struct dump *dump, struct avio_process *proc)
 {
 	dump->index++;
@@ -143,7 +157,7 @@ static bool next_of_type(struct dump *dump, struct avio_process *proc)
 	case AVIO_REC_SITE:
 		return read_site(&dump->record.site, proc, dump->index);
 	default:
-		return avio_finding_read(proc, dump->index, &dump->record.finding);
+		return read_finding(dump, proc);
 	}
 }
 
@@ -239,6 +253,7 @@ int avio_dump_start(struct netlink_callback *callback)
 	dump->session = session;
 	dump->type = AVIO_REC_PROCESS;
 	dump->mask = attrs[AVIO_A_RECORD_MASK] ? nla_get_u32(attrs[AVIO_A_RECORD_MASK]) : U32_MAX;
+	dump->held_tid = attrs[AVIO_A_TID] ? nla_get_u32(attrs[AVIO_A_TID]) : 0;
 	dump->process = attrs[AVIO_A_PROCESS] ? nla_get_u32(attrs[AVIO_A_PROCESS]) : 0;
 	dump->last_process = attrs[AVIO_A_PROCESS] ? dump->process : U32_MAX;
 	callback->args[0] = (long)dump;

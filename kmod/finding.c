@@ -288,9 +288,10 @@ static bool shows_more(struct avio_session *session, struct finding *finding,
 static void announce(struct avio_sighting *seen, const struct avio_rec_finding *rec)
 {
 	seen->new_finding = true;
+	if (!(rec->flags & AVIO_FINDING_HIDDEN & ~AVIO_FINDING_RUNTIME))
+		seen->visible_finding = rec->finding;
 	if (rec->flags & AVIO_FINDING_HIDDEN)
 		return;
-	seen->visible_finding = rec->finding;
 	atomic_inc(&seen->proc->session->nr_findings);
 	avio_notify(seen->proc, AVIO_NOTICE_FINDING, seen->thread->tid, rec->finding);
 	if (!avio_flag(seen->proc->session, AVIO_F_QUIET))

@@ -36,8 +36,9 @@ enum avio_cmd {
 	/* Dump, [SESSION] -> a SESSION record for it, or for each session. */
 	AVIO_CMD_STATUS,
 	/*
-	 * Dump, SESSION, [PROCESS], [RECORD_MASK] -> for each process, its
+	 * Dump, SESSION, [PROCESS], [RECORD_MASK], [TID] -> for each process, its
 	 * PROCESS record and then its MODULE, THREAD, SITE and FINDING records.
+	 * TID keeps just the findings that this held thread is about to complete.
 	 * Reading changes nothing.
 	 */
 	AVIO_CMD_RESULTS,
@@ -359,7 +360,10 @@ struct avio_finding_access {
 #define AVIO_FINDING_OWN_STACK (1U << 5)
 /* P or I is in the C library or the dynamic loader, going by the file's name. */
 #define AVIO_FINDING_RUNTIME (1U << 6)
-/* Such findings stay out of the kernel log and never hold a thread. */
+/*
+ * Such findings stay out of the kernel log. They hold a thread only if RUNTIME is the
+ * sole reason, as it takes symbols to tell the library's business from a memcpy().
+ */
 #define AVIO_FINDING_HIDDEN \
 	(AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED | AVIO_FINDING_INTENDED | AVIO_FINDING_RUNTIME)
 

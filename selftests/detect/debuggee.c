@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Two lost updates in a forced order, for a debugger to stop at. Both are completed by
- * the teller, which is neither the first thread nor the last.
+ * the teller, which is neither the first thread nor the last, the second inside libc.
  */
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdio.h>
+#include <string.h>
 
 static long balance = 100, visits = 7;
+static size_t visit_bytes = sizeof(visits); /* not a constant, so that memcpy() is called */
 static sem_t intrude, resume, finish;
 
 static void let_intruder_in(void)
@@ -24,7 +26,8 @@ static void *teller(void *unused)
 	balance = seen + 50; /* first stop */
 	seen = visits; /* after the first stop */
 	let_intruder_in();
-	visits = seen + 1; /* second stop */
+	seen++;
+	memcpy(&visits, &seen, visit_bytes); /* second stop */
 	sem_post(&finish);
 	return unused;
 }

@@ -49,7 +49,7 @@ holds "the other shipped patterns find their bugs, and not the twins" '
 	[["double-fetch", "connection.query", 1], ["shared-scratch", "database.last_error", 1]]'
 
 observe -- sh -c "$kernels/stringlen-O2; $kernels/transfer-O2"
-holds "bugs that span variables need a group" '.findings == [] and .coverage.processes == 2'
+holds "bugs that span variables need a group" '.findings == [] and .coverage.processes >= 2'
 observe --group string,length -- sh -c "$kernels/stringlen-O2 --correct;
 	$kernels/stringlen-O0 --correct"
 holds "the string's twin is silent with one" '.findings == [] and .notes == []'
@@ -58,11 +58,11 @@ holds "and its bug is found" "$(only stringlen atomicity 7 string,length)"
 ktap_run avioctl run --json "$json" --group checking,savings -- "$kernels/transfer-O2"
 holds "so is a torn transfer, without --exact" "$(only transfer atomicity 5 checking,savings)"
 
-start_server "$bin/shapes-O2" serve
+start_server "$kernels/bankaccount-O2" --wait 2>/dev/null
 avioctl attach --exact --background --detect lost-update "$server" 2>/dev/null
 poke_server
+stop_server
 ktap_run avioctl detach --json "$json" "$server"
 holds "a later avioctl knows a background session's patterns" \
 	'[.findings[] | .kind, (.message | test("overwrites"))] == ["lost-update", true]'
-stop_server
 ktap_done

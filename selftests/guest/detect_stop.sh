@@ -68,7 +68,7 @@ echo continuing\n
 continue
 echo at second:\n
 thread
-frame
+up
 continue
 END
 # Reading the C library's debug file would take minutes in an emulated guest.
