@@ -93,6 +93,7 @@ static const char *const hiding[][2] = {
 	{ "forced", "thread creation and join force this order" },
 	{ "intended", "it kept recurring in good runs, so it is taken as intended" },
 	{ "runtime", "it is inside the C library or the dynamic loader" },
+	{ "scope", "it is not on a global, and --scope asks for those alone" },
 	{ "routine", "it looks like ordinary communication between threads" },
 	{ "folded", "it is part of another finding" },
 	{ "suppressed", "a suppression matches it" },

@@ -122,6 +122,15 @@ static void label_pattern(struct finding *finding, const struct labels *labels)
 		finding->message = fill_message(finding, labels->message[index][nr]);
 }
 
+/* The module goes by mappings, and other memory can share one with a library's .bss. */
+static bool out_of_scope(const struct report *report, const struct finding *finding)
+{
+	/* Without its binary, a global cannot be told from the heap. */
+	return report->coverage.scope == intern("globals") && !finding->hidden && !finding->group &&
+	       finding->access[AVIO_I].site.build_id &&
+	       finding->variable.storage != intern("global");
+}
+
 void report_label(struct report *report, const struct labels *labels)
 {
 	if (!labels)
@@ -133,6 +142,8 @@ void report_label(struct report *report, const struct labels *labels)
 			label_pattern(finding, labels);
 		if (group < AVIO_MAX_GROUPS && labels->group[group])
 			finding->variable.name = labels->group[group];
+		if (out_of_scope(report, finding))
+			finding->hidden = intern("scope");
 	}
 	report_fold(report);
 }

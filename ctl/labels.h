@@ -23,7 +23,7 @@ size_t placeholder_length(const char *text);
 #define VALUE_BYTES 24
 void format_value(char text[VALUE_BYTES], uint64_t value, uint32_t size);
 
-/* Gives new findings their kinds, messages and groups' names, and folds them. */
+/* Gives new findings their kinds, messages and groups' names, applies --scope, and folds them. */
 void report_label(struct report *report, const struct labels *labels);
 
 #endif

@@ -7,8 +7,8 @@
 #include "schema.h"
 
 static const char *const access_kinds[] = { "read", "write", NULL };
-static const char *const access_flags[] = { "read",    "write",	  "rmw", "locked",
-					    "watched", "pending", NULL };
+static const char *const access_flags[] = { "read",    "write",	  "rmw",       "locked",
+					    "watched", "pending", "own_stack", NULL };
 static const char *const finding_flags[] = { "locked",	 "created",   "exited",	 "forced",
 					     "intended", "own_stack", "runtime", NULL };
 static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",

@@ -187,7 +187,8 @@ static void preview(struct session *session, const struct avio_rec_notice *notic
 		process_add(process, *rec);
 	vec_free(&records);
 
-	*report = (struct report){ .target.pid = notice->pid };
+	*report = (struct report){ 0 };
+	report_set_session(report, &session->status);
 	findings_add(&findings, process);
 	findings_finish(&findings, report, false);
 	session_label(session, report);

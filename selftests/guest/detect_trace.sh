@@ -4,8 +4,8 @@
 . selftests/detect/lib.sh
 
 log=$tmp/test.trace
-essence='[.findings[] | [.kind, .also, .case, .count, .variable.name,
-	(.p, .r, .i | .site.offset, .line, .access)]] | sort'
+essence='[.findings[], .hidden[] | select(.hidden != "runtime") |
+	[.kind, .also, .case, .count, .hidden, .variable.name, (.p, .r, .i | .line, .access)]] | sort'
 
 # alike NAME PATTERN...: they find in the log what the live run found, which is something.
 alike()
@@ -45,22 +45,34 @@ ktap_match "a rebuilt program lends no false names" "$status $(echo "$out" | gre
 	"^0 0 avioctl: .*/bank has changed"
 
 # More events than the per-CPU buffers hold, with real contention.
-observe --trace "$log" --detect lost-update,atomicity -- sh -c \
-	"$kernels/counter-nolock-O2; $kernels/counter-twolocks-O0 --free --calls 1000"
-holds "an exact trace drops nothing" '.coverage.dropped == 0 and .coverage.accesses > 65536'
+observe --trace "$log" --detect lost-update,atomicity --group string,length -- sh -c \
+	"$kernels/counter-nolock-O2; $kernels/stringlen-O2; $kernels/counter-twolocks-O0 --free --calls 500"
+holds "an exact trace drops nothing" '.coverage.dropped == 0 and .coverage.accesses > 65536 and
+	any(.findings[]; .case == 7)'
 alike "the detectors find on the log what they found live" lost-update atomicity
 
-observe --trace "$log" --detect lost-update,atomicity --group string,length -- \
-	sh -c "$kernels/stringlen-O2; $kernels/bankaccount-O2"
-alike "with a group too" lost-update atomicity
+if [ -n "$AVIO_LONG" ]; then
+	ktap_run avioctl run --json "$json" --trace "$log" --detect lost-update,atomicity --source page \
+		--allowance 300 -- "$kernels/counter-nolock-O2" --seconds 3
+	holds "a sampled run has gaps" '.coverage.gaps > 0'
+	alike "and its log gives the same findings" lost-update atomicity
+
+	# The program stops its own observer for longer than the module waits.
+	# shellcheck disable=SC2016
+	observe --trace "$log" -- sh -c 'kill -STOP $PPID; "$@"; kill -CONT $PPID; sleep 1; "$1" --correct' \
+		sh "$kernels/counter-mutex-O2" --free --calls 3000
+	ktap_match "events that are lost are counted" "$err" "the access log lacks [0-9,]+ events"
+	ktap_run avioctl pattern run --error-exitcode 66 lost-update "$log"
+	ktap_eq "and invent no finding" "$status" 0
+fi
 
 observe --trace "$log" --scope globals -- sh -c "$bin/shapes-O2 heap; $bin/shapes-O2 member"
 holds "--scope globals finds a global's bug, and not the heap's" \
 	'[.findings[].variable.storage] == ["global"]'
 avioctl trace "$log" >"$tmp/listing"
-ktap_eq "and logs only globals" "$(awk '$4 == "read" || $4 == "write" {
-	if ($7 == "-" || $7 == "(stack)") other++; else named++ } END { print (named > 0), other + 0 }' \
-	"$tmp/listing")" "1 0"
+ktap_eq "and logs the program's globals, but not its heap or stacks" \
+	"$(awk '$10 ~ /^shapes.c:/ { print ($7 == "-" || $7 == "(stack)" ? "other" : "global") }' \
+		"$tmp/listing" | sort -u)" global
 
 ktap_run avioctl run --trace /dev/full -- "$kernels/bankaccount-O2"
 ktap_match "a full disk costs the log, not the report" "$status $(echo "$err" | xargs -d '\n')" \

@@ -113,6 +113,14 @@ ktap_run avioctl pattern run --json "$json" --error-exitcode 66 lost-update "$sa
 holds "a pattern runs on it" "$status == 66 and [.findings[].kind] == [\"lost-update\"] and
 	(.notes[0] | test(\"lacks 2 events\"))"
 
+ktap_run avioctl pattern run --format sarif lost-update "$sample"
+ktap_eq "its finding reaches SARIF" "$(echo "$out" | jq -r '.runs[0].results[].ruleId')" lost-update
+ktap_run avioctl pattern run --format html lost-update "$sample"
+ktap_match "and HTML, with its message" "$out" "overwrites the 4 written"
+avioctl pattern run --format suppressions lost-update "$sample" >"$tmp/supp" 2>/dev/null
+avioctl pattern run --json "$json" --suppressions "$tmp/supp" lost-update "$sample" 2>/dev/null
+holds "and can be suppressed" '.findings == [] and [.hidden[].hidden] == ["suppressed"]'
+
 cat >"$file" <<'END'
 pattern first-write
 states new, known
