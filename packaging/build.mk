@@ -18,7 +18,7 @@ COMPLETION = $(DEST)/share/bash-completion/completions/avioctl
 UNIT = $(DEST)/lib/systemd/system/avio@.service
 
 PUBLIC_HEADERS := $(wildcard include/avio*.h include/avio/*.h)
-MAN_PAGES := $(wildcard Documentation/man/*.[1-8])
+MAN_PAGES := $(B)/man/avioctl.8 Documentation/man/avio.4
 man_path = $(DEST)/share/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
 
 # A staged tree is indexed by whoever unpacks it.
@@ -26,6 +26,12 @@ DEPMOD = $(if $(DESTDIR),:,PATH="$$PATH:/sbin" depmod $(KDIR_RELEASE))
 
 .PHONY: install install-module install-tool install-selftests install-dkms uninstall deb \
 	check-install
+
+TOOLS += $(B)/man/avioctl.8
+
+$(B)/man/avioctl.8: $(B)/bin/avioctl Documentation/man/avioctl.8.in packaging/man-page
+	@mkdir -p $(@D)
+	packaging/man-page $(wordlist 1,2,$^) >$@
 
 install: install-module install-tool install-selftests
 
@@ -42,7 +48,7 @@ install-tool: tools
 	install -D -m 644 -t "$(DEST)/share/avio/patterns" $(PATTERN_FILES)
 	$(foreach h,$(PUBLIC_HEADERS),install -D -m 644 $(h) "$(DEST)/$(h)" &&) :
 	$(foreach p,$(MAN_PAGES),install -D -m 644 $(p) "$(call man_path,$(p))" &&) :
-	$(foreach c,$(wildcard packaging/avioctl.bash),install -D -m 644 $(c) "$(COMPLETION)")
+	install -D -m 644 packaging/avioctl.bash "$(COMPLETION)"
 
 # The tests run from the root of a tree, so the collection is a small copy of one.
 install-selftests: programs

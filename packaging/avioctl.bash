@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# Completion for avioctl. Commands and options come from its own help.
+
+# _avioctl_offer COMPGEN-ARGUMENTS...
+_avioctl_offer()
+{
+	mapfile -t COMPREPLY < <(compgen "$@" -- "${COMP_WORDS[COMP_CWORD]}")
+}
+
+# With no reply, bash completes file names.
+_avioctl()
+{
+	local tool=$1 word=$2 previous=$3 command=${COMP_WORDS[1]} help value i
+
+	COMPREPLY=()
+	if [ "$COMP_CWORD" = 1 ]; then
+		help=$("$tool" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p')
+		_avioctl_offer -W "$help --help --version"
+		return
+	fi
+	for ((i = 2; i < COMP_CWORD; i++)); do
+		[ "${COMP_WORDS[i]}" = -- ] || continue
+		[ "$previous" != -- ] || [[ $word == */* ]] || _avioctl_offer -c
+		return
+	done
+
+	help=$("$tool" "$command" --help 2>/dev/null) || return 0
+	value=$(awk -v option="$previous" '/^  --/ && $1 == option { print $2 }' <<<"$help")
+	if [[ $value == *'|'* ]]; then
+		_avioctl_offer -W "${value//|/ }"
+	elif [ "$previous" = --source ]; then
+		_avioctl_offer -W "page watch pmu"
+	elif [ "$previous" = --format ]; then
+		_avioctl_offer -W "text json sarif html suppressions"
+	elif [[ $value == [[:upper:]]* ]]; then
+		return
+	elif [[ $word == -* ]]; then
+		_avioctl_offer -W "$(awk '/^  --/ { print $1 }' <<<"$help")"
+	elif [[ $command == attach || $command == detach ]]; then
+		_avioctl_offer -W "$(cd /proc && echo [0-9]*)"
+	fi
+}
+
+complete -o default -F _avioctl avioctl

@@ -1,0 +1,32 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# The man pages and the completion.
+. selftests/lib/ktap.sh
+. packaging/avioctl.bash
+
+for page in build/man/avioctl.8 Documentation/man/avio.4; do
+	ktap_run groff -man -ww -Tascii -P-cbou -rLL=200n "$page"
+	ktap_eq "$page renders without a warning" "$status $err" "0 "
+done
+ktap_run groff -man -Tascii -P-cbou -rLL=200n build/man/avioctl.8
+ktap_match "a command has its section" "$out" '^ +avioctl attach \[OPTIONS\] '
+ktap_match "an option keeps its value" "$out" '^ +--budget PERCENT$'
+ktap_match "a switch has none" "$out" '^ +--background$'
+
+# offers WORD...: the completions of the last word.
+offers()
+{
+	COMP_WORDS=(build/bin/avioctl "$@")
+	COMP_CWORD=$#
+	_avioctl "${COMP_WORDS[0]}" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
+	echo "${COMPREPLY[*]}"
+}
+
+ktap_eq "commands complete" "$(offers att)" attach
+ktap_eq "so do a command's options" "$(offers attach --backg)" --background
+ktap_eq "but not another command's" "$(offers run --backg)" ""
+ktap_eq "a choice of values" "$(offers run --scope g)" globals
+ktap_match "a pid" " $(offers attach --exact $$) " " $$ "
+ktap_match "the program after --" "$(offers run -- gzi)" '(^| )gzip( |$)'
+ktap_eq "whose options are not ours" "$(offers run -- gzip --exa)" ""
+ktap_done
