@@ -109,16 +109,19 @@ $(avioctl trace --variable 0x405004:1 "$sample" | grep -c 0x404ffc)" "6
 0"
 avioctl trace --perfetto "$json" "$sample"
 holds "the timeline is JSON, with names intact" '.traceEvents[0].args.name == "a\u001b[2J\"b"'
-ktap_run avioctl pattern run --json "$json" --error-exitcode 66 lost-update "$sample"
-holds "a pattern runs on it" "$status == 66 and [.findings[].kind] == [\"lost-update\"] and
+rm "$json"
+
+sed 's/^pattern lost-update/pattern mine/' patterns/lost-update.pattern >"$file"
+ktap_run avioctl pattern run --json "$json" --error-exitcode 66 "$file" "$sample"
+holds "a pattern runs on it" "$status == 66 and [.findings[].kind] == [\"mine\"] and
 	(.notes[0] | test(\"lacks 2 events\"))"
 
-ktap_run avioctl pattern run --format sarif lost-update "$sample"
-ktap_eq "its finding reaches SARIF" "$(echo "$out" | jq -r '.runs[0].results[].ruleId')" lost-update
-ktap_run avioctl pattern run --format html lost-update "$sample"
+ktap_eq "its finding reaches SARIF" \
+	"$(avioctl pattern run --format sarif "$file" "$sample" | jq -r '.runs[0].results[].ruleId')" mine
+ktap_run avioctl pattern run --format html "$file" "$sample"
 ktap_match "and HTML, with its message" "$out" "overwrites the 4 written"
-avioctl pattern run --format suppressions lost-update "$sample" >"$tmp/supp" 2>/dev/null
-avioctl pattern run --json "$json" --suppressions "$tmp/supp" lost-update "$sample" 2>/dev/null
+avioctl pattern run --format suppressions "$file" "$sample" >"$tmp/supp"
+avioctl pattern run --json "$json" --suppressions "$tmp/supp" "$file" "$sample" 2>/dev/null
 holds "and can be suppressed" '.findings == [] and [.hidden[].hidden] == ["suppressed"]'
 
 cat >"$file" <<'END'
