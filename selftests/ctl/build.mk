@@ -33,6 +33,16 @@ $(CTL_T)/plugin.so: selftests/ctl/plugin.c
 	@mkdir -p $(@D)
 	$(CC) $(CTL_T_FLAGS) -O2 -shared -fPIC -o $@ $<
 
+$(CTL_T)/idioms: selftests/ctl/idioms.c selftests/ctl/victim.h
+	@mkdir -p $(@D)
+	$(CC) $(CTL_T_FLAGS) -O2 -o $@ $<
+
+# The same after an edit that moves lines, inside functions too, and with other flags.
+$(CTL_T)/rebuilt/idioms: selftests/ctl/idioms.c selftests/ctl/victim.h
+	@mkdir -p $(@D)
+	sed '/const long before/a (void)0;' $< >$@.c
+	$(CC) $(CTL_T_FLAGS) -Iselftests/ctl -O0 -o $@ $@.c
+
 $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -g -Iselftests/lib -o $@ $^ $(CTL_LIBS)
@@ -56,6 +66,6 @@ $(CTL_T)/fuzz/render_html.o: $(wildcard ctl/html/*)
 -include $(CTL_FUZZ_OBJECTS:.o=.d)
 
 PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab split/shapes \
-	classes-O0 classes-O2 plugin.so)
+	classes-O0 classes-O2 plugin.so idioms rebuilt/idioms)
 HOST_TESTS += $(CTL_T)/units
 FUZZERS += $(CTL_FUZZERS)

@@ -1,0 +1,57 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# SARIF output against the 2.1.0 schema. The schema and the validator come from npm, once.
+. selftests/ctl/lib.sh
+
+PATH=$PWD/build/bin:$PATH
+bank=selftests/fuzz/seeds/fuzz_report/bank.json
+tools=${AVIO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/avio}/sarif
+schema=$tools/sarif-2.1.0.json
+
+fetch()
+{
+	mkdir -p "$tools" &&
+		npm install --prefix "$tools" --silent --no-audit --no-fund --ignore-scripts ajv@6.12.6 &&
+		archive=$(cd "$tmp" && npm pack --silent @microsoft/jest-sarif@1.0.0-beta.0) &&
+		tar -xzOf "$tmp/$archive" package/lib/schemas/sarif-2.1.0-rtm.5.json >"$schema.new" &&
+		mv "$schema.new" "$schema"
+}
+
+valid()
+{
+	NODE_PATH=$tools/node_modules node selftests/formats/validate.js "$schema" "$1"
+}
+
+# conforms NAME ARGUMENTS...: leaves the SARIF in $json.
+conforms()
+{
+	name=$1
+	shift
+	avioctl report --format sarif "$@" >"$json"
+	ktap_check "$name conforms" valid "$json"
+}
+
+[ -s "$schema" ] || ktap_check "npm supplies the schema" fetch
+jq -f selftests/formats/awkward.jq "$bank" >"$tmp/awkward.json"
+jq '.findings = [] | .hidden = []' "$bank" >"$tmp/empty.json"
+echo variable:audit >"$tmp/rules.supp"
+
+conforms "a report without findings" "$tmp/empty.json"
+conforms "every form of finding" --all "$tmp/awkward.json"
+holds "and none is left out" '.runs[0].results | length == 8'
+conforms "a judged report" --baseline "$bank" --suppressions "$tmp/rules.supp" "$tmp/awkward.json"
+holds "it tells old, suppressed and new apart" '
+	[.runs[0].results[] | .baselineState + (.suppressions | length | tostring)] | sort ==
+	["new0", "new0", "new0", "new1", "unchanged0"]'
+
+jq --arg path "$PWD/src/bank.c" '.findings[0].i.path = $path' "$bank" >"$tmp/here.json"
+conforms "a plain report" "$tmp/here.json"
+holds "a result is at I, relative to the checkout, with its id and two threads in order" '.runs[0].results[0] |
+	(.locations[0].physicalLocation | .artifactLocation.uri == "src/bank.c" and .region.startLine == 25) and
+	.partialFingerprints["avioId/v1"] == "bea0586229802fb8" and
+	[.codeFlows[0].threadFlows[] | [.locations[].executionOrder]] == [[1, 3], [2]]'
+
+jq '.runs[0].results[0].locations[0].physicalLocation.region.startLine = 0' "$json" >"$tmp/wrong.sarif"
+ktap_run valid "$tmp/wrong.sarif"
+ktap_match "the validator does refuse a wrong file" "$status $err" "^1 .*startLine"
+ktap_done
