@@ -15,7 +15,7 @@ static int merge_profiles(const struct options *options)
 	struct profile all = { 0 };
 
 	if (options->format || options->json || options->profile || options->suppressions.n ||
-	    options->baseline || options->error_exitcode)
+	    options->baseline.given || options->error_exitcode)
 		die("profiles take only --output and --threshold");
 	why = output_check(path, "profile");
 	if (why)

@@ -25,7 +25,7 @@ static void check_options(const struct options *options)
 	if (options->background && options->duration_ns)
 		die("--duration needs avioctl to stay; leave out --background, or use 'avioctl detach' later");
 	if (options->background && (options->json || options->all || options->error_exitcode ||
-				    options->format || options->output || options->baseline ||
+				    options->format || options->output || options->baseline.given ||
 				    options->suppressions.n || options->gen_suppressions))
 		die("--background makes no report; give report options to 'avioctl report' or 'avioctl detach'");
 }

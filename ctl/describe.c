@@ -24,6 +24,18 @@ const char *variable_title(const struct variable *variable)
 		       !variable->storage ? "" : internf(" (%s)", variable->storage));
 }
 
+const char *thread_title(const struct finding *finding, enum avio_role role)
+{
+	const struct access *access = &finding->access[role];
+
+	if (!access->present)
+		return "another thread";
+	/* A thread that was never named has its program's name. */
+	if (!access->thread_name || access->thread_name == finding->program)
+		return internf("thread %u", access->thread);
+	return internf("thread %u (%s)", access->thread, access->thread_name);
+}
+
 static bool is_atomicity(const struct finding *finding)
 {
 	return !strcmp(finding->kind, "atomicity");

@@ -122,16 +122,9 @@ static const char *set_profile(const struct option_spec *spec, const char *text,
 	return why;
 }
 
-static const char *set_baseline(const struct option_spec *spec, const char *text, void *field)
+static const char *add_baseline(const struct option_spec *spec, const char *text, void *field)
 {
-	struct report **all = field, one = { 0 };
-	const char *why = report_load(&one, text);
-
-	if (!*all)
-		*all = xalloc(sizeof(**all));
-	if (!why)
-		report_merge(*all, &one);
-	return why;
+	return baseline_load(field, text);
 }
 
 static const char *add_suppressions(const struct option_spec *spec, const char *text, void *field)
@@ -209,7 +202,7 @@ static const struct option_spec specs[] = {
 	       "hide what its type:pattern lines match; repeatable"),
 	OPTION("gen-suppressions", NULL, OPT_REPORT, set_switch, gen_suppressions,
 	       "end the report with a suppression for each finding"),
-	OPTION("baseline", "REPORT", OPT_REPORT, set_baseline, baseline,
+	OPTION("baseline", "REPORT", OPT_REPORT, add_baseline, baseline,
 	       "hide the findings that this JSON report has"),
 	OPTION("profile", "FILE", OPT_TRAIN, set_output, training,
 	       "the profile to make, or to add to"),

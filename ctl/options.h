@@ -62,7 +62,7 @@ struct options {
 	const char *output;
 	/* The user's files are read with the command line, so that a bad one wastes no run. */
 	struct profile *profile;
-	struct report *baseline;
+	struct baseline baseline;
 	struct suppressions suppressions;
 	bool gen_suppressions;
 

@@ -125,8 +125,8 @@ void report_judge(struct report *report, const struct options *options)
 	if (options->profile)
 		profile_apply(options->profile, report);
 	report_rank(report);
-	if (options->baseline)
-		baseline_apply(options->baseline, report);
+	if (options->baseline.given)
+		baseline_apply(&options->baseline, report);
 	suppressions_apply(&options->suppressions, report);
 	report_sort(report);
 }
@@ -135,7 +135,7 @@ int report_output(struct report *report, const struct options *options, int stat
 {
 	const struct render render = { .report = report,
 				       .all = options->all,
-				       .has_baseline = options->baseline };
+				       .has_baseline = options->baseline.given };
 	const struct format *format = chosen_format(options);
 	const char *path = options->output ? options->output : "-";
 	const char *json_why, *why;

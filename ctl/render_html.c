@@ -102,14 +102,6 @@ static void emit_access(FILE *out, const struct finding *finding, int role)
 	emit(out, "</div>");
 }
 
-static const char *lane_title(const struct access *access)
-{
-	if (!access->present)
-		return "another thread";
-	return internf("thread %u%s", access->thread,
-		       access->thread_name ? internf(" (%s)", access->thread_name) : "");
-}
-
 static void emit_timeline(FILE *out, const struct finding *finding)
 {
 	static const char *const sides[] = { "local", "remote" };
@@ -117,7 +109,7 @@ static void emit_timeline(FILE *out, const struct finding *finding)
 	emit(out,
 	     "<div class=timeline><div class=\"step head\"><div class=\"lane local\">@</div>"
 	     "<div class=\"lane remote\">@</div></div>\n",
-	     lane_title(&finding->access[AVIO_I]), lane_title(&finding->access[AVIO_R]));
+	     thread_title(finding, AVIO_I), thread_title(finding, AVIO_R));
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		if (!finding->access[role].present)
 			continue;

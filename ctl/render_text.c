@@ -26,14 +26,7 @@ static const char *function_name(const struct frame *frame)
 
 static const char *who(const struct finding *finding, enum avio_role role)
 {
-	const struct access *access = &finding->access[role];
-	const char *name = "";
-
-	/* A thread that was never named has its program's name. */
-	if (access->thread_name && access->thread_name != finding->program)
-		name = internf(" (%s)", text_safe(access->thread_name));
-	return internf("%sthread %u%s %s", role == AVIO_R ? "  " : "", access->thread, name,
-		       access->write ? "writes" : "reads");
+	return internf("%s%s %s", role == AVIO_R ? "  " : "", text_safe(thread_title(finding, role)), finding->access[role].write ? "writes" : "reads");
 }
 
 /* The user's own frames above the one that is shown, one a line. */

@@ -189,6 +189,7 @@ void report_set_session(struct report *report, const struct avio_rec_session *se
 /* describe.c: the wording that all formats share. It is not escaped. */
 const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
 const char *variable_title(const struct variable *variable);
+const char *thread_title(const struct finding *finding, enum avio_role role);
 const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
 const char *finding_title(const struct finding *finding);
 const char *finding_explanation(const struct finding *finding);

@@ -34,6 +34,11 @@ static bool rereads(const struct finding *finding)
 	return !finding->access[AVIO_I].write;
 }
 
+static bool loses_steps(const struct evidence *evidence)
+{
+	return evidence->nr_undone > evidence->nr_sampled / 3;
+}
+
 static int shape_score(const struct route *route)
 {
 	const uint64_t hops = (uint64_t)route->returns + route->calls;
@@ -91,6 +96,8 @@ static void weigh_route(struct finding *finding)
 		weigh(finding, -10, "one instruction meets itself");
 	if (route->flags & ROUTE_POLLS && rereads(finding))
 		weigh(finding, -30, "the read is in a loop that spins or waits for a change");
+	if (loses_steps(evidence))
+		return;
 	if (route->flags & ROUTE_WAITS ||
 	    (route->flags & ROUTE_MAY_WAIT && evidence->nr_blocked > finding->count / 2))
 		weigh(finding, -20, "the thread waits for another in between, as in a hand-over");
@@ -113,7 +120,7 @@ static void weigh_memory(struct finding *finding)
 	const bool tight = route->flags & ROUTE_FORWARD && !route->returns && !route->calls &&
 			   !(route->flags & ROUTE_MAY_WAIT);
 
-	if (evidence->nr_undone > evidence->nr_sampled / 3) {
+	if (loses_steps(evidence)) {
 		weigh(finding, 45, "the values show a counter that loses a step");
 		return;
 	}

@@ -247,24 +247,33 @@ void suppressions_apply(const struct suppressions *rules, struct report *report)
 	hide_marked(&marks, report, "suppressed");
 }
 
-void baseline_apply(const struct report *baseline, struct report *report)
+const char *baseline_load(struct baseline *baseline, const char *path)
 {
-	struct map known = { 0 }, marks = { 0 };
+	struct report report = { 0 };
+	const char *why = report_load(&report, path);
 
-	vec_for_each(finding, &baseline->findings) {
-		const char *id = finding_id(finding);
+	for (size_t i = 0; !why && i < report.findings.n; i++) {
+		const char *id = finding_id(&report.findings.v[i]);
 
-		if (finding_is_suspect(finding))
-			*map_slot(&known, &id, sizeof(id)) = &known;
+		if (finding_is_suspect(&report.findings.v[i]))
+			*map_slot(&baseline->ids, &id, sizeof(id)) = baseline;
 	}
+	baseline->given = true;
+	report_free(&report);
+	return why;
+}
+
+void baseline_apply(const struct baseline *baseline, struct report *report)
+{
+	struct map marks = { 0 };
+
 	vec_for_each(finding, &report->findings) {
 		if (finding_hidden_as(finding, "baseline"))
 			finding->hidden = NULL;
 		if (finding_is_suspect(finding) &&
-		    map_get(&known, &finding->id, sizeof(finding->id)))
+		    map_get(&baseline->ids, &finding->id, sizeof(finding->id)))
 			mark(&marks, finding);
 	}
-	map_free(&known, NULL);
 	hide_marked(&marks, report, "baseline");
 }
 

@@ -19,6 +19,14 @@ struct suppressions {
 	size_t n, cap;
 };
 
+struct baseline {
+	bool given;
+	struct map ids;
+};
+
+/* Adds a report's findings. Returns NULL, or the cause. */
+const char *baseline_load(struct baseline *baseline, const char *path);
+
 /* These add rules. They return NULL, or the line, the cause and the fix. */
 const char *suppressions_parse(struct suppressions *rules, const char *path, const char *data,
 			       size_t size);
@@ -28,6 +36,6 @@ bool pattern_matches(const char *pattern, const char *text);
 
 /* These take a ranked report, and leave it to be sorted again. */
 void suppressions_apply(const struct suppressions *rules, struct report *report);
-void baseline_apply(const struct report *baseline, struct report *report);
+void baseline_apply(const struct baseline *baseline, struct report *report);
 
 #endif

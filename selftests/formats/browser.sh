@@ -26,7 +26,7 @@ saw()
 jq -f selftests/formats/awkward.jq selftests/fuzz/seeds/fuzz_report/bank.json >"$tmp/report.json"
 {
 	build/bin/avioctl report --format html "$tmp/report.json"
-	echo "<script>$(cat selftests/formats/drive.js)</script>"
+	printf '<script>%s</script>\n' "$(cat selftests/formats/drive.js)"
 } >"$tmp/page.html"
 
 browse 1280

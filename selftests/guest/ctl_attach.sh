@@ -76,4 +76,14 @@ ktap_eq "findings outlive the target" "$(sessions)" "$server ended"
 ktap_run avioctl report --json "$json" "$server"
 holds "with lines, though its files are gone too" "$found"
 ktap_eq "until they are read" "$(sessions)" ""
+
+# So does its debug file, behind a link that leads nowhere outside.
+start_server unshare --mount sh -c "mount -t tmpfs none $tmp/private && cd $tmp/private &&
+	cp $bin/split/shapes . && cp $bin/split/shapes.debug real && ln -s $tmp/private/real shapes.debug &&
+	exec ./shapes serve"
+attach
+poke_server
+stop_server
+wait "$watcher"
+holds "a container's debug file is read after the container has gone" "$found"
 ktap_done

@@ -28,12 +28,19 @@ observe -- "$bin/shapes-stripped" member
 ktap_match "a stripped program gives module and offset" "$err" "writes .* shapes-stripped\+$offset\$"
 
 id=$(jq -r '.findings[0].i.site.build_id' "$json")
-mkdir -p "$tmp/server/buildid/$id"
-cp "$bin/split/shapes.debug" "$tmp/server/buildid/$id/debuginfo"
-export DEBUGINFOD_URLS="file://$tmp/server" DEBUGINFOD_CACHE_PATH="$tmp/cache"
+served=$tmp/server/buildid/$id
+mkdir -p "$served/source$PWD/selftests/ctl"
+cp "$bin/split/shapes.debug" "$served/debuginfo"
+sed 's/member I/served/' selftests/ctl/shapes.c >"$served/source$PWD/selftests/ctl/shapes.c"
+busybox httpd -f -p 127.0.0.1:8002 -h "$tmp/server" &
+httpd=$!
+ktap_wait 20 grep -q '0100007F:1F42 .* 0A ' /proc/net/tcp
+export DEBUGINFOD_URLS=http://127.0.0.1:8002 DEBUGINFOD_CACHE_PATH="$tmp/cache"
 observe -- "$bin/shapes-stripped" member
 unset DEBUGINFOD_URLS
-holds "debuginfod supplies its lines" ".findings[0] | $member"
+kill "$httpd"
+holds "debuginfod supplies its lines and its source" \
+	".findings[0] | $member and (.i.source | contains(\"served\"))"
 
 for shape in static:calls heap:heap stack:stack; do
 	observe -- "$bin/shapes-O2" "${shape%:*}"

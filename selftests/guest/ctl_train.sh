@@ -20,11 +20,11 @@ shown()
 
 for build in idioms rebuilt/idioms; do
 	ktap_run avioctl run --all -- "$bin/$build" routine retry bug billing
-	ktap_eq "$build: untrained, the bugs come first, and each once" "$(shown)" "balance version usage"
+	ktap_eq "$build: untrained, the bugs come first, and each once" "$(shown)" "balance usage version"
 	ktap_match "$build: the second intruder is folded in" "$(about balance)" "^  Also as case 6 at "
 	ktap_match "$build: the rank has its reason" "$(about balance)" "Suspect: one call of withdraw makes both"
 	ktap_match "$build: values give away a lost update across rounds" "$(about usage)" "counter that loses a step"
-	ktap_match "$build: a locked counter is routine" "$(about served)" "different rounds of a loop in routine"
+	ktap_match "$build: a locked counter is routine" "$(about served)" "different calls of count_request"
 	ktap_match "$build: so is a spin" "$(about ready)" "loop that spins"
 	ktap_match "$build: a hand-over" "$(about job)" "as in a hand-over"
 	ktap_match "$build: a buffer" "$(about buffer)" "like data in a buffer"
