@@ -10,6 +10,7 @@ static void read_operand(struct instruction *insn, const ZydisDecodedInstruction
 	const bool branches = insn->is_call || insn->is_jump;
 	ZyanU64 addr = 0;
 
+	insn->has_constant |= operand->type == ZYDIS_OPERAND_TYPE_IMMEDIATE;
 	if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY && operand->actions && !insn->is_padding)
 		insn->uses_memory |= operand->visibility != ZYDIS_OPERAND_VISIBILITY_HIDDEN ||
 				     operand->mem.base != ZYDIS_REGISTER_RSP;

@@ -130,8 +130,21 @@ static bool is_better(const struct avio_rec_finding *rec, const struct route *ro
 	return order ? order > 0 : nr_stacks(rec) > nr_stacks(draft->rec);
 }
 
-static struct evidence evidence_of(const struct avio_rec_finding *rec)
+/* A flag or a state that is set to a constant has not been counted up. */
+static bool stores_constant(const struct process *process, const struct avio_finding_access *access)
 {
+	const struct place place =
+		process_place(process_module(process, access->module), access->ip);
+	struct instruction insn;
+
+	return image_instruction(place.image, place.addr, &insn) && insn.has_constant;
+}
+
+static struct evidence evidence_of(const struct process *process,
+				   const struct avio_rec_finding *rec)
+{
+	const bool counts = rec->nr_undone && !stores_constant(process, &rec->access[AVIO_I]);
+
 	return (struct evidence){
 		.flags = rec->flags,
 		.min_distance = rec->min_distance,
@@ -139,7 +152,7 @@ static struct evidence evidence_of(const struct avio_rec_finding *rec)
 		.nr_unchanged = rec->nr_unchanged,
 		.nr_moved = rec->nr_moved,
 		.min_window_ns = rec->min_window_ns,
-		.nr_undone = rec->nr_undone,
+		.nr_undone = counts ? rec->nr_undone : 0,
 		.nr_sampled = rec->count < AVIO_UNDONE_SAMPLE ? rec->count : AVIO_UNDONE_SAMPLE,
 		.nr_records = 1,
 	};
@@ -148,7 +161,7 @@ static struct evidence evidence_of(const struct avio_rec_finding *rec)
 static void add_record(struct findings *findings, const struct process *process,
 		       const struct avio_rec_finding *rec)
 {
-	const struct evidence evidence = evidence_of(rec);
+	const struct evidence evidence = evidence_of(process, rec);
 	struct route route = { 0 };
 	struct draft *draft;
 	struct key key;
@@ -323,7 +336,8 @@ void findings_finish(struct findings *findings, struct report *report, bool hidd
 bool findings_one(struct report *report, const struct process *process,
 		  const struct avio_rec_finding *rec, const struct labels *labels)
 {
-	struct draft draft = { .finding = { .count = rec->count, .evidence = evidence_of(rec) },
+	struct draft draft = { .finding = { .count = rec->count,
+					    .evidence = evidence_of(process, rec) },
 			       .process = process,
 			       .rec = rec };
 	const char *hidden;

@@ -13,6 +13,7 @@ struct instruction {
 	uint8_t length;
 	bool is_call, is_jump, is_return, is_padding;
 	bool stops; /* it never goes on to the next */
+	bool has_constant; /* an immediate operand */
 	bool uses_memory; /* through an explicit or a string operand */
 };
 

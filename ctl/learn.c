@@ -25,7 +25,7 @@ struct learner {
 	struct window window;
 	uint64_t next_ns, pause_ns;
 	struct map verdicts; /* by process and finding */
-	struct map suspects; /* by process and I's address */
+	struct map suspects; /* their instructions, by process and address */
 	struct map rules; /* those that were made */
 	size_t nr_learnt;
 };
@@ -43,8 +43,11 @@ static bool is_routine(const struct process *process, const struct avio_rec_find
 	return routine;
 }
 
-#define SITE_KEY(rec) \
-	(uint64_t[]){ (rec)->rec.process, (rec)->access[AVIO_I].ip }, 2 * sizeof(uint64_t)
+static void **suspect_slot(struct learner *learner, const struct avio_rec_finding *rec, int role)
+{
+	return map_slot(&learner->suspects, (uint64_t[]){ rec->rec.process, rec->access[role].ip },
+			2 * sizeof(uint64_t));
+}
 
 static void **verdict_of(struct learner *learner, const struct avio_rec_finding *rec)
 {
@@ -61,8 +64,8 @@ static void judge(struct learner *learner, const struct process *process,
 		*verdict = (void *)SEEN;
 	else if ((uintptr_t)*verdict == SEEN)
 		*verdict = (void *)(uintptr_t)(is_routine(process, rec) ? ROUTINE : SUSPECT);
-	if ((uintptr_t)*verdict == SUSPECT)
-		*map_slot(&learner->suspects, SITE_KEY(rec)) = learner;
+	for (int role = 0; (uintptr_t)*verdict == SUSPECT && role < AVIO_NR_ROLES; role++)
+		*suspect_slot(learner, rec, role) = learner;
 }
 
 static const struct avio_rec_finding *as_candidate(const struct avio_rec *rec)
@@ -91,7 +94,7 @@ static void look(struct session *session, const struct process *process, void *a
 
 		/* A rule takes the budget from its I, which a suspect may share. */
 		if (!rec || (uintptr_t)*verdict_of(learner, rec) != ROUTINE ||
-		    map_get(&learner->suspects, SITE_KEY(rec)))
+		    *suspect_slot(learner, rec, AVIO_I))
 			continue;
 		rule = (struct avio_rule){ .p_ip = rec->access[AVIO_P].ip,
 					   .i_ip = rec->access[AVIO_I].ip,
@@ -117,7 +120,8 @@ static void on_tick(struct session *session, void *arg)
 	if (start < learner->next_ns || !session->status.nr_findings)
 		return;
 	window_next(&learner->window, session, look, learner);
-	least = (now_ns() - start) * PAUSE_FACTOR;
+	/* It takes two looks to learn anything. */
+	least = learner->pause_ns > FIRST_PAUSE_NS ? (now_ns() - start) * PAUSE_FACTOR : 0;
 	learner->next_ns = start + (least > learner->pause_ns ? least : learner->pause_ns);
 	if (learner->pause_ns < MAX_PAUSE_NS)
 		learner->pause_ns *= 2;

@@ -26,7 +26,9 @@ static const char *function_name(const struct frame *frame)
 
 static const char *who(const struct finding *finding, enum avio_role role)
 {
-	return internf("%s%s %s", role == AVIO_R ? "  " : "", text_safe(thread_title(finding, role)), finding->access[role].write ? "writes" : "reads");
+	return internf("%s%s %s", role == AVIO_R ? "  " : "",
+		       text_safe(thread_title(finding, role)),
+		       finding->access[role].write ? "writes" : "reads");
 }
 
 /* The user's own frames above the one that is shown, one a line. */

@@ -18,6 +18,7 @@
 #define CLOSE_HOPS 2
 /* A finding that changed its address this often is on a buffer rather than a variable. */
 #define BULK_MOVES 8
+#define SMALL_NUMBER 8
 #define RARE_ONE_IN 100
 /* Code without a call or a loop makes fewer accesses than this. */
 #define BRIEF_ACCESSES 200
@@ -34,9 +35,13 @@ static bool rereads(const struct finding *finding)
 	return !finding->access[AVIO_I].write;
 }
 
-static bool loses_steps(const struct evidence *evidence)
+/* One step between small numbers may be chance. */
+static bool loses_steps(const struct finding *finding)
 {
-	return evidence->nr_undone > evidence->nr_sampled / 3;
+	const struct evidence *evidence = &finding->evidence;
+
+	return evidence->nr_undone > evidence->nr_sampled / 3 &&
+	       (evidence->nr_undone > 1 || finding->access[AVIO_P].value >= SMALL_NUMBER);
 }
 
 static int shape_score(const struct route *route)
@@ -96,7 +101,7 @@ static void weigh_route(struct finding *finding)
 		weigh(finding, -10, "one instruction meets itself");
 	if (route->flags & ROUTE_POLLS && rereads(finding))
 		weigh(finding, -30, "the read is in a loop that spins or waits for a change");
-	if (loses_steps(evidence))
+	if (loses_steps(finding))
 		return;
 	if (route->flags & ROUTE_WAITS ||
 	    (route->flags & ROUTE_MAY_WAIT && evidence->nr_blocked > finding->count / 2))
@@ -120,7 +125,7 @@ static void weigh_memory(struct finding *finding)
 	const bool tight = route->flags & ROUTE_FORWARD && !route->returns && !route->calls &&
 			   !(route->flags & ROUTE_MAY_WAIT);
 
-	if (loses_steps(evidence)) {
+	if (loses_steps(finding)) {
 		weigh(finding, 45, "the values show a counter that loses a step");
 		return;
 	}

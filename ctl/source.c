@@ -48,7 +48,9 @@ static void load(struct source *source, const struct image *image, const char *p
 	char *text;
 	size_t size;
 
-	if (fd < 0)
+	if (fd >= 0)
+		lseek(fd, 0, SEEK_SET);
+	else
 		fd = open_local(image, path);
 	if (fd < 0)
 		return;

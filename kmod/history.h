@@ -132,11 +132,10 @@ int avio_group_access(struct avio_group *group, struct avio_visit *visit,
 bool avio_group_clear(struct avio_group *group, const struct avio_detectors *detectors,
 		      void *owner);
 
-/* Smaller values are flags and states, and a larger step is a new value. */
-#define AVIO_MIN_COUNTER 8
+/* More than this is a new value, rather than a step. */
 #define AVIO_MAX_STEP 4096
 
-/* Did R and I both step on from the number that P read, and I no further than R? */
+/* Did R and I both step on from the number that P read, and I no further? 0 is just new memory. */
 static inline bool avio_undoes_step(const struct avio_event *p, const struct avio_event *r,
 				    const struct avio_event *i)
 {
@@ -144,7 +143,7 @@ static inline bool avio_undoes_step(const struct avio_event *p, const struct avi
 
 	if ((p->flags & AVIO_ACCESS_WRITE) || !(r->flags & i->flags & AVIO_ACCESS_WRITE) ||
 	    r->addr != p->addr || i->addr != p->addr || r->size != p->size || i->size != p->size ||
-	    p->value < AVIO_MIN_COUNTER || !by_i)
+	    !p->value || !by_i)
 		return false;
 	return (by_i <= by_r && by_r <= AVIO_MAX_STEP) ||
 	       (-by_i <= -by_r && -by_r <= AVIO_MAX_STEP);

@@ -30,7 +30,7 @@ static volatile long buffer[BUFFER_WORDS];
 static void *volatile block;
 static volatile bool billing;
 
-static void meanwhile(void (*remote)(void))
+STEP meanwhile(void (*remote)(void))
 {
 	turns.remote = remote;
 	window();

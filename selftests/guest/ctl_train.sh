@@ -15,7 +15,7 @@ about()
 shown()
 {
 	printf '%s\n' "$err" | awk -v RS= '/^avio: atomicity/ && !/Hidden by default/' |
-		sed -n 's/^avio: atomicity violation: .* of \([a-z]*\) (case .*/\1/p' | xargs
+		sed -n 's/^avio: atomicity violation: .* of \(.*\) (case .*/\1/p' | xargs
 }
 
 for build in idioms rebuilt/idioms; do
@@ -72,7 +72,7 @@ has_learnt()
 ktap_check "attach learns what is routine, and tells the module" ktap_wait 200 has_learnt
 kill -INT "$watcher"
 wait "$watcher"
-err=$(cat "$tmp/log")
+err=$(sed 1d "$tmp/log")
 ktap_match "and the user" "$err" "note: learnt [0-9]+ routine interleavings? while watching"
 ktap_eq "but never a bug, however often it recurs" "$(shown)" "balance version"
 kill "$server"
