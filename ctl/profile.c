@@ -329,8 +329,8 @@ static void judge(const struct profile *profile, struct finding *finding)
 void profile_apply(const struct profile *profile, struct report *report)
 {
 	vec_for_each(finding, &report->findings) {
-		if (!finding_hidden_as(finding, "runtime") &&
-		    !finding_hidden_as(finding, "locked") && !finding_hidden_as(finding, "forced"))
+		if (finding_is_suspect(finding) || finding_hidden_as(finding, "routine") ||
+		    finding_hidden_as(finding, "intended"))
 			judge(profile, finding);
 	}
 }

@@ -19,9 +19,7 @@ static struct {
 static void log_request(const char *record)
 {
 	twin_lock(&access_log.lock);
-	const size_t at = access_log.end; /* P */
-
-	memcpy(access_log.text + at, record, RECORD_BYTES);
+	memcpy(access_log.text + access_log.end, record, RECORD_BYTES); /* P */
 	window();
 	access_log.end += RECORD_BYTES; /* I */ /* R */
 	twin_unlock(&access_log.lock);

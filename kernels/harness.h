@@ -66,6 +66,8 @@ static inline void twin_lock(pthread_mutex_t *mutex)
 {
 	if (correct)
 		lock(mutex);
+	/* Or the compiler hoists the next load above the test, and the twin has the bug too. */
+	__asm__ volatile("" ::: "memory");
 }
 
 static inline void twin_unlock(pthread_mutex_t *mutex)
