@@ -36,8 +36,7 @@ void report_sort(struct report *report)
 /* One line can use several variables, so a place is a line and what it used. */
 static void **leader_slot(struct map *leaders, const struct finding *finding, enum avio_role role)
 {
-	const struct frame *at = &finding->access[role].at;
-	const char *key[] = { at->line ? at->path : at->module, frame_location(at),
+	const char *key[] = { frame_position(&finding->access[role].at),
 			      variable_family(&finding->variable) };
 
 	return map_slot(leaders, key, sizeof(key));

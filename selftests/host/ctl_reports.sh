@@ -89,6 +89,7 @@ ktap_eq "a finding in the baseline fails nothing" "$status" 0
 ktap_run avioctl report --baseline moved.json --error-exitcode 9 --json next.json two.json
 ktap_eq "a new one does, and is shown alone" "$status $(ids next.json)" "9 $second"
 ktap_eq "such a report is a whole baseline itself" "$(ids --baseline next.json two.json)" ""
+avioctl report --json routine.json routine.json 2>/dev/null
 ktap_eq "what was only routine there is new" "$(ids --baseline routine.json "$bank")" "$id"
 
 avioctl merge --output "$json" "$bank" moved.json two.json 2>/dev/null
