@@ -3,8 +3,9 @@
 
 KERNEL_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' kernels/manifest)
 KERNEL_FLAGS_O0 := -O0
-KERNEL_FLAGS_O2 := -O2
-KERNEL_FLAGS_tsan := -O2 -fsanitize=thread
+# gcc drops the line numbers of a function that it folds into an identical one.
+KERNEL_FLAGS_O2 := -O2 -fno-ipa-icf
+KERNEL_FLAGS_tsan := $(KERNEL_FLAGS_O2) -fsanitize=thread
 # Binding at start-up keeps the dynamic loader out of the bugs' windows.
 KERNEL_LDFLAGS := -pthread -Wl,-z,now,--wrap=pthread_mutex_lock,--wrap=sem_wait
 KERNEL_DEPS := $(B)/kernels/harness.o $(wildcard kernels/*.h)
