@@ -53,7 +53,7 @@ static const char *parse_rule(struct suppression *rule, char *line)
 {
 	char *colon = strchr(line, ':'), *pattern;
 
-	if (text_utf8(line) != line)
+	if (strcmp(text_utf8(line), line) != 0)
 		return "it is damaged, or not in UTF-8 or UTF-16; save the file as UTF-8";
 	if (!colon)
 		return internf("'%.60s' is not type:pattern; write, for one, atomicity:my_function",

@@ -42,6 +42,21 @@ ktap_eq "a routine one is hidden" "$(ids routine.json)" ""
 vary pattern '.evidence.route.flags = ["known", "loops"] | .kind = "mine" | del(.r)'
 ktap_eq "unless the user's own pattern asks for it" "$(ids pattern.json | wc -w)" 1
 
+# weighs FILTER SCORE: the bank's finding has 75 as it is.
+weighs()
+{
+	vary weighed "$1"
+	ktap_match "$1 scores $2" "$(avioctl report --all weighed.json 2>&1)" "^  Score $2, id $id"
+}
+
+weighs '.evidence |= (.route.flags += ["brief"] | .min_distance = 5000)' 0
+weighs '.evidence.flags = ["created"]' 45
+weighs '.evidence.unchanged = 12' 65
+weighs '.i.site += {pairs: 1200, interleaved: 12}' 80
+weighs '.evidence.route += {returns: 2, calls: 1}' 40
+weighs '.evidence += {route: {flags: ["known"]}, undone: 9, sampled: 12}' 45
+weighs '.evidence += {route: {flags: ["known"]}, undone: 1, sampled: 1}' 0
+
 # suppresses RULE EXPECTED-IDS
 suppresses()
 {
@@ -56,6 +71,7 @@ for rule in atomicity_top:teller 'atomicity:^eposit' 'atomicity:deposi$' lost-up
 	suppresses "$rule" "$id $second"
 done
 suppresses 'atomicity:^bank.c$' ""
+suppresses variable:größe "$id $second"
 echo atomicity_top:fee >rules.supp
 ktap_eq "a rule for a part of a bug hides all of it" "$(ids --suppressions rules.supp views.json)" ""
 
