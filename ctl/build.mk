@@ -5,7 +5,7 @@ CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -Ictl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
 CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -pthread
 
-CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c))
+CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c ctl/sched/*.c))
 # Everything but main(), for tests to link with.
 CTL_ARCHIVE := $(B)/ctl/libctl.a
 

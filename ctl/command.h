@@ -26,5 +26,8 @@ extern const struct command cmd_merge;
 extern const struct command cmd_pattern;
 extern const struct command cmd_trace;
 extern const struct command cmd_doctor;
+extern const struct command cmd_provoke;
+extern const struct command cmd_explore;
+extern const struct command cmd_replay;
 
 #endif

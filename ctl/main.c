@@ -17,6 +17,9 @@ static const struct command *const commands[] = {
 	&cmd_merge,
 	&cmd_pattern,
 	&cmd_trace,
+	&cmd_provoke,
+	&cmd_explore,
+	&cmd_replay,
 	&cmd_doctor,
 	NULL,
 };

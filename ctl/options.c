@@ -8,6 +8,7 @@
 #include "file.h"
 #include "output.h"
 #include "profile.h"
+#include "sched/search.h"
 #include "text.h"
 
 struct option_spec {
@@ -138,6 +139,28 @@ static const char *set_threshold(const struct option_spec *spec, const char *tex
 	return threshold_parse(&(struct threshold){ 0 }, text);
 }
 
+static const char *set_strategy(const struct option_spec *spec, const char *text, void *field)
+{
+	for (unsigned int i = 0; i < NR_STRATEGIES; i++) {
+		*(unsigned int *)field = i;
+		if (!strcmp(text, strategy_names[i]))
+			return NULL;
+	}
+	return "give dpor, pct or enumerate";
+}
+
+static const char *set_shard(const struct option_spec *spec, const char *text, void *field)
+{
+	const int len = (int)strcspn(text, "/");
+	uint64_t *shard = field;
+
+	if (text[len] && parse_u64(internf("%.*s", len, text), &shard[0]) &&
+	    parse_u64(text + len + 1, &shard[1]) && shard[1] && shard[1] <= 4096 &&
+	    shard[0] <= shard[1])
+		return NULL;
+	return "give I/N, such as 3/8, with I from 1 to N and N at most 4096";
+}
+
 #define OPTION(option, value_name, group, setter, member, ...)                               \
 	{                                                                                    \
 		.name = (option), .value = (value_name), .groups = (group), .set = (setter), \
@@ -210,6 +233,40 @@ static const struct option_spec specs[] = {
 	       "how many runs (until the profile settles)", .min = 1, .max = 1e6),
 	OPTION("threshold", "T", OPT_TRAIN | OPT_MERGE, set_threshold, threshold,
 	       "intended: seen in this many good runs, such as 3 or 50% (20%)"),
+	OPTION("schedule", "FILE", OPT_SEARCH, set_output, schedule,
+	       "save a failing schedule here (default: a temporary file)"),
+	OPTION("schedule", "FILE", OPT_REPLAY, set_string, schedule, "the schedule to follow"),
+	OPTION("max-runs", "N", OPT_SEARCH, set_number, max_runs,
+	       "stop after this many runs (provoke: 200, pct: 1000)", .min = 1, .max = 1e15),
+	OPTION("strategy", "NAME", OPT_EXPLORE, set_strategy, strategy,
+	       "dpor (the default), pct or enumerate"),
+	OPTION("preemptions", "N", OPT_EXPLORE, set_number, preemptions,
+	       "try only schedules with at most N preemptions", .max = 1e6),
+	OPTION("seed", "N", OPT_EXPLORE, set_number, seed, "pct: which random schedules (0)",
+	       .max = 1e15),
+	OPTION("depth", "N", OPT_EXPLORE, set_number, depth,
+	       "pct: the orderings that a bug may need (3)", .min = 1, .max = 1000),
+	OPTION("shard", "I/N", OPT_EXPLORE, set_shard, shard, "do part I of N of the search"),
+	OPTION("target", "N", OPT_SEARCH, set_number, target,
+	       "schedule the command's Nth threaded process or test loop", .min = 1, .max = 1e9),
+	OPTION("good-status", "N", OPT_SEARCH, set_number, good_status,
+	       "the exit status of a good run", .max = 255),
+	OPTION("max-steps", "N", OPT_SEARCH, set_number, max_steps,
+	       "let a run go unscheduled after N steps (200000)", .min = 1, .max = 1e8),
+	OPTION("timeout", "SECONDS", OPT_SCHEDULE, set_number, timeout_ns,
+	       "let a run go after this long, and fail it after twice (10)", .min = 0.001,
+	       .max = 1e6, .scale = 1e9),
+	OPTION("max-memory", "SIZE", OPT_SCHEDULE, set_memory, memory_bytes,
+	       "cap on the module's memory for a run, such as 256M"),
+	OPTION("no-minimise", NULL, OPT_SCHEDULE, set_switch, no_minimise,
+	       "do not cut a failing schedule down"),
+	OPTION("stop", NULL, OPT_REPLAY, set_switch, stop,
+	       "leave the program stopped just before the failure"),
+	OPTION("gdb", NULL, OPT_REPLAY, set_switch, gdb, "the same, and start gdb on it"),
+	OPTION("json", "FILE", OPT_SCHEDULE, set_output, json,
+	       "also write the result as JSON (- is standard output)"),
+	OPTION("error-exitcode", "N", OPT_REPLAY, set_number, error_exitcode,
+	       "exit with N if the program fails", .max = 255),
 	OPTION("json", NULL, OPT_STATUS, set_switch, status_json, "print JSON"),
 	OPTION("prometheus", NULL, OPT_STATUS, set_switch, prometheus,
 	       "print Prometheus text exposition"),
@@ -235,6 +292,7 @@ static _Noreturn void help(const struct command *command)
 void options_init(struct options *options)
 {
 	*options = (struct options){ .budget_ppm = UNSET, .allowance_ns = UNSET };
+	options->preemptions = options->good_status = UNSET;
 }
 
 static _Noreturn void refuse(const struct command *command, int code, const char *word)

@@ -21,6 +21,10 @@ enum option_group {
 	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
 	OPT_PATTERN = 1 << 17,
 	OPT_TRACE = 1 << 18,
+	OPT_SCHEDULE = 1 << 24, /* provoke, explore and replay */
+	OPT_SEARCH = 1 << 25, /* the first two */
+	OPT_EXPLORE = 1 << 26,
+	OPT_REPLAY = 1 << 27,
 };
 
 struct strings {
@@ -51,6 +55,13 @@ struct options {
 	const char *drawing;
 	struct strings variables, threads;
 	const char *perfetto;
+
+	const char *schedule;
+	unsigned int strategy; /* enum strategy */
+	uint64_t preemptions, good_status; /* or UNSET */
+	uint64_t max_runs, max_steps, timeout_ns, target, seed, depth; /* or 0 */
+	uint64_t shard[2]; /* I and N; or 0 */
+	bool no_minimise;
 
 	bool background;
 	bool follow;

@@ -84,8 +84,10 @@ const char *output_check(const char *path, const char *type)
 
 	if (data && !strcmp(type, "profile"))
 		why = profile_parse(&profile, data, size);
-	else if (data)
+	else if (data && !strcmp(type, "report"))
 		why = report_parse(&report, data, size);
+	else if (data && stored_type(path) != intern(type))
+		why = internf("it is not a %s", type);
 	profile_free(&profile);
 	report_free(&report);
 	free(data);

@@ -16,6 +16,7 @@
 #include "file.h"
 #include "findings.h"
 #include "output.h"
+#include "stop.h"
 #include "text.h"
 
 /* A thread in an uninterruptible sleep stops only when it wakes, so waits are bounded. */
@@ -27,11 +28,6 @@ struct stopper {
 	struct map bugs; /* that it has stopped at */
 	VEC(pid_t) halted;
 	pid_t gdb; /* or 0 */
-};
-
-struct tids {
-	pid_t *v;
-	size_t n, cap;
 };
 
 struct task {
@@ -57,8 +53,7 @@ static struct task read_task(pid_t pid, pid_t tid)
 	return task;
 }
 
-/* In the order in which gdb numbers them. */
-static struct tids list_threads(pid_t pid)
+struct tids list_threads(pid_t pid)
 {
 	DIR *dir = opendir(internf("/proc/%d/task", pid));
 	struct tids tids = { 0 };
@@ -142,7 +137,7 @@ static void start_gdb(struct session *session, struct stopper *stopper, char *co
  * gdb ends the job-control stop once it has the threads, or they would stop again
  * at each step. Later findings reach it as a SIGSTOP in the thread concerned.
  */
-static void offer_gdb(struct session *session, struct stopper *stopper, pid_t pid, pid_t tid)
+char **gdb_offer(pid_t pid, pid_t tid)
 {
 	const char *const argv[] = {
 		"gdb", "-q",
@@ -159,8 +154,16 @@ static void offer_gdb(struct session *session, struct stopper *stopper, pid_t pi
 		fprintf(stderr, strchr(*arg, ' ') ? " '%s'" : " %s", *arg);
 	fputc('\n', stderr);
 	fflush(stderr);
+	return xcopy(argv, sizeof(argv));
+}
+
+static void offer_gdb(struct session *session, struct stopper *stopper, pid_t pid, pid_t tid)
+{
+	char **argv = gdb_offer(pid, tid);
+
 	if (session->options->gdb && !stopper->gdb)
-		start_gdb(session, stopper, (char *const *)argv);
+		start_gdb(session, stopper, argv);
+	free(argv);
 }
 
 /* A report of just what the held thread is about to complete. */

@@ -53,6 +53,7 @@ bool avio_pmu_gate_open(struct avio_session *session);
 /* hooks.c */
 int avio_hooks_init(void);
 void avio_hooks_exit(void);
+unsigned long avio_address_of(const char *name);
 int avio_hooks_get(void);
 void avio_hooks_put(void);
 const char *avio_hooks_problem(void);

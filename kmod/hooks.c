@@ -13,6 +13,7 @@
 
 #include "compat.h"
 #include "governor.h"
+#include "sched.h"
 
 /* Installing rewrites kernel text, so attaches that follow each other share one installation. */
 #define LINGER_JIFFIES (10 * HZ)
@@ -258,6 +259,7 @@ static void on_switch(void *data, bool preempt, struct task_struct *prev, struct
 		      unsigned int prev_state)
 {
 	avio_watch_checkpoint();
+	avio_sched_switch(preempt, prev);
 	/* Code that changed under a step can have cleared the flag, and a detach waits for it. */
 	if ((!preempt && prev_state != TASK_RUNNING) ||
 	    !(task_pt_regs(prev)->flags & X86_EFLAGS_TF))
@@ -350,7 +352,7 @@ const char *avio_hooks_problem(void)
 }
 
 /* A disabled kprobe is the exported way to look a symbol up. */
-static unsigned long __init address_of(const char *name)
+unsigned long avio_address_of(const char *name)
 {
 	struct kprobe probe = { .symbol_name = name, .flags = KPROBE_FLAG_DISABLED };
 
@@ -376,11 +378,11 @@ static int __init refuse(const char *name)
 
 int __init avio_hooks_init(void)
 {
-	hook_addrs[HOOK_BAD_AREA] = address_of(hook_names[HOOK_BAD_AREA]);
+	hook_addrs[HOOK_BAD_AREA] = avio_address_of(hook_names[HOOK_BAD_AREA]);
 	hook_addrs[HOOK_FAULT] = (unsigned long)handle_mm_fault;
 	hook_addrs[HOOK_CLONE] = (unsigned long)get_task_pid;
 	hook_addrs[HOOK_EXEC] = (unsigned long)begin_new_exec;
-	hook_addrs[HOOK_EXIT] = address_of(hook_names[HOOK_EXIT]);
+	hook_addrs[HOOK_EXIT] = avio_address_of(hook_names[HOOK_EXIT]);
 	for (unsigned int i = 0; i < NR_HOOKS; i++) {
 		if (hook_addrs[i] && !ftrace_set_filter_ip(&ftrace_ops, hook_addrs[i], 0, 0))
 			continue;

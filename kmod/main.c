@@ -3,6 +3,7 @@
 #include <linux/module.h>
 
 #include "governor.h"
+#include "sched.h"
 
 struct workqueue_struct *avio_wq;
 
@@ -45,6 +46,7 @@ static void __exit avio_exit(void)
 	avio_processes_exit();
 	avio_step_exit();
 	avio_watch_hit_exit();
+	avio_sched_hooks_exit();
 	avio_hooks_exit();
 	rcu_barrier();
 	destroy_workqueue(avio_wq);

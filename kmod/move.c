@@ -36,8 +36,8 @@ void avio_move_prepare(struct avio_site *site, const struct avio_session *sessio
 	const struct avio_insn *insn = &site->insn;
 	const bool stores = insn->op == OP_STORE;
 
-	if (avio_flag(session, ~PLAIN_FLAGS) || insn->flags || insn->layout != LAYOUT_MEM ||
-	    insn->addr32 || insn->reg_shift || insn->align_mask ||
+	if (avio_flag(session, ~PLAIN_FLAGS) || session->sched || insn->flags ||
+	    insn->layout != LAYOUT_MEM || insn->addr32 || insn->reg_shift || insn->align_mask ||
 	    !(stores || (insn->op == OP_LOAD && insn->reg_size >= 4)))
 		return;
 	site->move = (struct avio_move){

@@ -7,6 +7,7 @@
 #include "detect.h"
 #include "governor.h"
 #include "netlink.h"
+#include "sched.h"
 
 /* @why must outlive the request. */
 int avio_refuse(struct netlink_ext_ack *extack, int err, const char *why)
@@ -69,6 +70,24 @@ static int reply_u32(struct genl_info *info, enum avio_attr type, u32 value)
 		return no_reply(info, -ENOMEM);
 	nla_put_u32(reply, type, value);
 	return send_reply(info, reply, header);
+}
+
+/* Netlink requests run in their sender, so the descriptor goes straight into its table. */
+static int reply_file(struct genl_info *info, struct file *file)
+{
+	int fd, err;
+
+	fd = get_unused_fd_flags(O_CLOEXEC);
+	err = fd < 0 ? avio_refuse(info->extack, fd, "too many open files; raise ulimit -n") :
+		       reply_u32(info, AVIO_A_FD, fd);
+	if (!err) {
+		fd_install(fd, file);
+		return 0;
+	}
+	if (fd >= 0)
+		put_unused_fd(fd);
+	fput(file);
+	return err;
 }
 
 static int do_info(struct sk_buff *skb, struct genl_info *info)
@@ -181,6 +200,15 @@ static int reply_labels(const struct avio_session *session, struct genl_info *in
 	return send_reply(info, reply, header);
 }
 
+static int schedule_threads(struct avio_session *session, struct genl_info *info)
+{
+	const char *why;
+	struct file *file = avio_sched_open(session, &why);
+
+	return IS_ERR(file) ? avio_refuse(info->extack, PTR_ERR(file), why) :
+			      reply_file(info, file);
+}
+
 static int do_session(struct sk_buff *skb, struct genl_info *info)
 {
 	struct avio_session *session = avio_session_from(info->attrs, info->extack);
@@ -194,6 +222,8 @@ static int do_session(struct sk_buff *skb, struct genl_info *info)
 		avio_session_release(session);
 	else if (info->genlhdr->cmd == AVIO_CMD_LABELS)
 		err = reply_labels(session, info);
+	else if (info->genlhdr->cmd == AVIO_CMD_SCHEDULE)
+		err = schedule_threads(session, info);
 	else
 		err = resume(session, info);
 	avio_session_put(session);
@@ -234,13 +264,11 @@ static int intend(struct avio_process *proc, struct genl_info *info)
 				   "no memory for the rules; raise the memory cap");
 }
 
-/* Netlink requests run in their sender, so the descriptor goes straight into its table. */
 static int open_module(struct avio_process *proc, struct genl_info *info)
 {
 	const struct nlattr *id = info->attrs[AVIO_A_MODULE];
 	const struct avio_module *module = id ? avio_module_find(proc, nla_get_u32(id)) : NULL;
 	struct file *file;
-	int fd, err;
 
 	if (!module)
 		return avio_refuse(info->extack, -ENOENT, "no such module in that process");
@@ -249,17 +277,7 @@ static int open_module(struct avio_process *proc, struct genl_info *info)
 	file = dentry_open(avio_file_path(module->file), O_RDONLY | O_LARGEFILE, current_cred());
 	if (IS_ERR(file))
 		return avio_refuse(info->extack, PTR_ERR(file), "the mapped file cannot be opened");
-	fd = get_unused_fd_flags(O_CLOEXEC);
-	err = fd < 0 ? avio_refuse(info->extack, fd, "too many open files; raise ulimit -n") :
-		       reply_u32(info, AVIO_A_FD, fd);
-	if (!err) {
-		fd_install(fd, file);
-		return 0;
-	}
-	if (fd >= 0)
-		put_unused_fd(fd);
-	fput(file);
-	return err;
+	return reply_file(info, file);
 }
 
 static int forget(struct avio_process *proc, struct genl_info *info)
@@ -341,6 +359,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_OPEN, .doit = do_process },
 	{ .cmd = AVIO_CMD_FORGET, .doit = do_process },
 	{ .cmd = AVIO_CMD_LABELS, .doit = do_session },
+	{ .cmd = AVIO_CMD_SCHEDULE, .doit = do_session },
 };
 
 struct genl_family avio_family __ro_after_init = {

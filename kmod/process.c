@@ -7,6 +7,7 @@
 
 #include "detect.h"
 #include "governor.h"
+#include "sched.h"
 
 /* Newest first, so that a process attached again is found before its retired self. */
 DEFINE_HASHTABLE(avio_by_mm, AVIO_BY_MM_BITS);
@@ -132,6 +133,7 @@ static void stop_work(struct work_struct *work)
 	mutex_lock(&session->lock);
 	mutex_unlock(&session->lock);
 
+	avio_sched_stop(proc);
 	mutex_lock(&proc->lock);
 	avio_sources_stop(proc);
 	mutex_unlock(&proc->lock);
@@ -284,6 +286,7 @@ static void thread_created(struct avio_process *proc, struct task_struct *child)
 
 	avio_thread_add(proc, child, parent);
 	avio_watchpoints_adopt(proc, child);
+	avio_sched_created(proc, child);
 	if (proc->threaded || !same_thread_group(child, current))
 		return;
 	WRITE_ONCE(proc->threaded, true);

@@ -29,6 +29,7 @@ struct avio_thread {
 	bool in_finding; /* keeps the record after exit; set by any thread */
 	bool held; /* cleared by the client */
 	u8 unpaid_traps;
+	bool sched_passes; /* the scheduler leaves its next system call to the kernel */
 	u8 retries; /* traps in a row that got nowhere */
 	unsigned long stack_top;
 	struct avio_update update;
@@ -77,6 +78,7 @@ enum avio_decoding { AVIO_UNDECODED, AVIO_DECODING, AVIO_DECODED };
 struct avio_site {
 	struct hlist_node node;
 	u64 ip;
+	u64 sched_code; /* as the scheduler names it; 0 until it has */
 	u32 id;
 	u32 module;
 	u64 hits, pairs, contended, interleaved;
@@ -155,6 +157,8 @@ struct avio_process {
 	bool threaded; /* it has had a second thread */
 	bool stopping; /* set under pages.lock; nothing is armed after it */
 	bool stopped;
+	bool sched_counted; /* among the targets that a scheduler could take */
+	struct avio_sched *sched; /* the one that took it, or NULL */
 	u32 solo_accesses;
 	atomic_t nr_halting; /* threads held at a finding, for which the others wait */
 

@@ -11,6 +11,7 @@
 #include <net/net_namespace.h>
 
 #include "governor.h"
+#include "sched.h"
 
 /* Each entry holds a reference. */
 static DEFINE_XARRAY_ALLOC1(sessions);
@@ -33,6 +34,7 @@ static void free_session(struct kref *ref)
 	struct avio_session *session = container_of(ref, struct avio_session, ref);
 
 	cancel_delayed_work_sync(&session->governor.tick);
+	avio_sched_free(session->sched);
 	avio_pmu_free(session);
 	avio_buffers_free(session);
 	avio_stacks_free(session);

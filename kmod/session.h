@@ -17,6 +17,7 @@
 
 struct avio_pmu;
 struct avio_process;
+struct avio_sched;
 struct avio_sighting;
 struct avio_snapshot;
 struct avio_thread;
@@ -99,6 +100,7 @@ struct avio_session {
 	atomic_long_t nr_page_records;
 	atomic_t nr_findings;
 	struct avio_stack_pool stacks;
+	struct avio_sched *sched; /* or NULL; set once */
 	struct avio_pmu *pmu;
 	enum avio_pmu_kind pmu_kind;
 	struct avio_detectors detectors;

@@ -8,6 +8,7 @@
 #include "compat.h"
 #include "detect.h"
 #include "governor.h"
+#include "sched.h"
 
 /* Two operands, each of which can straddle two pages. */
 #define MAX_PAGES (2 * AVIO_INSN_MAX_OPERANDS)
@@ -43,6 +44,7 @@ struct trap {
 	unsigned long copy_addr; /* a page to copy before it is used, or 0 */
 	bool lost_history;
 	struct avio_sighting seen;
+	struct avio_sched_access *turn; /* under the scheduler, which runs no detector; or NULL */
 };
 
 static bool contains(u64 start, u64 size, u64 addr)
@@ -267,6 +269,8 @@ static __always_inline enum outcome emulate_locked(struct trap *trap)
 		return outcome;
 
 	pagefault_disable();
+	if (unlikely(trap->turn) && trap->turn->stale)
+		avio_mem_write(trap->ops[0].addr, &trap->turn->loaded, trap->ops[0].size);
 	err = avio_emulate(trap->insn, &trap->regs, trap->ops);
 	pagefault_enable();
 	if (err)
@@ -276,7 +280,7 @@ static __always_inline enum outcome emulate_locked(struct trap *trap)
 	for (unsigned int i = 0; i < trap->nr_pages; i++)
 		if (trap->pages[i]->armed)
 			avio_page_used(trap->proc, trap->pages[i], trap->seen.thread);
-	for (int i = 0; i < trap->nr_ops; i++)
+	for (int i = 0; i < trap->nr_ops && !trap->turn; i++)
 		detect(trap, &trap->ops[i]);
 	/* Only now, so that stacks are taken as they were before the instruction. */
 	avio_regs_store(trap->frame, &trap->regs);
@@ -393,15 +397,10 @@ static noinline void check_open(struct avio_process *proc, unsigned long addr)
 	mmap_read_unlock(proc->mm);
 }
 
-static noinline enum outcome decode_and_emulate(struct trap *trap)
+static __always_inline enum outcome emulate_any(struct trap *trap)
 {
 	enum outcome outcome;
 
-	trap->nr_pages = 0;
-	trap->copy_addr = 0;
-	trap->lost_history = false;
-	if (!decode(trap, trap->seen.site))
-		return DECLINE;
 	if (trap->insn->flags & AVIO_INSN_LOCKED)
 		trap->seen.flags = AVIO_ACCESS_LOCKED;
 	if (!(trap->insn->flags & AVIO_INSN_VECTOR))
@@ -411,6 +410,37 @@ static noinline enum outcome decode_and_emulate(struct trap *trap)
 	outcome = emulate(trap);
 	fpregs_unlock();
 	return outcome;
+}
+
+/* Under the scheduler, the access first waits for its thread's turn. */
+static noinline enum outcome emulate_in_turn(struct trap *trap, bool decoded)
+{
+	struct avio_sched_access access;
+	enum outcome outcome;
+
+	avio_sched_describe(&access, decoded ? trap->insn : NULL, trap->ops,
+			    decoded ? trap->nr_ops : 0, trap->addr);
+	if (!avio_sched_enter(trap->proc, &access, trap->seen.site, trap->frame))
+		return RETRY;
+	trap->turn = &access;
+	outcome = decoded ? emulate_any(trap) : DECLINE;
+	trap->turn = NULL;
+	if (outcome == DONE || outcome == DECLINE)
+		avio_sched_leave(&access, outcome == DONE);
+	return outcome;
+}
+
+static noinline enum outcome decode_and_emulate(struct trap *trap)
+{
+	const bool decoded = decode(trap, trap->seen.site);
+
+	trap->nr_pages = 0;
+	trap->copy_addr = 0;
+	trap->lost_history = false;
+	trap->turn = NULL;
+	if (unlikely(READ_ONCE(trap->proc->sched)))
+		return emulate_in_turn(trap, decoded);
+	return decoded ? emulate_any(trap) : DECLINE;
 }
 
 static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 clock_ns)

@@ -64,6 +64,8 @@ enum avio_cmd {
 	AVIO_CMD_WAKE,
 	/* SESSION -> [LABELS], as they were given at the attach. */
 	AVIO_CMD_LABELS,
+	/* SESSION -> FD: take control of the order of threads. See avio_sched.h. */
+	AVIO_CMD_SCHEDULE,
 	__AVIO_CMD_MAX
 };
 

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Plans, logs, and the order among a log's steps. */
+#include <string.h>
+
+#include "machine.h"
+
+bool machine_run(struct machine *machine, const struct plan *plan, struct run *run)
+{
+	run->failure = (struct failure){ FAILURE_NONE, 0 };
+	if (!machine->run(machine, plan, run))
+		return false;
+	machine->nr_runs++;
+	return true;
+}
+
+struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machine, size_t *size)
+{
+	const size_t point_bytes = machine->points.n * sizeof(struct avio_point);
+	const size_t turn_bytes = plan->turns.n * sizeof(struct avio_turn);
+	struct avio_plan *packed;
+
+	*size = sizeof(*packed) + point_bytes + turn_bytes;
+	packed = xalloc(*size);
+	*packed = (struct avio_plan){
+		.target = machine->target,
+		.max_steps = machine->max_steps,
+		.stop_step = plan->stop_step,
+		.seed = plan->seed,
+		.nr_points = machine->points.n,
+		.nr_turns = plan->turns.n,
+	};
+	if (point_bytes)
+		memcpy(packed + 1, machine->points.v, point_bytes);
+	if (turn_bytes)
+		memcpy((char *)(packed + 1) + point_bytes, plan->turns.v, turn_bytes);
+	return packed;
+}
+
+void turns_add(struct turns *turns, enum avio_turn_kind kind, uint32_t thread, uint32_t count)
+{
+	struct avio_turn *last = turns->n ? &turns->v[turns->n - 1] : NULL;
+
+	if (!last || last->kind != kind || last->thread != thread) {
+		last = vec_push(turns);
+		*last = (struct avio_turn){ .kind = kind, .thread = thread };
+	}
+	last->count = count > UINT32_MAX - last->count ? UINT32_MAX : last->count + count;
+}
+
+void turns_copy(struct turns *to, const struct turns *from)
+{
+	to->n = 0;
+	vec_for_each(turn, from)
+		*vec_push(to) = *turn;
+}
+
+void turns_of_run(struct turns *turns, const struct run *run, enum avio_turn_kind kind)
+{
+	turns->n = 0;
+	for (uint32_t i = 0; i < run->log.nr_steps; i++)
+		turns_add(turns, kind, run->steps[i].thread, 1);
+}
+
+void *run_reserve(struct run *run, size_t size)
+{
+	if (size > run->capacity) {
+		free(run->buffer);
+		run->capacity = 2 * size;
+		run->buffer = xalloc(run->capacity);
+	}
+	return run->buffer;
+}
+
+void run_unpack(struct run *run)
+{
+	const struct avio_log *log = run->buffer;
+
+	run->log = *log;
+	run->steps = (const void *)(log + 1);
+	run->changes = (const void *)(run->steps + log->nr_steps + log->nr_pending);
+	run->touches = (const void *)(run->changes + log->nr_changes);
+	run->claims = (const void *)(run->touches + log->nr_touches);
+}
+
+void run_swap(struct run *a, struct run *b)
+{
+	const struct run old = *a;
+
+	*a = *b;
+	*b = old;
+}
+
+void run_free(struct run *run)
+{
+	free(run->buffer);
+	*run = (struct run){ 0 };
+}
+
+bool run_preempts(const struct run *run, uint32_t step)
+{
+	return step > 1 && run_step(run, step)->thread != run_step(run, step - 1)->thread &&
+	       !(run_step(run, step)->flags & AVIO_STEP_FREE_SWITCH);
+}
+
+uint32_t run_nr_preemptions(const struct run *run)
+{
+	uint32_t count = 0;
+
+	for (uint32_t step = 1; step <= run->log.nr_steps; step++)
+		count += run_preempts(run, step);
+	return count;
+}
+
+void clocks_init(struct clocks *clocks, const struct run *run)
+{
+	const size_t rows = (size_t)run->log.nr_steps + run->log.nr_pending + 2;
+
+	clocks->run = run;
+	clocks->v = xalloc((rows * run->log.nr_threads + 1) * sizeof(uint32_t));
+	clocks->last = clocks_at(clocks, rows - 1);
+}
+
+/* Row 0 stands for no step, and stays empty. */
+uint32_t *clocks_at(const struct clocks *clocks, uint32_t step)
+{
+	return clocks->v + (size_t)step * clocks->run->log.nr_threads;
+}
+
+void clocks_join(const struct clocks *clocks, uint32_t step, uint32_t earlier)
+{
+	const uint32_t *from = clocks_at(clocks, earlier);
+	uint32_t *to = clocks_at(clocks, step);
+
+	for (uint32_t thread = 0; thread < clocks->run->log.nr_threads; thread++)
+		to[thread] = from[thread] > to[thread] ? from[thread] : to[thread];
+}
+
+void clocks_begin(struct clocks *clocks, uint32_t step, bool caused)
+{
+	const struct avio_sched_step *at = run_step(clocks->run, step);
+
+	clocks_join(clocks, step, clocks->last[at->thread]);
+	if (caused)
+		clocks_join(clocks, step, at->cause);
+	clocks_at(clocks, step)[at->thread] = step;
+	clocks->last[at->thread] = step;
+}
+
+bool clocks_ordered(const struct clocks *clocks, uint32_t earlier, uint32_t later)
+{
+	return clocks_at(clocks, later)[run_step(clocks->run, earlier)->thread] >= earlier;
+}
+
+void clocks_of_creation(struct clocks *clocks, const struct run *run)
+{
+	clocks_init(clocks, run);
+	for (uint32_t step = 1; step <= run->log.nr_steps + run->log.nr_pending; step++) {
+		const enum avio_step_kind kind = run_step(run, step)->kind;
+
+		clocks_begin(clocks, step, kind == AVIO_STEP_START || kind == AVIO_STEP_JOIN);
+	}
+}
+
+void clocks_free(struct clocks *clocks)
+{
+	free(clocks->v);
+}

@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A trapped access under the scheduler: it waits for its thread's turn, and may be a step. */
+#include "sched.h"
+
+/* What an instruction that cannot be decoded is taken to read and write. */
+#define UNKNOWN_BYTES 16
+
+/* @insn is NULL if it could not be decoded. */
+void avio_sched_describe(struct avio_sched_access *access, const struct avio_insn *insn,
+			 const struct avio_operand *ops, int nr_ops, unsigned long addr)
+{
+	const unsigned int call = AVIO_INSN_STACK | AVIO_INSN_BRANCH;
+	struct avio_sched_step *step = &access->step;
+
+	static_assert(AVIO_OPERAND_READ == AVIO_STEP_READS &&
+		      AVIO_OPERAND_WRITE == AVIO_STEP_WRITES);
+	*access = (struct avio_sched_access){ .step.kind = AVIO_STEP_ACCESS };
+	if (!insn) {
+		step->addr[0] = addr;
+		step->size[0] = UNKNOWN_BYTES;
+		step->access[0] = AVIO_STEP_READS | AVIO_STEP_WRITES;
+		return;
+	}
+	for (int i = 0; i < nr_ops; i++) {
+		step->addr[i] = ops[i].addr;
+		step->size[i] = ops[i].size;
+		step->access[i] = ops[i].kind;
+	}
+	step->flags = (insn->flags & AVIO_INSN_LOCKED ? AVIO_STEP_LOCKED : 0) |
+		      (ops[0].size <= sizeof(u64) ? AVIO_STEP_VALUES : 0);
+	access->is_jump = (insn->flags & call) == AVIO_INSN_BRANCH;
+	access->is_call =
+		(insn->flags & call) == call && (ops[nr_ops - 1].kind & AVIO_OPERAND_WRITE);
+}
+
+static u64 code_of(struct avio_process *proc, struct avio_site *site)
+{
+	const struct avio_module *module;
+	u64 tag;
+
+	if (likely(site->sched_code))
+		return site->sched_code;
+	module = avio_module_find(proc, site->module);
+	if (!module)
+		return site->ip;
+	tag = module->rec.is_main ? AVIO_TAG_MAIN : avio_library_tag(kbasename(module->rec.path));
+	site->sched_code = tag << 32 | (u32)(site->ip - module->rec.start + module->rec.offset);
+	return site->sched_code;
+}
+
+static u64 hash_registers(const struct pt_regs *regs)
+{
+	const unsigned long words[] = {
+		regs->ax,  regs->bx,  regs->cx,	 regs->dx,  regs->si,  regs->di,
+		regs->bp,  regs->sp,  regs->r8,	 regs->r9,  regs->r10, regs->r11,
+		regs->r12, regs->r13, regs->r14, regs->r15, regs->ip,
+	};
+	u64 hash = regs->flags & ~(X86_EFLAGS_RF | X86_EFLAGS_TF);
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(words); i++)
+		hash = avio_mix(hash, words[i]);
+	return hash;
+}
+
+/*
+ * Returns false if the thread has slept, and so must fault again. Otherwise the
+ * instruction may run, and avio_sched_leave() follows if it does.
+ */
+bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *access,
+		      struct avio_site *site, const struct pt_regs *regs)
+{
+	struct avio_sched *sched = proc->sched;
+	struct avio_task *task = avio_task_current();
+	bool in_turn;
+
+	if (!task)
+		return true;
+	mutex_lock(&sched->lock);
+	access->step.code = code_of(proc, site);
+	access->in_program = !site->runtime && !access->is_jump;
+	in_turn = avio_sched_report_in(task);
+	while (in_turn && !avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
+					      hash_registers(regs))) {
+		avio_sched_give_up(task);
+		in_turn = sched->holder == task;
+	}
+	if (in_turn) {
+		access->task = task;
+		access->stale = task->actor.has_loaded;
+		access->loaded = task->actor.loaded;
+	} else {
+		avio_sched_await(task);
+	}
+	avio_sched_unlock(sched);
+	return in_turn;
+}
+
+/* The instruction has been emulated; or, unless @done, is left to the CPU. */
+void avio_sched_leave(struct avio_sched_access *access, bool done)
+{
+	struct avio_task *task = access->task;
+
+	if (!task)
+		return;
+	mutex_lock(&task->sched->lock);
+	if (task->sched->holder == task) {
+		avio_arbiter_leave(&task->sched->arb, &task->actor, &access->step, done);
+		/* After a tail call no caller is better than the one before. */
+		if (access->in_program)
+			task->actor.caller = access->is_call ? access->step.code : 0;
+	}
+	avio_sched_unlock(task->sched);
+}

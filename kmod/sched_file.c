@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The descriptor through which a client gives plans and reads logs. */
+#include <linux/anon_inodes.h>
+#include <linux/module.h>
+#include <linux/poll.h>
+#include <linux/uaccess.h>
+
+#include "sched.h"
+
+/* Takes over *@plan, and leaves the one to free in its place. */
+static int adopt(struct avio_sched *sched, struct avio_plan **plan, size_t *size)
+{
+	if ((*plan)->flags & AVIO_PLAN_FINISH) {
+		avio_sched_end(sched, AVIO_END_RELEASED);
+		return 0;
+	}
+	if (sched->over || (sched->leader && sched->arb.end != AVIO_END_PASSED))
+		return -EBUSY;
+	swap(sched->plan, *plan);
+	swap(sched->plan_size, *size);
+	avio_arbiter_begin(&sched->arb, sched->plan);
+	avio_sched_prune(sched, false);
+	sched->nr_claims = 0;
+	wake_up(&sched->looper);
+	return 0;
+}
+
+static ssize_t write_plan(struct file *file, const char __user *from, size_t count, loff_t *pos)
+{
+	struct avio_sched *sched = file->private_data;
+	struct avio_plan *plan;
+	size_t size = count;
+	int err;
+
+	if (size < sizeof(*plan) || size > AVIO_MAX_PLAN_BYTES)
+		return -EINVAL;
+	plan = avio_alloc(sched->session, size, AVIO_GFP);
+	if (!plan)
+		return -ENOMEM;
+	if (copy_from_user(plan, from, size)) {
+		err = -EFAULT;
+	} else if (!avio_plan_valid(plan, size)) {
+		err = -EINVAL;
+	} else {
+		mutex_lock(&sched->lock);
+		err = adopt(sched, &plan, &size);
+		avio_sched_unlock(sched);
+	}
+	avio_free(sched->session, plan, size);
+	return err ?: count;
+}
+
+static int append(void *arg, const void *data, size_t size)
+{
+	char __user **to = arg;
+
+	if (size && copy_to_user(*to, data, size))
+		return -EFAULT;
+	*to += size;
+	return 0;
+}
+
+static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t *pos)
+{
+	struct avio_sched *sched = file->private_data;
+	char __user *at = to;
+	struct avio_log log;
+	int err;
+
+	if (count < sizeof(log))
+		return -EINVAL;
+	if (mutex_lock_killable(&sched->lock))
+		return -EINTR;
+	log = (struct avio_log){
+		.process = sched->process,
+		.pid = sched->pid,
+		.nr_targets = sched->nr_targets,
+		.looping = sched->looping,
+		.nr_claims = sched->nr_claims,
+	};
+	if (sched->arb.stopped)
+		log.stop_tid = task_pid_nr_ns(
+			container_of(sched->arb.stopped, struct avio_task, actor)->task,
+			sched->session->pid_ns);
+	avio_arbiter_measure(&sched->arb, &log);
+	err = append(&at, &log, sizeof(log));
+	if (!err && log.size <= count)
+		err = avio_arbiter_emit(&sched->arb, append, &at) ?:
+			      append(&at, sched->claims, log.nr_claims * sizeof(*sched->claims));
+	avio_sched_unlock(sched);
+	return err ?: at - to;
+}
+
+static __poll_t poll_end(struct file *file, struct poll_table_struct *table)
+{
+	struct avio_sched *sched = file->private_data;
+
+	poll_wait(file, &sched->client, table);
+	return READ_ONCE(sched->arb.end) ? EPOLLIN | EPOLLRDNORM : 0;
+}
+
+static int release(struct inode *inode, struct file *file)
+{
+	struct avio_sched *sched = file->private_data;
+
+	mutex_lock(&sched->lock);
+	avio_sched_end(sched, AVIO_END_RELEASED);
+	avio_sched_unlock(sched);
+	avio_sched_hooks_put();
+	avio_session_put(sched->session);
+	return 0;
+}
+
+static const struct file_operations sched_fops = {
+	.owner = THIS_MODULE,
+	.write = write_plan,
+	.read = read_log,
+	.poll = poll_end,
+	.release = release,
+};
+
+/* Gives the session its scheduler, which then decides what is armed. */
+struct file *avio_sched_open(struct avio_session *session, const char **why)
+{
+	const u32 needed = AVIO_F_EXACT | AVIO_F_AFTER_EXEC, allowed = AVIO_F_FOLLOW | AVIO_F_QUIET;
+	struct avio_sched *sched;
+	struct file *file;
+	int err;
+
+	*why = "scheduling needs an exact session on the page source alone, attached before exec";
+	if ((session->config.flags & ~allowed) != needed ||
+	    session->config.sources != AVIO_SOURCE_PAGE)
+		return ERR_PTR(-EINVAL);
+	*why = "cannot hook futex() and the context switch: check ftrace, and live patches";
+	err = avio_sched_hooks_get();
+	if (err)
+		return ERR_PTR(err);
+
+	sched = avio_sched_new(session);
+	if (sched && cmpxchg(&session->sched, NULL, sched)) {
+		avio_sched_free(sched);
+		*why = "that session has had its scheduler; attach again";
+		file = ERR_PTR(-EBUSY);
+	} else {
+		*why = "out of memory; free some, or raise the memory cap";
+		file = sched ? anon_inode_getfile("avio-sched", &sched_fops, sched, O_RDWR) :
+			       ERR_PTR(-ENOMEM);
+	}
+	if (IS_ERR(file))
+		avio_sched_hooks_put();
+	else
+		kref_get(&session->ref);
+	return file;
+}

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-2.0
+SCHED_T := $(B)/selftests/sched
+SCHED_ARBITER := $(patsubst kmod/%.c,$(SCHED_T)/%.o,$(wildcard kmod/arbiter*.c))
+
+$(SCHED_ARBITER): $(SCHED_T)/%.o: kmod/%.c kmod/arbiter.h uapi/avio_sched.h
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -Wno-unused-parameter -c -o $@ $<
+
+SCHED_HOST_TESTS := $(addprefix $(SCHED_T)/,reduction policies)
+
+$(SCHED_HOST_TESTS): $(SCHED_T)/%: selftests/sched/%.c selftests/sched/simulator.c \
+		selftests/sched/simulator.h $(SCHED_ARBITER) $(CTL_ARCHIVE)
+	$(CC) $(CFLAGS) $(CTL_CFLAGS) -Iselftests/lib -o $@ $(filter-out %.h,$^) $(CTL_LIBS)
+
+HOST_TESTS += $(SCHED_HOST_TESTS)
+
+# The tests read lines and instructions, so these ignore the user's optimisation flags.
+SCHED_T_FLAGS := $(COMMON_FLAGS) -Wno-unused-parameter -O2 -g -pthread
+SCHED_C_PROGRAMS := $(addprefix $(SCHED_T)/,structures lib_ck blocking)
+$(SCHED_T)/lib_ck: SCHED_T_LIBS := -lck
+
+$(SCHED_C_PROGRAMS): $(SCHED_T)/%: selftests/sched/%.c selftests/sched/cases.h include/avio_test.h
+	@mkdir -p $(@D)
+	$(CC) $(SCHED_T_FLAGS) -o $@ $< $(SCHED_T_LIBS)
+
+$(SCHED_T)/lib_boost: selftests/sched/lib_boost.cc selftests/sched/cases.h include/avio_test.h
+	@mkdir -p $(@D)
+	$(CXX) $(SCHED_T_FLAGS) -std=c++17 -o $@ $<
+
+PROGRAMS += $(SCHED_C_PROGRAMS) $(SCHED_T)/lib_boost
+
+SCHED_READER := $(addprefix ctl/,sched/schedule.c sched/run.c file.c schema.c text.c util.c)
+
+$(SCHED_T)/fuzz_schedule: selftests/sched/fuzz_schedule.c selftests/sched/simulator.c \
+		$(SCHED_READER) $(wildcard kmod/arbiter* ctl/sched/*.h uapi/*.h)
+	@mkdir -p $(@D)
+	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
+		-o $@ $(filter %.c,$^) $(CTL_LIBS)
+
+FUZZERS += $(SCHED_T)/fuzz_schedule
+
+.PHONY: bench-explore
+bench-explore:
+	scripts/avio-vm --timeout 7200 -- selftests/sched/bench $(TABLES)
+
+## make bench-explore      schedules per second and runs to a failure; TABLES= selects

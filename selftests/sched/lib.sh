@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# What the scheduler's guest tests and its benchmark share. Needs $tmp.
+# shellcheck disable=SC2034,SC2154
+
+S=build/selftests/sched
+K=build/kernels
+
+# sched COMMAND [OPTION...] -- CMD...: leaves $status, $err, $tmp/json and $tmp/schedule. The
+# time-out is far away, so that a loaded machine does not meet it.
+sched()
+{
+	local command=$1
+	shift
+	status=0
+	rm -f "$tmp/json"
+	avioctl "$command" --timeout 100 --json "$tmp/json" --schedule "$tmp/schedule" "$@" \
+		>"$tmp/out" 2>"$tmp/err" || status=$?
+	err=$(<"$tmp/err")
+}
+
+# expect NAME STATUS CONDITION: the last command exited so, and its JSON meets the jq condition.
+expect()
+{
+	if [ "$status" = "$2" ] && jq -e "$3" "$tmp/json" >/dev/null; then
+		ktap_pass "$1"
+	else
+		ktap_fail "$1" "status $status; wanted $2 and $3" $'\n'"$err"
+	fi
+}
+
+# bugs KIND...: the names of the bug programs of these kinds.
+bugs()
+{
+	awk -v kinds=" $* " '/^[a-z]/ && index(kinds, " " $2 " ") { print $1 }' kernels/manifest
+}
+
+# replays N STATUS CMD...: how many of N replays of $tmp/schedule exit with that status.
+replays()
+{
+	local left=$1 wanted=$2 count=0
+	shift 2
+	while ((left--)); do
+		avioctl replay --timeout 100 --schedule "$tmp/schedule" -- "$@" >/dev/null 2>&1
+		count=$((count + ($? == wanted)))
+	done
+	echo "$count"
+}

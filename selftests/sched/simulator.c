@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Plays the part of kmod/sched*.c and of the CPU. */
+#include "simulator.h"
+
+#define BASE 0x1000
+#define RW (AVIO_STEP_READS | AVIO_STEP_WRITES)
+#define TIMEOUT_NS 1000
+
+void *avio_arbiter_alloc(void *owner, size_t size)
+{
+	return xalloc(size);
+}
+
+void avio_arbiter_free(void *owner, void *memory, size_t size)
+{
+	free(memory);
+}
+
+u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size)
+{
+	u64 value = 0;
+
+	memcpy(&value, (char *)((struct simulator *)owner)->memory + (addr - BASE), size);
+	return value;
+}
+
+static uint64_t address(unsigned int word)
+{
+	return BASE + word * sizeof(uint32_t);
+}
+
+uint64_t sim_code(unsigned int thread, unsigned int pc, enum sim_opcode opcode, unsigned int phase)
+{
+	return (thread + 1) << 16 | pc << 8 | opcode << 2 | phase;
+}
+
+/* Threads with the same instructions so far share their code, as if they ran one function. */
+static uint64_t code_of(const struct simulator *sim, const struct sim_thread *t)
+{
+	unsigned int thread = t - sim->threads;
+	const struct sim_op *ops = sim->program->ops[thread];
+
+	while (thread && !memcmp(sim->program->ops[thread - 1], ops, (t->pc + 1) * sizeof(*ops)))
+		thread--;
+	return sim_code(thread, t->pc, ops[t->pc].opcode, t->phase);
+}
+
+static enum code_class classify(struct machine *machine, uint64_t code)
+{
+	const enum sim_opcode opcode = (code & 0xff) / 4;
+
+	if (opcode == JOIN)
+		return CLASS_QUIET;
+	if (opcode == LOCK && !(code & 3))
+		return CLASS_LOCK;
+	return opcode == LOCK || opcode == UNLOCK ? CLASS_SYNC : CLASS_PROGRAM;
+}
+
+static void see(struct sim_thread *t, uint32_t value)
+{
+	t->r = value;
+	t->seen = avio_mix(t->seen, value + 1);
+}
+
+static void go_on(struct sim_thread *t)
+{
+	t->pc++;
+	t->phase = 0;
+}
+
+/* The mutex is glibc's: 0 is free, 1 is taken, and 2 is taken with waiters. */
+static void execute(struct sim_thread *t, const struct sim_op *op, uint32_t *word)
+{
+	const uint32_t old = t->actor.has_loaded ? t->actor.loaded : *word;
+
+	switch (op->opcode) {
+	case LOAD:
+	case LOAD_PAIR:
+		see(t, op->opcode == LOAD ? old : old + word[1]);
+		break;
+	case STORE:
+	case SET:
+		*word = op->arg + (op->opcode == STORE ? t->r : 0);
+		break;
+	case ATOMIC_ADD:
+		see(t, old);
+		fallthrough;
+	case ADD:
+		*word = old + op->arg;
+		break;
+	case CAS:
+		*word = old == t->r ? op->arg : old;
+		see(t, old);
+		break;
+	case LOCK:
+		*word = t->phase ? 2 : old + !old;
+		t->phase++;
+		if (old)
+			return;
+		break;
+	case UNLOCK:
+		*word = 0;
+		t->phase = 1;
+		if (old == 2)
+			return;
+		break;
+	case JOIN:
+		t->phase = 1;
+		if (old)
+			return;
+		break;
+	default:
+		t->r += op->opcode == COUNTING_SPIN;
+		if (!old)
+			return;
+		see(t, old);
+	}
+	go_on(t);
+}
+
+/* Returns false if the thread must wait for its turn first. */
+static bool access_memory(struct simulator *sim, struct sim_thread *t, const struct sim_op *op,
+			  unsigned int word)
+{
+	const bool locked = op->opcode == ATOMIC_ADD || op->opcode == CAS || op->opcode == LOCK ||
+			    op->opcode == UNLOCK;
+	struct avio_sched_step step = {
+		.code = code_of(sim, t),
+		.addr = { address(word) },
+		.size = { op->opcode == LOAD_PAIR ? 8 : 4 },
+		.access = { op->opcode == STORE || op->opcode == SET ? AVIO_STEP_WRITES :
+								       AVIO_STEP_READS },
+		.flags = AVIO_STEP_VALUES | (locked ? AVIO_STEP_LOCKED : 0),
+	};
+
+	if (locked || op->opcode == ADD)
+		step.access[0] = RW;
+	if (!avio_arbiter_enter(&sim->arb, &t->actor, &step, avio_mix(step.code, t->r)))
+		return false;
+	execute(t, op, &sim->memory[word]);
+	avio_arbiter_leave(&sim->arb, &t->actor, &step, true);
+	return true;
+}
+
+/* Returns whether the call is over. Which part of it is next shows in the step last taken. */
+static bool futex(struct simulator *sim, struct sim_thread *t, enum avio_step_kind kind,
+		  unsigned int word, uint32_t expected, uint64_t deadline_ns)
+{
+	const struct avio_wait wait = { address(word), deadline_ns, 1 };
+
+	if (!t->calling) {
+		t->calling = true;
+		avio_arbiter_park(&sim->arb, &t->actor, kind, wait.addr);
+		return false;
+	}
+	if (t->actor.next.kind == AVIO_STEP_WAIT && sim->memory[word] == expected) {
+		avio_arbiter_wait(&sim->arb, &t->actor, &wait, 0);
+		return false;
+	}
+	if (kind == AVIO_STEP_WAKE)
+		avio_arbiter_wake(&sim->arb, wait.addr, 1);
+	t->calling = false;
+	return true;
+}
+
+static void spawn(struct simulator *sim, struct sim_thread *parent, unsigned int thread)
+{
+	sim->memory[SIM_WORDS + thread] = 1;
+	avio_arbiter_add(&sim->arb, &sim->threads[thread].actor, parent ? &parent->actor : NULL,
+			 address(SIM_WORDS + thread));
+}
+
+static void wait_for_exit(struct simulator *sim, struct sim_thread *t, unsigned int word)
+{
+	t->phase = 0;
+	avio_arbiter_wait(&sim->arb, &t->actor, &(struct avio_wait){ address(word), AVIO_NEVER, 1 },
+			  0);
+}
+
+static void interpret(struct simulator *sim, struct sim_thread *t)
+{
+	const unsigned int thread = t - sim->threads;
+	const struct sim_op *op = &sim->program->ops[thread][t->pc];
+	const bool timed = op->opcode == TIMED_WAIT;
+
+	if (op->opcode == END) {
+		sim->memory[SIM_WORDS + thread] = 0;
+		avio_arbiter_exit(&sim->arb, &t->actor);
+	} else if (op->opcode == EXIT) {
+		if (!access_memory(sim, t, &(struct sim_op){ SET, 0, 0 },
+				   SIM_WORDS + SIM_THREADS + thread))
+			return;
+		sim->arb.end = AVIO_END_EXITED;
+		avio_arbiter_exit(&sim->arb, &t->actor);
+	} else if (op->opcode == SKIP || op->opcode == EXPECT) {
+		sim->failed = op->opcode == EXPECT && t->r != op->arg;
+		t->pc += op->opcode == SKIP && t->r ? op->arg + 1 : 1;
+	} else if (op->opcode == SPAWN && !t->phase) {
+		spawn(sim, t, op->arg);
+		t->phase = 1;
+	} else if (op->opcode == SPAWN) {
+		/* As the return from pthread_create() would, this shows the arbiter that it goes on. */
+		access_memory(sim, t, &(struct sim_op){ SET, 0, 0 },
+			      SIM_WORDS + SIM_THREADS + thread);
+	} else if (op->opcode == JOIN && t->phase) {
+		wait_for_exit(sim, t, SIM_WORDS + op->arg);
+	} else if (op->opcode == LOCK && t->phase == 2) {
+		t->phase -= futex(sim, t, AVIO_STEP_WAIT, op->word, 2, AVIO_NEVER);
+	} else if (op->opcode == WAKE || (op->opcode == UNLOCK && t->phase)) {
+		if (futex(sim, t, AVIO_STEP_WAKE, op->word, 0, 0))
+			go_on(t);
+	} else if (op->opcode == WAIT || timed) {
+		if (!futex(sim, t, AVIO_STEP_WAIT, op->word, op->arg,
+			   timed ? TIMEOUT_NS : AVIO_NEVER))
+			return;
+		if (timed)
+			see(t, t->actor.next.kind == AVIO_STEP_TIMEOUT);
+		go_on(t);
+	} else {
+		access_memory(sim, t, op, op->opcode == JOIN ? SIM_WORDS + op->arg : op->word);
+	}
+}
+
+static int append(void *arg, const void *data, size_t size)
+{
+	char **to = arg;
+
+	if (size)
+		*to = mempcpy(*to, data, size);
+	return 0;
+}
+
+static void read_log(struct simulator *sim, struct run *run)
+{
+	struct avio_log log = { 0 };
+	char *to;
+
+	avio_arbiter_measure(&sim->arb, &log);
+	to = run_reserve(run, log.size);
+	append(&to, &log, sizeof(log));
+	avio_arbiter_emit(&sim->arb, append, &to);
+	run_unpack(run);
+}
+
+static bool run_plan(struct machine *machine, const struct plan *plan, struct run *run)
+{
+	struct simulator *sim = (struct simulator *)machine;
+	struct avio_actor *actor;
+	u64 retry_ns;
+	size_t size;
+	struct avio_plan *packed = plan_pack(plan, machine, &size);
+
+	if (!avio_plan_valid(packed, size))
+		die("the plan is not valid");
+	memset(sim->memory, 0, sizeof(sim->memory));
+	memset(sim->threads, 0, sizeof(sim->threads));
+	sim->failed = false;
+	avio_arbiter_begin(&sim->arb, packed);
+	spawn(sim, NULL, 0);
+	while (!sim->failed && !sim->arb.end &&
+	       (actor = avio_arbiter_pick(&sim->arb, TIMEOUT_NS, &retry_ns))) {
+		while (!sim->failed && actor->state == AVIO_ACTOR_RUNNING)
+			interpret(sim, (struct sim_thread *)actor);
+	}
+	read_log(sim, run);
+	free(packed);
+
+	if (sim->failed)
+		run->failure = (struct failure){ FAILURE_STATUS, 1 };
+	else if (run->log.end > AVIO_END_EXITED)
+		run->failure.kind =
+			run->log.end == AVIO_END_DEADLOCK ? FAILURE_DEADLOCK : FAILURE_TIMEOUT;
+	sim->final_state = hash_bytes(sim->memory, SIM_WORDS * sizeof(*sim->memory));
+	for (int i = 0; i < SIM_THREADS; i++)
+		sim->final_state =
+			avio_mix(sim->final_state + sim->threads[i].pc, sim->threads[i].seen);
+	return true;
+}
+
+void simulator_init(struct simulator *sim, const struct sim_program *program)
+{
+	*sim = (struct simulator){
+		.machine = { .run = run_plan,
+			     .classify = classify,
+			     .target = 1,
+			     .max_steps = 3000 },
+		.program = program,
+		.arb.owner = sim,
+	};
+}
+
+void simulator_free(struct simulator *sim)
+{
+	avio_arbiter_destroy(&sim->arb);
+	vec_free(&sim->machine.points);
+}

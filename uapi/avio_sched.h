@@ -1,0 +1,230 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The scheduler's contract. AVIO_CMD_SCHEDULE returns a descriptor: write() a
+ * plan to it, poll() until the run has ended, and read() the log. Closing it lets
+ * every thread go.
+ *
+ * One thread runs at a time. A step is one event that others can notice, and all
+ * that the thread does from there up to its next such event. Threads are numbered
+ * from 0 in order of creation, and steps from 1.
+ */
+#ifndef _UAPI_AVIO_SCHED_H
+#define _UAPI_AVIO_SCHED_H
+
+#include <linux/types.h>
+
+/*
+ * A code names an instruction wherever its file is loaded: the file's tag above
+ * the offset in the file. Outside any file, it is the address.
+ */
+#define AVIO_CODE_KERNEL 1 /* a futex operation */
+#define AVIO_TAG_MAIN 0x80000000U
+
+/* The tag of a library, from the last part of its path. */
+static inline __u32 avio_library_tag(const char *name)
+{
+	__u32 hash = 2166136261U;
+
+	for (; *name; name++)
+		hash = (hash ^ (__u8)*name) * 16777619U;
+	return hash | AVIO_TAG_MAIN | 1;
+}
+
+/* It takes a mutex, so the thread need not run while the word is not zero. */
+#define AVIO_POINT_ACQUIRE (1U << 0)
+/* It belongs to the C library's locks, threads or allocator. */
+#define AVIO_POINT_RUNTIME (1U << 1)
+#define AVIO_POINT_ALL 3U
+
+/* An instruction whose every execution is a step. */
+struct avio_point {
+	__u64 code;
+	__u32 flags; /* AVIO_POINT_* */
+	__u32 reserved;
+};
+
+#define AVIO_NO_THREAD 0xffffffffU
+
+enum avio_turn_kind {
+	/* `thread` takes `count` steps. If it cannot, the run has diverged. */
+	AVIO_TURN_EXACT,
+	/* The same, but the turn just ends when it cannot. */
+	AVIO_TURN_TRY,
+	/* No step: pass `thread` over until another's step conflicts with its next. */
+	AVIO_TURN_ASLEEP,
+	/* `count` steps by seeded priorities. Then the last to run gets the lowest. */
+	AVIO_TURN_RANDOM,
+	/*
+	 * Prefer `thread`, and run `shunned` only when no other can, until `thread` has
+	 * taken a step at `code`, and `count` of them since the run began.
+	 */
+	AVIO_TURN_GOAL,
+	AVIO_NR_TURN_KINDS
+};
+
+struct avio_turn {
+	__u64 code;
+	__u32 kind; /* enum avio_turn_kind */
+	__u32 thread;
+	__u32 count;
+	__u32 shunned;
+};
+
+/* Run nothing more: let the threads go, and end a test's loop. */
+#define AVIO_PLAN_FINISH (1U << 0)
+
+#define AVIO_MAX_PLAN_BYTES (64U << 20)
+
+/*
+ * Followed by the points, in order of code, and the turns. After the last turn a
+ * thread runs until it must wait, and then the next by number does.
+ */
+struct avio_plan {
+	__u32 flags; /* AVIO_PLAN_* */
+	__u32 target; /* from 1, among threaded processes and avio_test.h loops as they start */
+	__u32 max_steps;
+	__u32 stop_step; /* hold all threads before this step; or 0 */
+	__u64 seed;
+	__u32 nr_points;
+	__u32 nr_turns;
+};
+
+enum avio_step_kind {
+	AVIO_STEP_ACCESS,
+	AVIO_STEP_START, /* a thread's first */
+	AVIO_STEP_CREATED, /* it goes on after starting another */
+	AVIO_STEP_JOIN, /* it finds that the thread of step `cause` has exited */
+	AVIO_STEP_WAIT, /* it compares a futex, and may go to sleep on it */
+	AVIO_STEP_WAKE,
+	AVIO_STEP_WOKEN,
+	AVIO_STEP_TIMEOUT, /* its sleep or timed wait ends */
+	AVIO_STEP_YIELD, /* it has been reading one value over and over */
+	AVIO_NR_STEP_KINDS
+};
+
+#define AVIO_STEP_LOCKED (1U << 0)
+#define AVIO_STEP_ACQUIRE (1U << 1)
+#define AVIO_STEP_RUNTIME (1U << 2)
+/* The read or the write of an unlocked read-modify-write instruction, which is two steps. */
+#define AVIO_STEP_HALF (1U << 3)
+/* `before` and `after` are the values at addr[0]. */
+#define AVIO_STEP_VALUES (1U << 4)
+/* The thread of the step before could not go on, or had to give way. */
+#define AVIO_STEP_FREE_SWITCH (1U << 5)
+
+#define AVIO_STEP_READS (1U << 0)
+#define AVIO_STEP_WRITES (1U << 1)
+
+struct avio_sched_step {
+	__u64 code; /* of an access */
+	__u64 caller; /* the thread's last call from outside the C library */
+	__u64 addr[2];
+	__u64 before, after;
+	__u32 thread;
+	__u32 cause; /* a step without which this one could not be taken; or 0 */
+	__u16 size[2];
+	__u8 access[2]; /* AVIO_STEP_READS and AVIO_STEP_WRITES; 0: no such operand */
+	__u8 kind; /* enum avio_step_kind */
+	__u8 flags; /* AVIO_STEP_* */
+};
+
+/* Can the order of these two steps matter? */
+static inline int avio_steps_conflict(const struct avio_sched_step *a,
+				      const struct avio_sched_step *b)
+{
+	for (int i = 0; i < 2 && a->access[i]; i++)
+		for (int j = 0; j < 2 && b->access[j]; j++)
+			if (((a->access[i] | b->access[j]) & AVIO_STEP_WRITES) &&
+			    a->addr[i] < b->addr[j] + b->size[j] &&
+			    b->addr[j] < a->addr[i] + a->size[i])
+				return 1;
+	return 0;
+}
+
+enum avio_readiness { AVIO_BLOCKED, AVIO_READY, AVIO_ASLEEP };
+
+/* From the choice of `step` on, the thread is like this. All begin blocked. */
+struct avio_change {
+	__u32 step;
+	__u32 thread;
+	__u32 readiness; /* enum avio_readiness */
+	__u32 reserved;
+};
+
+/* What one instruction of one thread did to eight bytes that another thread also used. */
+struct avio_touch {
+	__u64 word;
+	__u64 code;
+	__u32 thread;
+	__u32 first, last; /* steps */
+	__u8 read, written; /* a bit for each byte */
+	__u8 flags; /* AVIO_STEP_LOCKED */
+	__u8 reserved;
+};
+
+#define AVIO_MAX_CLAIMS 64
+
+/* An AVIO_SOMETIMES() that the run passed through. */
+struct avio_claim {
+	__u32 held;
+	char text[124];
+};
+
+enum avio_end {
+	AVIO_END_NONE, /* still running, or not begun */
+	AVIO_END_EXITED, /* the process is ending, or has called exec */
+	AVIO_END_PASSED, /* a test's loop waits for the next plan */
+	/* After these two, the threads stay held. */
+	AVIO_END_DEADLOCK,
+	AVIO_END_STOPPED,
+	/* After the rest, they run free. */
+	AVIO_END_TOO_LONG,
+	AVIO_END_SPINNING,
+	AVIO_END_NO_MEMORY,
+	AVIO_END_RELEASED,
+};
+
+/* Why schedules may exist that no plan can reach. */
+#define AVIO_LIMIT_SPIN (1U << 0) /* a loop that may not be a pure wait was made to give way */
+#define AVIO_LIMIT_TIMEOUT (1U << 1) /* a long sleep or time-out was not tried early */
+#define AVIO_LIMIT_IO (1U << 2) /* a thread blocked on something other than a futex or clock */
+#define AVIO_LIMIT_ENDLESS \
+	(1U << 3) /* a thread that went on and on had to let a sleeping one run */
+#define AVIO_LIMIT_OUTSIDER (1U << 4) /* a test has threads that it did not register */
+#define AVIO_LIMIT_FOOTPRINT (1U << 5) /* no memory to note all that was touched */
+
+/*
+ * Followed by the steps, the step that each waiting thread was about to take, the
+ * changes, the touches and the claims. If they do not fit, read() gives this alone.
+ */
+struct avio_log {
+	__u64 size; /* of it all */
+	__u64 last_code; /* of the last access, whether or not it was a step */
+	__u32 end; /* enum avio_end */
+	__u32 limits; /* AVIO_LIMIT_* */
+	__u32 process, pid; /* as in the session's records; 0 until the target has started */
+	__u32 nr_targets; /* seen so far */
+	__u32 looping; /* the target uses avio_test.h */
+	__u32 nr_threads;
+	__u32 nr_turns; /* finished */
+	__u32 diverged_step; /* or 0 */
+	__u32 redundant_step; /* from here on, only sleeping threads could run; or 0 */
+	__u32 nr_steps, nr_pending, nr_changes, nr_touches, nr_claims;
+	__u32 stop_tid; /* of the thread that was to take the plan's stop step */
+};
+
+/*
+ * include/avio_test.h calls futex(NULL, AVIO_TEST_OP, call, a, b), which without
+ * the scheduler fails with ENOSYS. That header repeats these numbers.
+ */
+#define AVIO_TEST_OP 0x61760000
+
+enum avio_test_call {
+	AVIO_TEST_HELLO, /* 1: this loop is the target */
+	AVIO_TEST_NEXT, /* waits for a plan. 1: there is one */
+	AVIO_TEST_WORK, /* waits until thread `a` is to start. 1: it is */
+	AVIO_TEST_RUN, /* runs `a` threads. 1: they have finished; 0: they run free */
+	AVIO_TEST_CLAIM, /* `a`: whether it held; `b`: its text */
+};
+
+#endif /* _UAPI_AVIO_SCHED_H */
