@@ -225,21 +225,21 @@ static bool next_record(struct dump *dump)
 	}
 }
 
-int avio_dump_start(struct netlink_callback *callback)
+static int start(struct netlink_callback *callback, struct netlink_ext_ack *extack)
 {
 	const u8 command = ((const struct genlmsghdr *)nlmsg_data(callback->nlh))->cmd;
 	struct nlattr *attrs[AVIO_A_MAX + 1];
 	struct avio_session *session = NULL;
 	struct dump *dump;
-	int err = avio_check_rights(callback->skb, callback->extack);
+	int err = avio_check_rights(callback->skb, extack);
 
-	err = err   ?:
-		      genlmsg_parse(callback->nlh, &avio_family, attrs, AVIO_A_MAX,
-				    avio_family.policy, callback->extack);
+	if (!err)
+		err = genlmsg_parse(callback->nlh, &avio_family, attrs, AVIO_A_MAX,
+				    avio_family.policy, extack);
 	if (err)
 		return err;
 	if (command != AVIO_CMD_STATUS || attrs[AVIO_A_SESSION]) {
-		session = avio_session_from(attrs, callback->extack);
+		session = avio_session_from(attrs, extack);
 		if (IS_ERR(session))
 			return PTR_ERR(session);
 	}
@@ -247,7 +247,7 @@ int avio_dump_start(struct netlink_callback *callback)
 	if (!dump) {
 		if (session)
 			avio_session_put(session);
-		return avio_refuse(callback->extack, -ENOMEM, "out of memory; try again");
+		return avio_refuse(extack, -ENOMEM, "out of memory; try again");
 	}
 	dump->command = command;
 	dump->session = session;
@@ -260,6 +260,18 @@ int avio_dump_start(struct netlink_callback *callback)
 	/* The largest record must fit. */
 	callback->min_dump_alloc = SZ_8K;
 	return 0;
+}
+
+int avio_dump_start(struct netlink_callback *callback)
+{
+	struct netlink_ext_ack own = {};
+	const int err = start(callback, callback->extack ?: &own);
+
+	if (!err || callback->extack)
+		return err;
+	/* Linux 6.1 has no way to explain this refusal but to send it here. -EINTR adds no second. */
+	netlink_ack(callback->skb, (struct nlmsghdr *)callback->nlh, err, &own);
+	return -EINTR;
 }
 
 int avio_dump(struct sk_buff *skb, struct netlink_callback *callback)

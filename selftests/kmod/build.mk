@@ -21,3 +21,22 @@ PROGRAMS += $(KMOD_T)/plugin.so
 GUEST_TESTS += $(KMOD_T_TESTS)
 
 -include $(wildcard $(KMOD_T)/*.d)
+
+## make soak               torture the module for SOAK_SECONDS on each of KERNELS and the debug kernel
+SOAK_SECONDS ?= 1800
+SOAK_KERNELS := $(KERNELS) $(if $(filter file,$(origin KERNELS)),debug)
+SOAK_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard selftests/kmod/soak*.c))
+
+$(KMOD_T)/soak: $(SOAK_OBJECTS) $(KMOD_T_SHARED) $(CTL_ARCHIVE)
+	$(KMOD_T_LINK)
+
+$(KMOD_T)/i386: selftests/kmod/i386.S
+	@mkdir -p $(@D)
+	$(CC) -m32 -nostdlib -static -o $@ $<
+
+PROGRAMS += $(KMOD_T)/i386
+GUEST_TESTS += $(KMOD_T)/soak
+
+.PHONY: soak
+soak: programs $(SOAK_KERNELS:%=$(B)/kmod/%/avio.ko)
+	@scripts/soak $(KMOD_T)/soak $(SOAK_SECONDS) $(SOAK_KERNELS)

@@ -135,6 +135,18 @@ static void test_memory_cap(void)
 		   "the cap is reached and kept");
 }
 
+static void test_stalled_reader(void)
+{
+	struct avio_config config = EXACT(AVIO_F_TRACE);
+	struct results results;
+	bool ok;
+
+	config.memory_bytes = AVIO_MIN_MEMORY_BYTES;
+	results = observe(sweeps, config, &ok);
+	check_lost(ok, &results, 1, "a trace that nobody reads stops neither target nor detection");
+	ktap_check(COUNTER(results, DROPPED) > SWEPT_WORDS / 2, "what it loses is counted");
+}
+
 static long *huge;
 
 static void uses_huge_page(void)
@@ -167,6 +179,7 @@ int main(void)
 	test_increments();
 	test_gaps();
 	test_memory_cap();
+	test_stalled_reader();
 	test_late_attach();
 	return ktap_done();
 }

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * soak [SECONDS]: goes through every scenario, two at a time, until the time is up.
+ * Without SECONDS it makes one short round. AVIO_SEED repeats the choices, if not the timing.
+ */
+#include <errno.h>
+#include <string.h>
+#include <sys/random.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "soak.h"
+
+#define SHORT_CYCLES 3
+#define LONG_CYCLES 24
+#define LONG_CHECK_SECONDS 120
+#define PROGRESS_NS (60 * NS_PER_S)
+#define HUGE_POOL "/proc/sys/vm/nr_hugepages"
+
+struct count {
+	const char *name;
+	unsigned long runs;
+};
+
+static VEC(struct count) counts;
+static VEC(const struct scenario *) scenarios;
+static size_t nr_quick;
+static uint64_t began_ns;
+
+uint64_t random_bits(void)
+{
+	return (uint64_t)mrand48() << 32 ^ (uint32_t)mrand48();
+}
+
+unsigned int random_below(unsigned int limit)
+{
+	return lrand48() % limit;
+}
+
+static struct count *count_of(const char *name)
+{
+	vec_for_each(count, &counts)
+		if (!strcmp(count->name, name))
+			return count;
+	vec_push(&counts)->name = name;
+	return &counts.v[counts.n - 1];
+}
+
+void tally(const char *name)
+{
+	count_of(name)->runs++;
+}
+
+void check_patience(uint64_t start_ns, pid_t pid, const char *what)
+{
+	if (now_ns() - start_ns < HANG_NS)
+		return;
+	fflush(stdout);
+	if (system(internf("cd /proc/%d/task && grep -H . */stat */stack */syscall", pid)))
+		ktap_diag("not all of its threads could be shown");
+	ktap_bail("%s: pid %d hangs", what, pid);
+}
+
+int reap_in_time(pid_t pid, const char *what)
+{
+	const uint64_t start = now_ns();
+	int status;
+
+	while (waitpid(pid, &status, WNOHANG) != pid) {
+		check_patience(start, pid, what);
+		usleep(2000);
+	}
+	return status;
+}
+
+static void add_scenarios(const struct scenario *list)
+{
+	for (; list->name; list++) {
+		*vec_push(&scenarios) = list;
+		count_of(list->name);
+	}
+}
+
+static bool runs(const struct event *event, bool is_short)
+{
+	return !(is_short && event->slow) && (!event->available || event->available());
+}
+
+/* One target is the subject, and the other keeps a second session and the other CPU busy. */
+static void run_scenario(size_t index, unsigned int nr_cycles)
+{
+	struct victim subject = victim_start(scenarios.v[index]);
+	struct victim bystander = victim_start(scenarios.v[random_below(nr_quick)]);
+	const bool kills = random_below(2);
+	uint32_t session = cycle_begin(&bystander, random_config());
+
+	for (unsigned int i = 0; i < nr_cycles; i++)
+		cycle(&subject);
+	victim_end(&bystander, !kills);
+	cycle_end(&bystander, session);
+	long_cycle(&subject, index < nr_quick && random_below(4));
+
+	session = cycle_begin(&subject, random_config());
+	usleep(random_below(3000));
+	victim_end(&subject, kills);
+	cycle_end(&subject, session);
+	tally(scenarios.v[index]->name);
+}
+
+static void run_event(const struct event *event)
+{
+	struct victim victim = victim_start(scenarios.v[random_below(nr_quick)]);
+
+	event->run(&victim);
+	victim_end(&victim, false);
+	tally(event->name);
+}
+
+static void show_progress(void)
+{
+	ktap_diag("%llu s: %lu attach and detach cycles, %lu accesses seen",
+		  (now_ns() - began_ns) / NS_PER_S, totals.cycles, totals.accesses);
+}
+
+/* Events are spread among the scenarios. The first round is finished, however long it takes. */
+static void run_rounds(uint64_t duration_ns)
+{
+	const struct event *event = events;
+	uint64_t shown_ns = began_ns;
+	size_t n = 0;
+
+	for (; n < scenarios.n || now_ns() - began_ns < duration_ns; n++) {
+		run_scenario(n % scenarios.n, duration_ns ? LONG_CYCLES : SHORT_CYCLES);
+		if (n % 3 == 0 && event->name) {
+			if (runs(event, !duration_ns))
+				run_event(event);
+			event++;
+		}
+		if (!event->name && duration_ns)
+			event = events;
+		if (now_ns() - shown_ns > PROGRESS_NS) {
+			shown_ns = now_ns();
+			show_progress();
+		}
+	}
+}
+
+static void report(void)
+{
+	show_progress();
+	vec_for_each(count, &counts)
+		ktap_check(count->runs, "%s # %lu times", count->name, count->runs);
+	ktap_check(totals.accesses, "pages trapped # %lu accesses", totals.accesses);
+	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu steps, %lu dropped, %lu evicted",
+		  totals.watch_hits, totals.pmu_samples, totals.stepped, totals.dropped,
+		  totals.evicted);
+	link_close(&module);
+	ktap_check(module_unload(), "the module unloads, so no session has leaked");
+	if (can_scan_for_leaks())
+		ktap_check(!has_leaks(), "kmemleak finds nothing");
+	REQUIRE(module_load());
+}
+
+int main(int argc, char **argv)
+{
+	const char *chosen = getenv("AVIO_SEED");
+	long seconds = getenv("AVIO_LONG") ? LONG_CHECK_SECONDS : 0, nr_huge;
+	unsigned int seed = chosen ? strtoul(chosen, NULL, 0) : 1;
+
+	resume_after_exec(argc, argv);
+	resume_victim(argc, argv);
+	if (argc > 1)
+		seconds = strtol(argv[1], NULL, 10);
+	if (seconds && !chosen)
+		REQUIRE(getrandom(&seed, sizeof(seed), 0) == sizeof(seed));
+	srand48(seed);
+	ktap_diag("AVIO_SEED=%u", seed);
+
+	add_scenarios(storms);
+	add_scenarios(behaviours);
+	add_scenarios(faults);
+	add_scenarios(places);
+	nr_quick = scenarios.n;
+	if (seconds)
+		add_scenarios(slow_storms);
+	for (const struct event *event = events; event->name; event++)
+		if (runs(event, !seconds))
+			count_of(event->name);
+
+	link_open(&module);
+	nr_huge = read_number(HUGE_POOL, "");
+	REQUIRE(write_text(HUGE_POOL, internf("%ld", nr_huge + 8)));
+	began_ns = now_ns();
+	run_rounds(seconds * NS_PER_S);
+	REQUIRE(write_text(HUGE_POOL, internf("%ld", nr_huge)));
+	report();
+	return ktap_done();
+}

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The soak: targets repeat a scenario while sessions of every kind come and go. */
+#ifndef AVIO_TEST_SOAK_H
+#define AVIO_TEST_SOAK_H
+
+#include "client.h"
+
+/* Nothing takes this long, even on a starved host, unless it hangs. */
+#define HANG_NS (120 * NS_PER_S)
+
+/* Shared between the soak and one target, also across exec. */
+struct board {
+	const struct scenario *scenario;
+	unsigned long nr_runs;
+	pid_t child; /* another program that the scenario is running, or 0 */
+	bool stop;
+};
+
+struct victim {
+	pid_t pid;
+	struct board *board;
+};
+
+/* soak.c */
+uint64_t random_bits(void);
+unsigned int random_below(unsigned int limit);
+/* Counts one run of @name. */
+void tally(const char *name);
+/* Bails out, showing the threads of @pid, once @start_ns is HANG_NS ago. */
+void check_patience(uint64_t start_ns, pid_t pid, const char *what);
+int reap_in_time(pid_t pid, const char *what);
+
+/* soak_target.c */
+extern struct board *board;
+/* Every run ends with a serial update of the first word. */
+extern long hot_words[PAGE / sizeof(long)];
+struct victim victim_start(const struct scenario *scenario);
+bool victim_lives(const struct victim *victim);
+/* Asks it to stop, or kills it; bails out if it had found its data wrong. */
+void victim_end(struct victim *victim, bool kills);
+_Noreturn void exec_again(void);
+void resume_victim(int argc, char **argv);
+
+/* soak_storms.c; each ends with an empty entry */
+extern const struct scenario storms[], slow_storms[];
+
+/* soak_cycle.c */
+struct soak_totals {
+	unsigned long cycles, accesses, watch_hits, pmu_samples, stepped, dropped, evicted;
+};
+
+extern struct soak_totals totals;
+struct avio_config random_config(void);
+/* Returns the session, or 0 after a refusal that a race explains. */
+uint32_t cycle_begin(const struct victim *victim, struct avio_config config);
+/* Bails out on an invented finding or a broken invariant. */
+void cycle_end(const struct victim *victim, uint32_t session);
+void cycle(const struct victim *victim);
+/* Stays attached until the scenario has run from start to end. */
+void long_cycle(const struct victim *victim, bool exact);
+
+/* soak_events.c */
+struct event {
+	const char *name;
+	void (*run)(const struct victim *victim);
+	bool slow; /* left out of the short soak */
+	bool (*available)(void); /* NULL: always */
+};
+
+extern const struct event events[];
+
+/* soak_requests.c */
+void send_random_requests(const struct victim *victim);
+
+/* soak_debug.c */
+bool can_fail_allocations(void);
+void fail_each_request_allocation(const struct victim *victim);
+void fail_allocations_at_random(const struct victim *victim);
+bool can_scan_for_leaks(void);
+bool has_leaks(void);
+
+#endif

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/* One attach and detach, with random settings. */
+#include <errno.h>
+#include <linux/perf_event.h>
+#include <unistd.h>
+
+#include "soak.h"
+
+#define MAX_DWELL_US 8000
+
+struct soak_totals totals;
+
+static uint32_t one_in(unsigned int odds, uint32_t flag)
+{
+	return random_below(odds) ? 0 : flag;
+}
+
+struct avio_config random_config(void)
+{
+	static const uint32_t budgets[] = { 10000, 50000, 1000000, AVIO_MAX_BUDGET_PPM };
+	struct avio_config config = {
+		.flags = one_in(3, AVIO_F_EXACT) | one_in(2, AVIO_F_FOLLOW) |
+			 one_in(4, AVIO_F_NAMED_ONLY) | one_in(8, AVIO_F_GLOBALS_ONLY) |
+			 one_in(8, AVIO_F_TRACE) | one_in(16, AVIO_F_AFTER_EXEC) |
+			 one_in(12, AVIO_F_HOLD_THREADED) | one_in(12, AVIO_F_HOLD_FINDING) |
+			 one_in(2, AVIO_F_QUIET),
+		.sources = (1 + random_below(AVIO_SOURCE_ALL)) | one_in(2, AVIO_SOURCE_PAGE),
+		.budget_ppm = budgets[random_below(ARRAY_SIZE(budgets))],
+		.allowance_ns = one_in(2, random_below(NS_PER_S / 4)),
+		.memory_bytes = one_in(4, AVIO_MIN_MEMORY_BYTES),
+		.pmu_type = PERF_TYPE_SOFTWARE,
+		.pmu_config = random_below(PERF_COUNT_SW_PAGE_FAULTS + 1),
+	};
+
+	if (config.sources & AVIO_SOURCE_PMU)
+		config.flags |= one_in(8, AVIO_F_PMU_EVENT);
+	return config;
+}
+
+/* It may fail: the process can have gone. */
+static void name_hot_words(uint32_t session)
+{
+	const uint32_t group = one_in(4, 1);
+	const struct avio_range ranges[] = {
+		{ (uintptr_t)hot_words, sizeof(long), .group = group },
+		{ (uintptr_t)&hot_words[8], sizeof(long) * (1 + random_below(4)), .group = group },
+	};
+
+	link_call(&module, AVIO_CMD_WATCH,
+		  ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
+			ATTR(AVIO_A_RANGES, ranges, sizeof(ranges))),
+		  NULL, NULL);
+}
+
+uint32_t cycle_begin(const struct victim *victim, struct avio_config config)
+{
+	const pid_t child = config.flags & AVIO_F_FOLLOW ? 0 : victim->board->child;
+	uint32_t session;
+	const int error = attach(child ?: victim->pid, config, &session);
+
+	/* A child comes and goes, may be a 32-bit program, and shares memory before its exec. */
+	if (child && (error == -ESRCH || error == -EOPNOTSUPP || error == -EBUSY))
+		return 0;
+	if (error && victim_lives(victim))
+		ktap_bail("%s: cannot attach: %s", victim->board->scenario->name, module.error);
+	if (error)
+		return 0;
+	if ((config.flags & AVIO_F_NAMED_ONLY) || !random_below(4))
+		name_hot_words(session);
+	return session;
+}
+
+void cycle_end(const struct victim *victim, uint32_t session)
+{
+	struct results results;
+	const struct avio_config *config = &results.status.config;
+
+	if (!session)
+		return;
+	results = collect(session, NULL);
+	if (results.nr_lost || COUNTER(results, BROKEN))
+		ktap_bail("%s: %s, with flags %#x and sources %#x; I has flags %#x",
+			  victim->board ? victim->board->scenario->name : "an ended target",
+			  results.nr_lost ? "a finding was invented" : "an invariant broke",
+			  config->flags, config->sources, results.lost[AVIO_I].flags);
+	totals.cycles++;
+	totals.accesses += COUNTER(results, ACCESSES);
+	totals.watch_hits += COUNTER(results, WATCH_HITS);
+	totals.pmu_samples += COUNTER(results, PMU_SAMPLES);
+	totals.stepped += COUNTER(results, STEPPED);
+	totals.dropped += COUNTER(results, DROPPED);
+	totals.evicted += COUNTER(results, EVICTED);
+}
+
+void cycle(const struct victim *victim)
+{
+	const uint32_t session = cycle_begin(victim, random_config());
+	struct records events = {};
+
+	/* Some outlast a tick of the governor, and some end at once. */
+	if (random_below(4))
+		usleep(random_below(random_below(4) ? MAX_DWELL_US : 5 * MAX_DWELL_US));
+	if (session && random_below(2))
+		REQUIRE(!link_dump(&module, AVIO_CMD_EVENTS,
+				   ATTRS(ATTR_U32(AVIO_A_SESSION, session)), &events));
+	records_free(&events);
+	cycle_end(victim, session);
+}
+
+void long_cycle(const struct victim *victim, bool exact)
+{
+	const unsigned long *nr_runs = &victim->board->nr_runs;
+	struct avio_config config = exact ? EXACT(0) : random_config();
+	const uint64_t start = now_ns();
+	unsigned long first;
+	uint32_t session;
+
+	config.flags = AVIO_F_FOLLOW | (exact ? config.flags : 0);
+	config.budget_ppm = config.budget_ppm < 1000000 ? config.budget_ppm : 1000000;
+	session = cycle_begin(victim, config);
+	first = __atomic_load_n(nr_runs, __ATOMIC_RELAXED);
+	while (__atomic_load_n(nr_runs, __ATOMIC_RELAXED) < first + 2 && victim_lives(victim)) {
+		check_patience(start, victim->pid, victim->board->scenario->name);
+		usleep(5000);
+	}
+	cycle_end(victim, session);
+}

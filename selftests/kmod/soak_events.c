@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the rest of the machine does to a target under observation. */
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "soak.h"
+
+#define SECOND_CPU "/sys/devices/system/cpu/cpu1/online"
+#define NR_KILLS 4
+
+static const struct victim *subject;
+
+static void cycles_for_ever(void)
+{
+	close(module.fd);
+	link_open(&module);
+	for (;;)
+		cycle(subject);
+}
+
+static void await_release(void)
+{
+	if (!await_sessions(0))
+		ktap_bail("a session outlives its client");
+}
+
+static void kill_client(const struct victim *victim)
+{
+	subject = victim;
+	for (int i = 0; i < NR_KILLS; i++) {
+		const pid_t client = spawn(cycles_for_ever);
+
+		while (!count_sessions() && waitpid(client, NULL, WNOHANG) != client)
+			usleep(1000);
+		usleep(random_below(20000));
+		REQUIRE(!kill(client, SIGKILL) && reap_in_time(client, "a client") == SIGKILL);
+		await_release();
+	}
+}
+
+static void unload(const struct victim *victim)
+{
+	struct avio_config config = random_config();
+
+	config.flags |= AVIO_F_FOLLOW;
+	cycle_begin(victim, config);
+	usleep(random_below(50000));
+	REQUIRE(module_unload() && module_load());
+	link_close(&module);
+	link_open(&module);
+	cycle(victim);
+}
+
+static bool has_hotplug(void)
+{
+	return !access(SECOND_CPU, W_OK);
+}
+
+static void switch_cpu(const struct victim *victim, const char *state)
+{
+	struct avio_config config = random_config();
+	uint32_t session;
+
+	config.sources = AVIO_SOURCE_ALL;
+	session = cycle_begin(victim, config);
+	REQUIRE(write_text(SECOND_CPU, state));
+	usleep(random_below(50000));
+	cycle_end(victim, session);
+}
+
+static void hotplug(const struct victim *victim)
+{
+	switch_cpu(victim, "0");
+	cycle(victim);
+	switch_cpu(victim, "1");
+}
+
+static void compact(const struct victim *victim)
+{
+	const uint32_t session = cycle_begin(victim, EXACT(AVIO_F_FOLLOW));
+
+	REQUIRE(write_text("/proc/sys/vm/compact_memory", "1"));
+	cycle_end(victim, session);
+}
+
+static void stop_and_continue(const struct victim *victim)
+{
+	for (int i = 0; i < NR_KILLS; i++) {
+		const uint32_t session = cycle_begin(victim, EXACT(AVIO_F_FOLLOW));
+
+		usleep(random_below(10000));
+		kill(-victim->pid, SIGSTOP);
+		cycle_end(victim, session);
+		cycle(victim);
+		kill(-victim->pid, SIGCONT);
+	}
+}
+
+static pid_t start_command(const char *command)
+{
+	const pid_t pid = fork();
+
+	REQUIRE(pid >= 0);
+	if (!pid) {
+		dup2(open("/dev/null", O_WRONLY), STDOUT_FILENO);
+		execl("/bin/sh", "sh", "-c", command, NULL);
+		_exit(EXIT_FAILURE);
+	}
+	return pid;
+}
+
+/* These have a target of their own, as some scenarios use SIGTRAP. */
+static void under_strace(const struct victim *unused)
+{
+	struct victim victim = victim_start(&storms[0]);
+	const pid_t tracer =
+		start_command(internf("exec strace -qqf -o /dev/null -p %d", victim.pid));
+	const char *status = internf("/proc/%d/status", victim.pid);
+
+	for (uint64_t start = now_ns(); read_number(status, "TracerPid:") <= 0; cycle(&victim))
+		check_patience(start, tracer, "strace");
+	long_cycle(&victim, true);
+	cycle(&victim);
+	victim_end(&victim, false);
+	REQUIRE(!reap_in_time(tracer, "strace"));
+}
+
+static void under_gdb(const struct victim *unused)
+{
+	struct victim victim = victim_start(&behaviours[0]);
+	const uint64_t start = now_ns();
+	uint32_t session = cycle_begin(&victim, EXACT(0));
+	const pid_t debugger = start_command(
+		internf("exec gdb -nx -batch -readnever -iex 'set auto-solib-add off' -p %d "
+			"-ex 'break store_r' -ex continue -ex 'stepi 20' -ex continue 2>&1",
+			victim.pid));
+	int status;
+
+	while (waitpid(debugger, &status, WNOHANG) != debugger) {
+		check_patience(start, debugger, "gdb");
+		usleep(100000);
+		cycle_end(&victim, session);
+		session = cycle_begin(&victim, random_below(2) ? EXACT(0) : random_config());
+	}
+	cycle_end(&victim, session);
+	REQUIRE(!status);
+	victim_end(&victim, false);
+}
+
+static void random_requests(const struct victim *victim)
+{
+	send_random_requests(victim);
+	await_release();
+}
+
+const struct event events[] = {
+	{ "SIGKILL of the client", .run = kill_client },
+	{ "random and malformed requests", .run = random_requests },
+	{ "rmmod", .run = unload },
+	{ "SIGSTOP of the target", .run = stop_and_continue },
+	{ "each allocation of a request failing", fail_each_request_allocation,
+	  .available = can_fail_allocations },
+	{ "compaction", .run = compact },
+	{ "a target under strace", .run = under_strace },
+	{ "the module's allocations failing at random", fail_allocations_at_random,
+	  .available = can_fail_allocations },
+	{ "CPU hotplug", hotplug, true, has_hotplug },
+	{ "a target under gdb", under_gdb, .slow = true },
+	{},
+};
