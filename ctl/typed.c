@@ -26,7 +26,9 @@ static uint32_t unit_at(const char *at, struct encoding encoding)
 /* These files start with a mark or with ASCII, and either tells the encoding. */
 static struct encoding detect(const char *data, size_t size)
 {
-	static const struct encoding wide[] = { { 4, false }, { 4, true }, { 2, false }, { 2, true } };
+	static const struct encoding wide[] = {
+		{ 4, false }, { 4, true }, { 2, false }, { 2, true }
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(wide); i++) {
 		const uint32_t first = size >= wide[i].width ? unit_at(data, wide[i]) : 0;
@@ -77,9 +79,9 @@ static void to_utf8(char *out, const char *data, size_t size)
 char *typed_text(const char *data, size_t size)
 {
 	static const char *const changes[][2] = {
-		{ "\r\r\n", "\n" }, { "\r\n", "\n" },  { "\r", "\n" },	  { "\u2028", "\n" },
-		{ "\ufeff", "" },   { "\u200b", "" },  { "\u00a0", " " }, { "\u202f", " " },
-		{ "\u3000", " " },
+		{ "\r\r\n", "\n" }, { "\r\n", "\n" },  { "\r", "\n" },
+		{ "\u2028", "\n" }, { "\ufeff", "" },  { "\u200b", "" },
+		{ "\u00a0", " " },  { "\u202f", " " }, { "\u3000", " " },
 	};
 	char *text = xalloc(2 * size + 2), *out = text;
 

@@ -10,7 +10,8 @@
 
 namespace jobs
 {
-class Stack {
+class Stack
+{
 public:
 	bool empty()
 	{

@@ -9,7 +9,8 @@
 
 #include "harness.h"
 
-class Texture {
+class Texture
+{
 public:
 	bool upgrade()
 	{

@@ -38,8 +38,9 @@ static struct avio_task *find(const struct task_struct *wanted)
 {
 	struct avio_task *task;
 
-	hash_for_each_possible_rcu(by_task, task, node,
-				   (unsigned long)wanted) if (task->task == wanted) return task;
+	hash_for_each_possible_rcu(by_task, task, node, (unsigned long)wanted)
+		if (task->task == wanted)
+			return task;
 	return NULL;
 }
 

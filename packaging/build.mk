@@ -17,7 +17,8 @@ KSELFTEST_DIR = $(DEST)/libexec/avio/kselftest
 COMPLETION = $(DEST)/share/bash-completion/completions/avioctl
 UNIT = $(DEST)/lib/systemd/system/avio@.service
 
-PUBLIC_HEADERS := $(wildcard include/avio*.h include/avio/*.h)
+UAPI_HEADERS := $(wildcard uapi/*.h)
+PUBLIC_HEADERS := $(wildcard include/avio*.h)
 MAN_PAGES := $(B)/man/avioctl.8 Documentation/man/avio.4
 man_path = $(DEST)/share/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
 
@@ -44,7 +45,7 @@ install-tool: tools
 	install -D packaging/watch-service "$(DEST)/libexec/avio/watch-service"
 	install -D -m 644 packaging/avio@.service "$(UNIT)"
 	sed -i 's|@PREFIX@|$(PREFIX)|' "$(UNIT)"
-	install -D -m 644 uapi/avio.h "$(DEST)/include/linux/avio.h"
+	install -D -m 644 -t "$(DEST)/include/linux" $(UAPI_HEADERS)
 	install -D -m 644 -t "$(DEST)/share/avio/patterns" $(PATTERN_FILES)
 	$(foreach h,$(PUBLIC_HEADERS),install -D -m 644 $(h) "$(DEST)/$(h)" &&) :
 	$(foreach p,$(MAN_PAGES),install -D -m 644 $(p) "$(call man_path,$(p))" &&) :
@@ -66,8 +67,8 @@ install-dkms:
 
 uninstall:
 	rm -rf "$(DEST)/libexec/avio" "$(DEST)/share/avio"
-	rm -f "$(MODULE_DIR)/avio.ko" "$(DEST)/bin/avioctl" "$(DEST)/include/linux/avio.h" \
-		"$(UNIT)" "$(COMPLETION)" $(PUBLIC_HEADERS:%="$(DEST)/%") \
+	rm -f "$(MODULE_DIR)/avio.ko" "$(DEST)/bin/avioctl" "$(UNIT)" "$(COMPLETION)" \
+		$(UAPI_HEADERS:uapi/%="$(DEST)/include/linux/%") $(PUBLIC_HEADERS:%="$(DEST)/%") \
 		$(foreach p,$(MAN_PAGES),"$(call man_path,$(p))")
 	[ ! -d "$(MODULE_DIR)" ] || $(DEPMOD)
 

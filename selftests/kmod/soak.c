@@ -12,6 +12,8 @@
 #include "soak.h"
 
 #define SHORT_CYCLES 3
+/* The short soak puts one scenario in this many under the scheduler. */
+#define SHORT_SCHEDULED 4
 #define LONG_CYCLES 24
 #define LONG_CHECK_SECONDS 120
 #define PROGRESS_NS (60 * NS_PER_S)
@@ -104,6 +106,8 @@ static void run_scenario(size_t index, unsigned int nr_cycles)
 	usleep(random_below(3000));
 	victim_end(&subject, kills);
 	cycle_end(&subject, session);
+	if (nr_cycles == LONG_CYCLES || index % SHORT_SCHEDULED == 0)
+		schedule_scenario(scenarios.v[index], NULL);
 	tally(scenarios.v[index]->name);
 }
 
@@ -151,7 +155,8 @@ static void report(void)
 	vec_for_each(count, &counts)
 		ktap_check(count->runs, "%s # %lu times", count->name, count->runs);
 	ktap_check(totals.accesses, "pages trapped # %lu accesses", totals.accesses);
-	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu steps, %lu dropped, %lu evicted",
+	ktap_check(totals.steps, "threads were scheduled # %lu steps", totals.steps);
+	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu stepped, %lu dropped, %lu evicted",
 		  totals.watch_hits, totals.pmu_samples, totals.stepped, totals.dropped,
 		  totals.evicted);
 	link_close(&module);

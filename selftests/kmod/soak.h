@@ -47,6 +47,7 @@ extern const struct scenario storms[], slow_storms[];
 /* soak_cycle.c */
 struct soak_totals {
 	unsigned long cycles, accesses, watch_hits, pmu_samples, stepped, dropped, evicted;
+	unsigned long steps; /* of the scheduler */
 };
 
 extern struct soak_totals totals;
@@ -68,6 +69,9 @@ struct event {
 };
 
 extern const struct event events[];
+
+/* soak_sched.c. @meanwhile may be NULL. */
+void schedule_scenario(const struct scenario *scenario, void (*meanwhile)(void));
 
 /* soak_requests.c */
 void send_random_requests(const struct victim *victim);

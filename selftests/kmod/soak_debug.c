@@ -116,6 +116,13 @@ void fail_each_request_allocation(const struct victim *victim)
 	REQUIRE(nth > 10);
 }
 
+static void fail_for_a_while(void)
+{
+	set("probability", 1 + random_below(50));
+	usleep(300000);
+	set("probability", 0);
+}
+
 void fail_allocations_at_random(const struct victim *victim)
 {
 	struct span spans[2];
@@ -128,10 +135,10 @@ void fail_allocations_at_random(const struct victim *victim)
 		config.flags |= AVIO_F_FOLLOW;
 		session = cycle_begin(victim, config);
 		aim(spans[i % 2].start, spans[i % 2].end);
-		set("probability", 1 + random_below(50));
-		usleep(300000);
-		set("probability", 0);
+		fail_for_a_while();
 		cycle_end(victim, session);
+		if (i < 2)
+			schedule_scenario(&storms[0], fail_for_a_while);
 	}
 }
 

@@ -149,6 +149,34 @@ static void under_gdb(const struct victim *unused)
 	victim_end(&victim, false);
 }
 
+/* The test's loop runs in avioctl's child, which is in a process group of its own. */
+static void kill_search(const struct victim *unused)
+{
+	const pid_t tool = start_command("exec avioctl explore --strategy pct --max-runs 1000000 "
+					 "-- build/selftests/sched/structures atomic-queue 2>&1");
+	const char *children = internf("/proc/%d/task/%d/children", tool, tool);
+	const uint64_t start = now_ns();
+	long test;
+
+	while ((test = read_number(children, "")) <= 0 ||
+	       read_number(internf("/proc/%ld/status", test), "Threads:") < 2) {
+		check_patience(start, tool, "explore");
+		usleep(10000);
+	}
+	usleep(random_below(300000));
+	if (random_below(2)) {
+		REQUIRE(!kill((pid_t)test, SIGKILL));
+		usleep(random_below(20000));
+	}
+	REQUIRE(!kill(tool, SIGKILL));
+	reap_in_time(tool, "explore");
+	await_release();
+	while (read_number(internf("/proc/%ld/status", test), "Threads:") > 1) {
+		check_patience(start, (pid_t)test, "a test that explore has left");
+		usleep(10000);
+	}
+}
+
 static void random_requests(const struct victim *victim)
 {
 	send_random_requests(victim);
@@ -162,6 +190,7 @@ const struct event events[] = {
 	{ "SIGSTOP of the target", .run = stop_and_continue },
 	{ "each allocation of a request failing", fail_each_request_allocation,
 	  .available = can_fail_allocations },
+	{ "SIGKILL of a search", .run = kill_search },
 	{ "compaction", .run = compact },
 	{ "a target under strace", .run = under_strace },
 	{ "the module's allocations failing at random", fail_allocations_at_random,
