@@ -68,7 +68,7 @@ static inline bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr)
 }
 
 /* Takes a snapshot if this access might be the P or R of a finding that has none. */
-static inline void avio_sighting_keep_stack(struct avio_sighting *seen, bool shared)
+static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr, bool shared)
 {
 	struct avio_site *site = seen->site;
 	const u16 wanted = READ_ONCE(site->wanted_stacks);
@@ -82,7 +82,8 @@ static inline void avio_sighting_keep_stack(struct avio_sighting *seen, bool sha
 		site->nr_stacks++;
 	else
 		return;
-	seen->stack = avio_stack_save(seen->proc->session, seen->frame, site->ip);
+	seen->stack = avio_stack_save(seen->proc->session, seen->frame, site->ip,
+				      site->runtime || avio_on_own_stack(seen, addr));
 }
 
 /* Before an access to it is run through the detectors. Under the page's lock, as is the next. */

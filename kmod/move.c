@@ -122,7 +122,7 @@ static __always_inline bool move_locked(struct avio_sighting *seen, struct avio_
 	op.stored = op.loaded;
 	avio_count(seen->proc->session, EMULATED);
 	avio_page_used(seen->proc, page, seen->thread);
-	avio_sighting_keep_stack(seen, page->shared);
+	avio_sighting_keep_stack(seen, addr, page->shared);
 	if (avio_detect(seen, &op, &span, 1))
 		avio_page_cut(seen->proc, page, AVIO_GAP_MEMORY);
 	avio_page_trapped(seen, page, addr);

@@ -52,8 +52,8 @@ struct avio_governor {
 struct avio_stack_pool {
 	spinlock_t lock; /* the slots and their contents */
 	struct avio_snapshot **slots;
-	u32 nr_slots;
-	u32 last_id;
+	u32 nr_slots; /* even */
+	u32 last_id[2]; /* in each of the two rings, whose slots and ids alternate */
 };
 
 /*
@@ -184,7 +184,7 @@ void avio_wake_client(struct avio_session *session);
 int avio_stacks_init(struct avio_session *session);
 void avio_stacks_free(struct avio_session *session);
 void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u64 ip);
-u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip);
+u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip, bool minor);
 bool avio_stack_exists(struct avio_session *session, u32 id);
 bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
 

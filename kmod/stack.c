@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Snapshots of user stacks. P and R are over by the time that they turn out to
- * matter, so some accesses leave a snapshot in a circular pool, in case.
+ * matter, so some accesses leave a snapshot in a circular pool, in case. Minor ones
+ * have a ring of their own, or one printf() in a window would push out its P.
  */
 #include <linux/uaccess.h>
 
 #include "detect.h"
 
-#define MAX_SLOTS 1024
+#define MAX_SLOTS 2048
 
 struct avio_snapshot {
 	u32 id;
@@ -20,7 +21,8 @@ int avio_stacks_init(struct avio_session *session)
 	const u64 share = session->config.memory_bytes / 16;
 
 	spin_lock_init(&pool->lock);
-	pool->nr_slots = min_t(u64, share / sizeof(struct avio_snapshot), MAX_SLOTS);
+	pool->nr_slots = min_t(u64, share / sizeof(struct avio_snapshot), MAX_SLOTS) & ~1;
+	pool->last_id[1] = 1;
 	pool->slots = avio_alloc(session, pool->nr_slots * sizeof(*pool->slots), AVIO_GFP);
 	return pool->slots ? 0 : -ENOMEM;
 }
@@ -60,14 +62,15 @@ end:
 }
 
 /* Returns the snapshot's id, or 0. */
-u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip)
+u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip, bool minor)
 {
 	struct avio_stack_pool *pool = &session->stacks;
 	struct avio_snapshot **slot;
 	u32 id;
 
 	spin_lock(&pool->lock);
-	id = ++pool->last_id;
+	pool->last_id[minor] += 2;
+	id = pool->last_id[minor];
 	slot = &pool->slots[id % pool->nr_slots];
 	if (!*slot)
 		WRITE_ONCE(*slot, avio_alloc(session, sizeof(**slot), AVIO_GFP_ATOMIC));

@@ -144,7 +144,7 @@ static void record(struct hit *hit, struct avio_watchpoint *point, u64 value)
 
 	op->stored = value >> shift & mask;
 	op->loaded = (point->has_value ? point->value : value) >> shift & mask;
-	avio_sighting_keep_stack(&hit->seen, true);
+	avio_sighting_keep_stack(&hit->seen, op->addr, true);
 	if (avio_detect(&hit->seen, op, &span, 1))
 		avio_watch_cut(point, AVIO_GAP_MEMORY);
 }

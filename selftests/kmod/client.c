@@ -143,6 +143,7 @@ static void add_finding(struct results *results, const struct avio_rec_finding *
 	    finding->access[AVIO_I].ip != (uintptr_t)store_i)
 		return;
 	results->nr_lost += finding->count;
+	results->has_p_stack = finding->stack[AVIO_P].size;
 	memcpy(results->lost, finding->access, sizeof(results->lost));
 }
 

@@ -46,6 +46,7 @@ struct results {
 	struct avio_rec_session status;
 	uint64_t nr_lost; /* occurrences of case 6 at load_p(), store_r() and store_i() */
 	struct avio_finding_access lost[AVIO_NR_ROLES];
+	bool has_p_stack;
 	uint64_t hits; /* of the site that was asked for */
 };
 

@@ -147,6 +147,34 @@ static void test_stalled_reader(void)
 	ktap_check(COUNTER(results, DROPPED) > SWEPT_WORDS / 2, "what it loses is counted");
 }
 
+/* Each store is a new site, and so leaves a snapshot of the stack. */
+static void use_own_stack(void)
+{
+	long local;
+
+	asm volatile(".rept 3000; movq $0, %0; .endr" : "=m"(local));
+}
+
+static void busy_window(void)
+{
+	long stale;
+
+	rival_start();
+	stale = load_p(words);
+	rival_store(words, 200);
+	use_own_stack();
+	store_i(words, stale + 1);
+}
+
+static void test_stacks(void)
+{
+	bool ok;
+	const struct results results = observe(busy_window, EXACT(0), &ok);
+
+	ktap_check(ok && results.nr_lost == 1 && results.has_p_stack,
+		   "P keeps its call stack however much new code runs before I");
+}
+
 static long *huge;
 
 static void uses_huge_page(void)
@@ -180,6 +208,7 @@ int main(void)
 	test_gaps();
 	test_memory_cap();
 	test_stalled_reader();
+	test_stacks();
 	test_late_attach();
 	return ktap_done();
 }
