@@ -88,13 +88,23 @@ static bool runs(const struct event *event, bool is_short)
 	return !(is_short && event->slow) && (!event->available || event->available());
 }
 
+/* Nobody resumes a held thread, so only a target that will be killed may have any. */
+static uint32_t attach_until_end(const struct victim *victim, bool kills)
+{
+	struct avio_config config = random_config();
+
+	if (!kills)
+		config.flags &= ~(AVIO_F_HOLD_THREADED | AVIO_F_HOLD_FINDING);
+	return cycle_begin(victim, config);
+}
+
 /* One target is the subject, and the other keeps a second session and the other CPU busy. */
 static void run_scenario(size_t index, unsigned int nr_cycles)
 {
 	struct victim subject = victim_start(scenarios.v[index]);
 	struct victim bystander = victim_start(scenarios.v[random_below(nr_quick)]);
 	const bool kills = random_below(2);
-	uint32_t session = cycle_begin(&bystander, random_config());
+	uint32_t session = attach_until_end(&bystander, !kills);
 
 	for (unsigned int i = 0; i < nr_cycles; i++)
 		cycle(&subject);
@@ -102,7 +112,7 @@ static void run_scenario(size_t index, unsigned int nr_cycles)
 	cycle_end(&bystander, session);
 	long_cycle(&subject, index < nr_quick && random_below(4));
 
-	session = cycle_begin(&subject, random_config());
+	session = attach_until_end(&subject, kills);
 	usleep(random_below(3000));
 	victim_end(&subject, kills);
 	cycle_end(&subject, session);
