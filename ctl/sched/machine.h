@@ -120,8 +120,13 @@ bool clocks_ordered(const struct clocks *clocks, uint32_t earlier, uint32_t late
 void clocks_of_creation(struct clocks *clocks, const struct run *run);
 void clocks_free(struct clocks *clocks);
 
-/* points.c: adds the instructions that conflicted in a run, and returns how many are new. */
+/* points.c */
+bool points_has(const struct points *points, uint64_t code);
+/* Adds the instructions that conflicted in a run, and returns how many are new. */
 size_t points_learn(struct machine *machine, const struct run *run);
+
+/* refine.c: replaces a failing run by the same with the points that it shows, if it can. */
+void refine(struct machine *machine, struct run *run);
 
 /*
  * minimise.c: replaces a failing run by one that fails alike with fewer switches.

@@ -99,6 +99,8 @@ bool minimise(struct machine *machine, struct run *run, uint64_t deadline_ns)
 		for (size_t turn = m.turns.n; turn-- && !m.gave_up;)
 			progress |= turn < m.turns.n && try_turn(&m, turn);
 	}
+	if (!m.gave_up)
+		refine(machine, run);
 	run_free(&m.trial);
 	vec_free(&m.turns);
 	vec_free(&m.plan.turns);

@@ -35,7 +35,7 @@ static size_t position(const struct points *points, uint64_t code)
 	return low;
 }
 
-static bool is_point(const struct points *points, uint64_t code)
+bool points_has(const struct points *points, uint64_t code)
 {
 	const size_t at = position(points, code);
 
@@ -49,7 +49,7 @@ static void add(struct points *points, struct candidate *candidate)
 	const bool acquires = candidate->class == CLASS_LOCK && (touch->flags & AVIO_STEP_LOCKED);
 
 	candidate->known = true;
-	if (is_point(points, touch->code))
+	if (points_has(points, touch->code))
 		return;
 	*vec_push(points) = (struct avio_point){ 0 };
 	memmove(points->v + at + 1, points->v + at, (points->n - at - 1) * sizeof(*points->v));
@@ -92,7 +92,8 @@ size_t points_learn(struct machine *machine, const struct run *run)
 
 		if (class != CLASS_LOADER && t->first)
 			*vec_push(&all) =
-				(struct candidate){ t, class, is_point(&machine->points, t->code) };
+				(struct candidate){ t, class,
+						    points_has(&machine->points, t->code) };
 	}
 	vec_sort(&all, by_word);
 	clocks_of_creation(&clocks, run);

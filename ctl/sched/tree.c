@@ -118,7 +118,7 @@ static bool is_fork(const struct tree *tree, const struct node *node)
 	unsigned int nr_awake = 0;
 
 	for_each_branch(branch, tree, node)
-		nr_awake += branch->state != BRANCH_ASLEEP;
+		nr_awake += branch->state == BRANCH_TODO || branch->state == BRANCH_DONE;
 	return nr_awake > 1;
 }
 
@@ -127,6 +127,18 @@ static void set_step(struct node *node, const struct avio_sched_step *step)
 	node->code = step->code;
 	node->kind = step->kind;
 	node->acquires = step->flags & AVIO_STEP_ACQUIRE;
+}
+
+/*
+ * A survey cannot know which branches the races below will ask for, so it takes all. But
+ * a step that touches nothing and is not the end of the process races with none.
+ */
+static bool takes_all(const struct tree *tree, const struct run *run, uint32_t step)
+{
+	if (!tree->reduce || !tree->survey_forks)
+		return !tree->reduce;
+	return tree->bound != UNBOUNDED || run_step(run, step)->access[0] ||
+	       step == run->log.nr_steps;
 }
 
 /* Returns false at the depth where a survey ends. */
@@ -150,7 +162,7 @@ static bool push_node(struct tree *tree, const struct run *run, const uint8_t *r
 		return false;
 	for (uint32_t thread = 0; thread < run->log.nr_threads; thread++) {
 		enum branch_state state =
-			tree->reduce && !tree->survey_forks ? BRANCH_IDLE : BRANCH_TODO;
+			takes_all(tree, run, tree->nodes.n + 1) ? BRANCH_TODO : BRANCH_IDLE;
 
 		if (readiness[thread] == AVIO_BLOCKED)
 			continue;

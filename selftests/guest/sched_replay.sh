@@ -24,6 +24,7 @@ ktap_match "another build is refused" "$status $err" '^125 .*structures is not t
 
 avioctl replay --no-minimise --stop --timeout 100 --schedule "$tmp/schedule" -- "${crash[@]}" \
 	2>"$tmp/stop" &
+replay=$!
 ktap_wait 100 grep -q 'gdb -q' "$tmp/stop"
 read -r pid tid < <(sed -n 's/.*stopped process \([0-9]*\).*LWP \([0-9]*\).*/\1 \2/p' "$tmp/stop")
 ktap_check "--stop leaves the failing thread stopped" \
@@ -34,7 +35,7 @@ if [ -n "${AVIO_LONG:-}" ]; then
 	ktap_match "after the remote write" "$out" '= \(int \* volatile\) 0x0'
 else
 	kill -CONT "$pid"
-	wait $!
+	wait "$replay"
 	ktap_eq "from there it runs into the failure" $? 139
 fi
 wait

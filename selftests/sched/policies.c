@@ -79,6 +79,12 @@ static const struct sim_program crowd = { {
 	TWICE(OP(SET, Y, 1), INCREMENT(X)),
 	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
 } };
+/* Large enough to outweigh the survey that each shard repeats. */
+static const struct sim_program throng = { {
+	{ WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3) },
+	TWICE(OP(SET, Y, 1), INCREMENT(X), INCREMENT(Y)),
+	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
+} };
 
 static struct simulator sim;
 static struct search search;
@@ -105,11 +111,14 @@ static void finds(const char *name, const struct sim_program *program, enum fail
 {
 	const struct run *run = explore(program, DPOR);
 
-	ktap_check(run->failure.kind == failure &&
-			   minimise(&sim.machine, &search.run, UINT64_MAX) &&
-			   run_nr_preemptions(run) == nr_preemptions &&
-			   violation_find(run).kind == violation,
-		   "dpor finds %s, cuts it to %u preemptions and names it", name, nr_preemptions);
+	if (!ktap_check(run->failure.kind == failure &&
+				minimise(&sim.machine, &search.run, UINT64_MAX) &&
+				run_nr_preemptions(run) == nr_preemptions &&
+				violation_find(run).kind == violation,
+			"dpor finds %s, cuts it to %u preemptions and names it", name,
+			nr_preemptions))
+		ktap_diag("failure %d, %u preemptions, violation %d", run->failure.kind,
+			  run_nr_preemptions(run), violation_find(run).kind);
 	ktap_eq(explore(program, PCT(1))->failure.kind, failure, "pct finds %s", name);
 }
 
@@ -145,14 +154,14 @@ static void test_searches(void)
 
 static void test_shards(void)
 {
-	struct search settings = { .bound = UNBOUNDED, .keep_going = true };
+	struct search settings = { .bound = UNBOUNDED, .max_runs = UINT64_MAX };
 	uint64_t whole, largest = 0;
 
-	explore(&crowd, settings);
+	explore(&throng, settings);
 	whole = search.nr_runs;
 	settings.nr_shards = 4;
 	for (; settings.shard < settings.nr_shards; settings.shard++) {
-		explore(&crowd, settings);
+		explore(&throng, settings);
 		largest = search.nr_runs > largest ? search.nr_runs : largest;
 	}
 	ktap_diag("%llu runs in all; %llu in the largest of four shards", (unsigned long long)whole,

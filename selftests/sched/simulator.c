@@ -5,6 +5,8 @@
 #define BASE 0x1000
 #define RW (AVIO_STEP_READS | AVIO_STEP_WRITES)
 #define TIMEOUT_NS 1000
+/* Stands for the runner's time-out. */
+#define MAX_INSTRUCTIONS 1000000
 
 void *avio_arbiter_alloc(void *owner, size_t size)
 {
@@ -247,7 +249,7 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	struct simulator *sim = (struct simulator *)machine;
 	struct avio_actor *actor;
 	u64 retry_ns;
-	size_t size;
+	size_t size, nr_instructions = 0;
 	struct avio_plan *packed = plan_pack(plan, machine, &size);
 
 	if (!avio_plan_valid(packed, size))
@@ -259,8 +261,10 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	spawn(sim, NULL, 0);
 	while (!sim->failed && !sim->arb.end &&
 	       (actor = avio_arbiter_pick(&sim->arb, TIMEOUT_NS, &retry_ns))) {
-		while (!sim->failed && actor->state == AVIO_ACTOR_RUNNING)
+		for (; !sim->failed && actor->state == AVIO_ACTOR_RUNNING; nr_instructions++)
 			interpret(sim, (struct sim_thread *)actor);
+		if (nr_instructions > MAX_INSTRUCTIONS)
+			sim->arb.end = AVIO_END_RELEASED;
 	}
 	read_log(sim, run);
 	free(packed);
