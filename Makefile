@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 # `make help` lists the targets. Each part of the tree describes itself in a build.mk, with paths
 # from the root, and appends to these lists:
-#   TOOLS        built by plain `make`
-#   PROGRAMS     built before a guest boots
-#   HOST_TESTS   executables that print KTAP
-#   GUEST_TESTS  the same, run in the guest with the module loaded
-#   FUZZERS      libFuzzer binaries
+#   TOOLS          built by plain `make`
+#   PROGRAMS       built before a guest boots
+#   HOST_TESTS     executables that print KTAP
+#   GUEST_TESTS    the same, run in the guest with the module loaded
+#   IN_TREE_TESTS  those of them that `make install` leaves out
+#   FUZZERS        libFuzzer binaries
 
 B := build
 KDIR ?= /lib/modules/$(shell uname -r)/build

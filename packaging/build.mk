@@ -58,7 +58,8 @@ install-selftests: programs
 	install -d "$(KSELFTEST_DIR)/avio"
 	cp -R --parents $(wildcard selftests kernels patterns splash2 include uapi) \
 		$(filter $(B)/%,$(sort $(TOOLS) $(PROGRAMS) $(GUEST_TESTS))) "$(KSELFTEST_DIR)/avio"
-	printf 'avio:%s\n' $(sort $(GUEST_TESTS)) >"$(KSELFTEST_DIR)/kselftest-list.txt"
+	printf 'avio:%s\n' $(sort $(filter-out $(IN_TREE_TESTS),$(GUEST_TESTS))) \
+		>"$(KSELFTEST_DIR)/kselftest-list.txt"
 
 # The source for the avio-dkms package, to which dh_dkms adds dkms.conf.
 install-dkms:

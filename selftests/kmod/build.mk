@@ -10,7 +10,7 @@ $(KMOD_T)/%.o: selftests/kmod/%.c
 	@mkdir -p $(@D)
 	$(CC) $(KMOD_T_FLAGS) -MMD -MP -c -o $@ $<
 
-$(KMOD_T_TESTS): %: %.o $(KMOD_T_SHARED) $(CTL_ARCHIVE)
+$(KMOD_T_TESTS) $(KMOD_T)/broken: %: %.o $(KMOD_T_SHARED) $(CTL_ARCHIVE)
 	$(KMOD_T_LINK)
 
 $(KMOD_T)/plugin.so: selftests/kmod/plugin.c
@@ -19,6 +19,18 @@ $(KMOD_T)/plugin.so: selftests/kmod/plugin.c
 
 PROGRAMS += $(KMOD_T)/plugin.so
 GUEST_TESTS += $(KMOD_T_TESTS)
+
+# A second module, which is built for the guest's kernels only.
+$(B)/kmod/%/stray.ko: $(B)/kmod/%/avio.ko $(wildcard selftests/kmod/stray/*)
+	@mkdir -p $(@D)/stray
+	cp selftests/kmod/stray/* $(@D)/stray
+	$(MAKE) -s -C "$$(scripts/guest-kernel $*)/build" M="$(abspath $(@D))/stray" \
+		CONFIG_DEBUG_INFO_BTF_MODULES= modules
+	cp $(@D)/stray/stray.ko $@
+
+check: $(KERNELS:%=$(B)/kmod/%/stray.ko)
+GUEST_TESTS += $(KMOD_T)/broken
+IN_TREE_TESTS += $(KMOD_T)/broken
 
 -include $(wildcard $(KMOD_T)/*.d)
 
