@@ -73,7 +73,8 @@ struct avio_sched {
 struct avio_sched_access {
 	struct avio_task *task; /* NULL if the thread is not being scheduled */
 	struct avio_sched_step step;
-	bool is_call, is_jump;
+	bool is_call;
+	bool is_linkage; /* a jump or a push, as in the stubs that lead to a library */
 	bool in_program; /* rather than in the C library, or on the way there */
 	bool stale; /* it must work on `loaded` */
 	u64 loaded;

@@ -10,6 +10,7 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 			 const struct avio_operand *ops, int nr_ops, unsigned long addr)
 {
 	const unsigned int call = AVIO_INSN_STACK | AVIO_INSN_BRANCH;
+	const bool writes = nr_ops && (ops[nr_ops - 1].kind & AVIO_OPERAND_WRITE);
 	struct avio_sched_step *step = &access->step;
 
 	static_assert(AVIO_OPERAND_READ == AVIO_STEP_READS &&
@@ -28,9 +29,9 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 	}
 	step->flags = (insn->flags & AVIO_INSN_LOCKED ? AVIO_STEP_LOCKED : 0) |
 		      (ops[0].size <= sizeof(u64) ? AVIO_STEP_VALUES : 0);
-	access->is_jump = (insn->flags & call) == AVIO_INSN_BRANCH;
-	access->is_call =
-		(insn->flags & call) == call && (ops[nr_ops - 1].kind & AVIO_OPERAND_WRITE);
+	access->is_call = (insn->flags & call) == call && writes;
+	access->is_linkage = (insn->flags & call) == AVIO_INSN_BRANCH ||
+			     ((insn->flags & call) == AVIO_INSN_STACK && writes);
 }
 
 static u64 code_of(struct avio_process *proc, struct avio_site *site)
@@ -77,7 +78,7 @@ bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *acces
 		return true;
 	mutex_lock(&sched->lock);
 	access->step.code = code_of(proc, site);
-	access->in_program = !site->runtime && !access->is_jump;
+	access->in_program = !site->runtime && !access->is_linkage;
 	in_turn = avio_sched_report_in(task);
 	while (in_turn && !avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
 					      hash_registers(regs))) {

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # provoke, explore and replay on the bug programs, with no delay in their windows. AVIO_LONG=1 takes
-# every program at both optimisation levels, and 100 plain runs and replays of each.
+# every program at both optimisation levels, and 100 plain runs of each.
 . selftests/lib/ktap.sh
 . selftests/sched/lib.sh
 
@@ -34,22 +34,23 @@ for program in $single; do
 done
 
 for program in $others ${AVIO_LONG:+$single}; do
-	cmd=("$K/$program" --free) code=1
+	cmd=("$K/$program" --free)
 	case $program in
 	deadlock*)
-		code=124
 		condition='.failure.kind == "deadlock" and ([.failure.stuck[].object] | sort) ==
 			["directories[0].lock, which thread 1 holds",
 			 "directories[1].lock, which thread 2 holds", "thread 1 to exit"]'
 		;;
 	order*) condition='.failure.violation == "order" and .failure.preemptions == 0' ;;
-	transfer*) condition='.failure.variable == "checking" and .failure.preemptions == 1' ;;
+	transfer*)
+		condition='.failure.variable == "checking" and .failure.preemptions == 1 and
+			all(.failure.history[] | select(.action == "locks"); .line > 0)'
+		;;
 	*) condition='.failure.preemptions == 1' ;;
 	esac
 	sched explore -- "${cmd[@]}"
 	expect "$program: explore finds it" 1 "$condition"
-	ktap_eq "$program: its schedule replays $repeats times" \
-		"$(replays "$repeats" "$code" "${cmd[@]}")" "$repeats"
+	ktap_eq "$program: its schedule replays" "$(replays 2 "${cmd[@]}")" 2
 	[ "$program" = deadlock-O2 ] || [ -n "${AVIO_LONG:-}" ] || continue
 	sched explore -- "${cmd[@]}" --correct
 	expect "$program: explore passes its twin exhaustively" 0 '.exhaustive and .schedules > 1'

@@ -7,8 +7,9 @@
 
 #include "soak.h"
 
-#define FAILSLAB "/sys/kernel/debug/failslab/"
-#define KMEMLEAK "/sys/kernel/debug/kmemleak"
+#define DEBUGFS "/sys/kernel/debug/"
+#define FAILSLAB DEBUGFS "failslab/"
+#define KMEMLEAK DEBUGFS "kmemleak"
 #define FAIL_NTH "/proc/thread-self/fail-nth"
 #define NR_RANDOM_CYCLES 8
 /* kmemleak reports nothing younger than five seconds. */
@@ -19,9 +20,9 @@ bool can_fail_allocations(void)
 	return !access(FAILSLAB "require-start", W_OK);
 }
 
-static void set(const char *knob, unsigned long value)
+static void set(const char *kind, const char *knob, unsigned long value)
 {
-	REQUIRE(write_text(internf(FAILSLAB "%s", knob), internf("%lu", value)));
+	REQUIRE(write_text(internf("%s%s", kind, knob), internf("%lu", value)));
 }
 
 struct span {
@@ -64,12 +65,18 @@ static void find_code(struct span *spans)
 	vec_free(&functions);
 }
 
+/* fail-nth counts for all three, so all must leave the rest of the kernel alone. */
 static void aim(unsigned long start, unsigned long end)
 {
-	set("verbose", 0);
-	set("ignore-gfp-wait", 0);
-	set("require-start", start);
-	set("require-end", end);
+	static const char *const kinds[] = { FAILSLAB, DEBUGFS "fail_page_alloc/",
+					     DEBUGFS "fail_usercopy/" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+		set(kinds[i], "verbose", 0);
+		set(kinds[i], "require-start", start);
+		set(kinds[i], "require-end", end);
+	}
+	set(FAILSLAB, "ignore-gfp-wait", 0);
 	REQUIRE(write_text(FAILSLAB "times", "-1"));
 }
 
@@ -118,9 +125,9 @@ void fail_each_request_allocation(const struct victim *victim)
 
 static void fail_for_a_while(void)
 {
-	set("probability", 1 + random_below(50));
+	set(FAILSLAB, "probability", 1 + random_below(50));
 	usleep(300000);
-	set("probability", 0);
+	set(FAILSLAB, "probability", 0);
 }
 
 void fail_allocations_at_random(const struct victim *victim)

@@ -39,8 +39,15 @@ $(SCHED_T)/fuzz_schedule: selftests/sched/fuzz_schedule.c selftests/sched/simula
 
 FUZZERS += $(SCHED_T)/fuzz_schedule
 
-.PHONY: bench-explore
+REPLAYS ?= 100
+
+.PHONY: check-replay bench-explore
+check-replay:
+	scripts/avio-vm -- selftests/sched/replays save $(B)/schedules
+	scripts/avio-vm --timeout 7200 -- selftests/sched/replays repeat $(B)/schedules $(REPLAYS)
+
 bench-explore:
 	scripts/avio-vm --timeout 7200 -- selftests/sched/bench $(TABLES)
 
+## make check-replay       save a schedule of each bug, and replay it REPLAYS times in a new boot
 ## make bench-explore      schedules per second and runs to a failure; TABLES= selects

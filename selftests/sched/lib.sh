@@ -35,11 +35,13 @@ bugs()
 	awk -v kinds=" $* " '/^[a-z]/ && index(kinds, " " $2 " ") { print $1 }' kernels/manifest
 }
 
-# replays N STATUS CMD...: how many of N replays of $tmp/schedule exit with that status.
+# replays N CMD...: how many of N replays of $tmp/schedule end in the failure that it holds.
 replays()
 {
-	local left=$1 wanted=$2 count=0
-	shift 2
+	local left=$1 wanted count=0
+	shift
+	wanted=$(jq '{ status: .failure_code, deadlock: 124 }[.failure] // 128 + .failure_code' \
+		"$tmp/schedule")
 	while ((left--)); do
 		avioctl replay --timeout 100 --schedule "$tmp/schedule" -- "$@" >/dev/null 2>&1
 		count=$((count + ($? == wanted)))
