@@ -26,7 +26,17 @@ start()
 }
 
 start warning -- sh -c 'echo "<4>WARNING: planted by the test" >/dev/kmsg'
-start hang --timeout 1 -- sleep 1000
+start hang --timeout 15 -- sleep 1000
+
+# A QEMU whose KVM opens, and then cannot run the kernel.
+mkdir "$tmp/bin"
+cat >"$tmp/bin/qemu-system-x86_64" <<END
+#!/bin/sh
+case "\$*" in *"-accel kvm"*) echo "KVM internal error. Suberror: 1" && exec sleep 1000 ;; esac
+exec $(command -v qemu-system-x86_64) "\$@"
+END
+chmod +x "$tmp/bin/qemu-system-x86_64"
+(PATH=$tmp/bin:$PATH AVIO_KVM=1 start kvm --timeout 60 -- echo ran && wait) &
 
 head -c 1000000 /dev/urandom >"$tmp/input"
 echo visible >"$tmp/outside"
@@ -51,6 +61,9 @@ ktap_eq "a kernel warning fails the run" "$(cat "$tmp/warning.status")" 123
 ktap_check "and the console is shown" grep "planted by the test" "$tmp/warning.err"
 ktap_eq "a hang fails the run" "$(cat "$tmp/hang.status")" 124
 ktap_check "and the processes are shown" grep "sleep 1000" "$tmp/hang.err"
+ktap_eq "a broken KVM gives way to emulation" "$(cat "$tmp/kvm.status" "$tmp/kvm.out")" "0
+ran"
+ktap_check "and that is said" grep "did not boot under KVM" "$tmp/kvm.err"
 
 ktap_run vm --kernel 2.6 -- true
 ktap_match "an unknown kernel is refused" "$status $err" '^123 .*choose 6.1, 6.12 or debug'
