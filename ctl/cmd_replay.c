@@ -23,8 +23,8 @@ static void check_files(const struct schedule *schedule, const struct runner *ru
 		const struct module *module = codes_file(runner, file->tag);
 
 		if (module && strcmp(codes_identity(module), file->identity) != 0)
-			die("cannot replay: %s is not the build of %s that the schedule was saved for; explore or provoke it again",
-			    module->path, file->path);
+			die("cannot replay: %s is not the build that the schedule was saved for; explore or provoke it again",
+			    module->path);
 	}
 }
 

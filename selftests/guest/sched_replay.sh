@@ -20,7 +20,7 @@ ktap_match "the history has thread, value, line and instruction" "$err" \
 sched replay -- $S/blocking statistics
 ktap_match "other arguments diverge" "$status $err" '^125 .*diverged from the schedule in turn'
 sched replay -- $S/structures plain-counter
-ktap_match "another build is refused" "$status $err" '^125 .*structures is not the build of'
+ktap_match "another build is refused" "$status $err" '^125 .*structures is not the build that'
 
 avioctl replay --no-minimise --stop --timeout 100 --schedule "$tmp/schedule" -- "${crash[@]}" \
 	2>"$tmp/stop" &
