@@ -40,8 +40,8 @@ struct pattern {
 bool pattern_parse(struct pattern *pattern, const char *data, size_t size);
 void pattern_free(struct pattern *pattern);
 
-/* pattern_draw.c: Graphviz source. */
-void pattern_draw(FILE *out, const void *pattern);
+/* pattern_draw.c: Graphviz source of the struct pattern at arg. */
+void pattern_draw(FILE *out, const void *arg);
 
 /* detect.c */
 /* Name and text of each shipped pattern, to a NULL name. The build makes it from patterns/. */

@@ -96,7 +96,7 @@ static uint32_t add(struct profile *profile, const struct profile_site *like)
 	uint32_t index = find(profile, like);
 	struct profile_site *site;
 
-	if (!index) {
+	if (!index || !profile->sites.v) {
 		vec_push(&profile->sites)->module = like->module;
 		index = profile->sites.n;
 	}

@@ -11,10 +11,12 @@
 /* Without --all. A page with thousands would be slow to open. */
 #define MAX_HIDDEN 200
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the name */
 #define EMBED(name, file)                                                                   \
 	extern const char name[];                                                           \
 	__asm__(".pushsection .rodata\n" #name ": .incbin \"ctl/html/" file "\"\n.byte 0\n" \
 		".popsection")
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 EMBED(page_style, "report.css");
 EMBED(page_script, "report.js");

@@ -106,7 +106,7 @@ const char *suppressions_parse(struct suppressions *rules, const char *path, con
 		why = parse_rule(&rule, line);
 		if (why)
 			why = internf("line %u: %s", nr, why);
-		else if (rule.type->subject != NOTHING)
+		else if (rule.type && rule.type->subject != NOTHING)
 			*vec_push(rules) = rule;
 	}
 	free(text);

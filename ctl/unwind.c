@@ -79,7 +79,7 @@ static Dwarf_Frame *find_rules(struct image *image, uint64_t addr)
 	Dwarf_Frame *rules = NULL;
 	void **slot;
 
-	if (!image_elf(image))
+	if (!image || !image_elf(image))
 		return NULL;
 	slot = map_slot(&image->unwind, &addr, sizeof(addr));
 	if (*slot)

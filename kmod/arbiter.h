@@ -123,9 +123,11 @@ static inline struct avio_actor *avio_actor(const struct avio_arbiter *arb, u32 
 	return id < arb->actors.n ? ((struct avio_actor **)arb->actors.v)[id] : NULL;
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
 #define avio_for_each_actor(arb, actor)                            \
 	for (struct avio_actor *actor = avio_actor(arb, 0); actor; \
 	     actor = avio_actor(arb, actor->id + 1))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline struct avio_sched_step *avio_logged(const struct avio_arbiter *arb, u32 step)
 {

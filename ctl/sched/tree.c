@@ -6,9 +6,11 @@
  */
 #include "tree.h"
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
 #define for_each_branch(branch, tree, node)                                     \
 	for (struct branch *branch = (tree)->branches.v + (node)->first_branch; \
 	     branch < (tree)->branches.v + (node)->first_branch + (node)->nr_branches; branch++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void tree_reset(struct tree *tree, const struct turns *root, size_t nr_frozen,
 		uint32_t survey_forks)

@@ -334,21 +334,29 @@ static void many_case(void)
 	assert(data == MANY_THREADS);
 }
 
+static const char *path_in(const char *variable)
+{
+	const char *path = getenv(variable);
+
+	assert(path);
+	return path;
+}
+
 static void say_ready_and_wait(void)
 {
-	FILE *file = fopen(getenv("READY_FILE"), "w");
+	FILE *file = fopen(path_in("READY_FILE"), "w");
 
 	fprintf(file, "%d\n", getpid());
 	fclose(file);
 	/* It keeps its turn, as this touches no memory. */
-	while (access(getenv("GO_FILE"), F_OK))
+	while (access(path_in("GO_FILE"), F_OK))
 		for (int i = 0; i < 10000000; i++)
 			__asm__ __volatile__("");
 }
 
 static void say_done(void)
 {
-	unlink(getenv("READY_FILE"));
+	unlink(path_in("READY_FILE"));
 }
 
 /* The second thread is held for as long as the first waits for a file. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Concurrency Kit as Debian ships it. Hazard pointers run inside libck.so. */
+#define CK_USE_CC_BUILTINS 0 /* or an analyser would see other headers than the compiler does */
 #include <ck_fifo.h>
 #include <ck_hp.h>
 #include <ck_hp_fifo.h>
