@@ -93,7 +93,7 @@ help:
 ## make                    avioctl, and avio.ko for the running kernel or KDIR
 ## make module KERNEL=6.1  the module for a guest kernel: 6.1, 6.12 or debug
 ## make demo               set up, build, and show a report in the guest
-## make check              every test; TESTS= and KERNELS= select
+## make check              every test; TESTS= and KERNELS= select, SPLIT=1 shortens
 ## make check-long         the same with long repetitions
 ## make fuzz               each fuzzer for FUZZ_SECONDS
 ## make lint               every linter; CHECKS= selects

@@ -42,10 +42,7 @@ for program in $others ${AVIO_LONG:+$single}; do
 			 "directories[1].lock, which thread 2 holds", "thread 1 to exit"]'
 		;;
 	order*) condition='.failure.violation == "order" and .failure.preemptions == 0' ;;
-	transfer*)
-		condition='.failure.variable == "checking" and .failure.preemptions == 1 and
-			all(.failure.history[] | select(.action == "locks"); .line > 0)'
-		;;
+	transfer*) condition='.failure.variable == "checking" and .failure.preemptions == 1' ;;
 	*) condition='.failure.preemptions == 1' ;;
 	esac
 	sched explore -- "${cmd[@]}"

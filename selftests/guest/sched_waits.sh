@@ -17,6 +17,8 @@ for way in cond spin pipe ${long:+semaphore barrier counting polling spinlock}; 
 	[ "$way" = spin ] && [ -z "$long" ] && continue
 	sched explore -- $S/blocking "$way" broken
 	expect "$way: a broken one fails" 1 '.failure.kind == "assertion" and .failure.reproduced'
+	[ "$way" != cond ] || expect "every lock has its line, also the one that binds the symbol" 1 \
+		'[.failure.history[] | select(.action == "locks") | .line > 0] | unique == [true]'
 done
 
 for case in sleep ${long:+timeout unjoined}; do

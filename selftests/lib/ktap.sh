@@ -18,6 +18,14 @@ tmp=$(mktemp -d) || exit 1
 trap 'rm -rf "$tmp"' EXIT
 echo "KTAP version 1"
 
+# In an emulated guest, jq 1.6 takes five times as long to start as gojq.
+if [ -n "${AVIO_KERNEL-}" ] && command -v gojq >/dev/null; then
+	jq()
+	{
+		gojq "$@"
+	}
+fi
+
 # ktap_diag TEXT...
 ktap_diag()
 {
