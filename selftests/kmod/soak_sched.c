@@ -109,9 +109,7 @@ static bool give_plan(int fd, bool damaged)
 
 static void execs_when_told(void)
 {
-	const struct scenario *own = board->scenario;
-
-	while (__atomic_load_n(&board->scenario, __ATOMIC_RELAXED) == own)
+	while (__atomic_load_n(&board->scenario, __ATOMIC_RELAXED)->run == execs_when_told)
 		usleep(1000);
 	exec_again();
 }
