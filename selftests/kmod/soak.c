@@ -15,6 +15,8 @@
 /* The short soak puts one scenario in this many under the scheduler. */
 #define SHORT_SCHEDULED 4
 #define LONG_CYCLES 24
+/* Under emulation the debug kernel is some twenty times slower than the others. */
+#define DEBUG_HANG_NS (600 * NS_PER_S)
 #define LONG_CHECK_SECONDS 120
 #define PROGRESS_NS (60 * NS_PER_S)
 #define HUGE_POOL "/proc/sys/vm/nr_hugepages"
@@ -55,7 +57,9 @@ void tally(const char *name)
 
 void check_patience(uint64_t start_ns, pid_t pid, const char *what)
 {
-	if (now_ns() - start_ns < HANG_NS)
+	const uint64_t waited_ns = now_ns() - start_ns;
+
+	if (waited_ns < HANG_NS || (waited_ns < DEBUG_HANG_NS && can_scan_for_leaks()))
 		return;
 	fflush(stdout);
 	if (system(internf("cd /proc/%d/task && grep -H . */stat */stack */syscall", pid)))
@@ -136,7 +140,7 @@ static void show_progress(void)
 		  (now_ns() - began_ns) / NS_PER_S, totals.cycles, totals.accesses);
 }
 
-/* Events are spread among the scenarios. The first round is finished, however long it takes. */
+/* Events are spread among the scenarios. The first round is short, and always finished. */
 static void run_rounds(uint64_t duration_ns)
 {
 	const struct event *event = events;
@@ -144,7 +148,7 @@ static void run_rounds(uint64_t duration_ns)
 	size_t n = 0;
 
 	for (; n < scenarios.n || now_ns() - began_ns < duration_ns; n++) {
-		run_scenario(n % scenarios.n, duration_ns ? LONG_CYCLES : SHORT_CYCLES);
+		run_scenario(n % scenarios.n, n < scenarios.n ? SHORT_CYCLES : LONG_CYCLES);
 		if (n % 3 == 0 && event->name) {
 			if (runs(event, !duration_ns))
 				run_event(event);
