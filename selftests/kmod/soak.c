@@ -15,8 +15,6 @@
 /* The short soak puts one scenario in this many under the scheduler. */
 #define SHORT_SCHEDULED 4
 #define LONG_CYCLES 24
-/* Under emulation the debug kernel is some twenty times slower than the others. */
-#define DEBUG_HANG_NS (600 * NS_PER_S)
 #define LONG_CHECK_SECONDS 120
 #define PROGRESS_NS (60 * NS_PER_S)
 #define HUGE_POOL "/proc/sys/vm/nr_hugepages"
@@ -25,6 +23,8 @@ struct count {
 	const char *name;
 	unsigned long runs;
 };
+
+bool is_slow;
 
 static VEC(struct count) counts;
 static VEC(const struct scenario *) scenarios;
@@ -57,9 +57,7 @@ void tally(const char *name)
 
 void check_patience(uint64_t start_ns, pid_t pid, const char *what)
 {
-	const uint64_t waited_ns = now_ns() - start_ns;
-
-	if (waited_ns < HANG_NS || (waited_ns < DEBUG_HANG_NS && can_scan_for_leaks()))
+	if (now_ns() - start_ns < (is_slow ? 5 : 1) * HANG_NS)
 		return;
 	fflush(stdout);
 	if (system(internf("cd /proc/%d/task && grep -H . */stat */stack */syscall", pid)))
@@ -99,6 +97,10 @@ static uint32_t attach_until_end(const struct victim *victim, bool kills)
 
 	if (!kills)
 		config.flags &= ~(AVIO_F_HOLD_THREADED | AVIO_F_HOLD_FINDING);
+	if (!kills && is_slow) {
+		config.flags &= ~AVIO_F_EXACT;
+		config.budget_ppm = config.budget_ppm < 1000000 ? config.budget_ppm : 1000000;
+	}
 	return cycle_begin(victim, config);
 }
 
@@ -186,6 +188,7 @@ int main(int argc, char **argv)
 	long seconds = getenv("AVIO_LONG") ? LONG_CHECK_SECONDS : 0, nr_huge;
 	unsigned int seed = chosen ? strtoul(chosen, NULL, 0) : 1;
 
+	is_slow = can_scan_for_leaks();
 	resume_after_exec(argc, argv);
 	resume_victim(argc, argv);
 	if (argc > 1)

@@ -26,6 +26,9 @@ uint64_t random_bits(void);
 unsigned int random_below(unsigned int limit);
 /* Counts one run of @name. */
 void tally(const char *name);
+/* The debug kernel, on which an emulated guest takes minutes to trace one exec. */
+extern bool is_slow;
+
 /* Bails out, showing the threads of @pid, once @start_ns is HANG_NS ago. */
 void check_patience(uint64_t start_ns, pid_t pid, const char *what);
 int reap_in_time(pid_t pid, const char *what);

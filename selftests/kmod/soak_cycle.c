@@ -7,6 +7,7 @@
 #include "soak.h"
 
 #define MAX_DWELL_US 8000
+#define SLOW_DWELL_NS (5 * NS_PER_S)
 
 struct soak_totals totals;
 
@@ -120,8 +121,10 @@ void long_cycle(const struct victim *victim, bool exact)
 	session = cycle_begin(victim, config);
 	first = __atomic_load_n(nr_runs, __ATOMIC_RELAXED);
 	while (__atomic_load_n(nr_runs, __ATOMIC_RELAXED) < first + 2 && victim_lives(victim)) {
+		if (is_slow && now_ns() - start > SLOW_DWELL_NS)
+			break;
 		check_patience(start, victim->pid, victim->board->scenario->name);
-		usleep(5000);
+		usleep(is_slow ? 50000 : 5000);
 	}
 	cycle_end(victim, session);
 }

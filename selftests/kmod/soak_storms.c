@@ -80,7 +80,7 @@ static void while_hammering(long *memory, size_t size, void (*disturb)(void *, s
 	rival_begin(hammer_pages, NULL);
 	for (long i = 1; i <= 3; i++) {
 		while (__atomic_load_n(&hammer.nr_rounds, __ATOMIC_RELAXED) < i)
-			usleep(100);
+			usleep(is_slow ? 5000 : 100);
 		disturb(memory, size);
 	}
 	__atomic_store_n(&hammer.stops, true, __ATOMIC_RELAXED);
