@@ -5,7 +5,7 @@
 
 #include "client.h"
 
-/* Nothing takes this long, even on a starved host, unless it hangs. */
+/* Nothing takes this long, even on a starved host, unless it hangs. The debug kernel gets five. */
 #define HANG_NS (120 * NS_PER_S)
 
 /* Shared between the soak and one target, also across exec. */

@@ -270,8 +270,11 @@ static void uring_reads(void)
 	usleep(20000);
 }
 
-/* Each ends in ret: a load through rdi, one through rsi, and a move of rdx. */
-static const uint32_t variants[] = { 0xc3078b48, 0xc3068b48, 0xc3d08948 };
+/*
+ * Each ends in ret: a load through rdi, one through rsi, and a move of rdx. They differ in one
+ * byte only, because QEMU reads code bytewise and would run a mixture of two, even without avio.
+ */
+static const uint32_t variants[] = { 0xc3078b48, 0xc3068b48, 0xc3c28b48 };
 
 static void rewrite(void *code)
 {
