@@ -172,6 +172,7 @@ int avio_step_init(void);
 void avio_step_exit(void);
 void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_regs *regs,
 	       unsigned long addr);
+void avio_steps_wait(const struct avio_process *proc);
 void avio_step_cancel(struct task_struct *task);
 
 #endif /* AVIO_PAGE_H */

@@ -137,9 +137,7 @@ static void stop_work(struct work_struct *work)
 	mutex_lock(&proc->lock);
 	avio_sources_stop(proc);
 	mutex_unlock(&proc->lock);
-	/* A thread stops stepping when it runs, sleeps or takes a signal: this is short. */
-	while (atomic_read(&proc->threads.nr_stepping))
-		schedule_timeout_idle(1);
+	avio_steps_wait(proc);
 	WRITE_ONCE(proc->stopped, true);
 
 	if (proc->threaded || READ_ONCE(proc->findings.last_id) ||

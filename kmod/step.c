@@ -19,8 +19,7 @@ static bool can_step(struct pt_regs *regs)
 {
 	static const u8 prefixes[] = { 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, 0xf2, 0xf3 };
 
-	/* QEMU delivers a step and a watchpoint hit as two exceptions, one inside the other. */
-	if (!user_64bit_mode(regs) || (this_cpu_read(cpu_dr7) & DR_GLOBAL_ENABLE_MASK))
+	if (!user_64bit_mode(regs))
 		return false;
 	for (unsigned int i = 0; i < AVIO_INSN_MAX_LEN; i++) {
 		u8 byte;
@@ -33,23 +32,48 @@ static bool can_step(struct pt_regs *regs)
 	return false;
 }
 
-/* Under the page's lock, which orders this before the wait in stop_work(). */
-static void begin(struct avio_process *proc, struct avio_thread *thread, struct pt_regs *regs,
+/*
+ * Counts the thread as stepping, unless it has a watchpoint or is about to get one: QEMU
+ * delivers a step and a hit as two exceptions, one inside the other, which no kernel survives.
+ */
+static bool enlist(struct avio_process *proc)
+{
+	atomic_inc(&proc->threads.nr_stepping);
+	/* Pairs with avio_watchpoint_place(): it waits for us, or we see its address. */
+	smp_mb__after_atomic();
+	if (!avio_watched(proc, 0, TASK_SIZE_MAX) &&
+	    !(this_cpu_read(cpu_dr7) & DR_GLOBAL_ENABLE_MASK))
+		return true;
+	atomic_dec(&proc->threads.nr_stepping);
+	return false;
+}
+
+/* Under the page's lock, which orders this before avio_steps_wait() in a stop. */
+static bool begin(struct avio_process *proc, struct avio_thread *thread, struct pt_regs *regs,
 		  unsigned long addr)
 {
 	if (!thread->step.active) {
+		if (!enlist(proc))
+			return false;
 		thread->step.active = true;
 		thread->step.debugger = regs->flags & X86_EFLAGS_TF;
 		thread->step.nr_pages = 0;
 		regs->flags |= X86_EFLAGS_TF;
 		atomic_inc(&nr_steps);
-		atomic_inc(&proc->threads.nr_stepping);
 		avio_count(proc->session, STEPPED);
 	}
 	if (thread->step.nr_pages < AVIO_STEP_PAGES)
 		thread->step.pages[thread->step.nr_pages++] = addr;
 	else
 		WRITE_ONCE(proc->pages.all_dirty, true);
+	return true;
+}
+
+/* A thread stops stepping when it runs, sleeps or takes a signal, so this is short. */
+void avio_steps_wait(const struct avio_process *proc)
+{
+	while (atomic_read(&proc->threads.nr_stepping))
+		schedule_timeout_idle(1);
 }
 
 /* In the faulting thread, which has no record if memory ran out. */
@@ -57,7 +81,7 @@ void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_
 	       unsigned long addr)
 {
 	/* While sampling, a step costs more than the rest of that page's turn is worth. */
-	const bool steps = thread && avio_arms_on_fault(proc) && can_step(regs);
+	bool steps = thread && avio_arms_on_fault(proc) && can_step(regs);
 	struct avio_page *page;
 
 	rcu_read_lock();
@@ -65,8 +89,8 @@ void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_
 	if (page) {
 		spin_lock(&page->lock);
 		if (page->armed && steps)
-			begin(proc, thread, regs, addr);
-		else if (page->armed)
+			steps = begin(proc, thread, regs, addr);
+		if (page->armed && !steps)
 			avio_count(proc->session, DECLINED);
 		avio_page_open(proc, page, AVIO_GAP_STEPPED);
 		spin_unlock(&page->lock);

@@ -112,8 +112,9 @@ int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, uns
 	point->len = len;
 	point->hits = 0;
 	WRITE_ONCE(point->addr, addr);
-	/* Pairs with avio_watchpoints_adopt(): it sees the address, or we list its thread. */
+	/* Pairs with avio_watchpoints_adopt() and enlist(): each sees the address, or we see it. */
 	smp_mb();
+	avio_steps_wait(proc);
 	/* Emulated accesses are the kernel's, which the watchpoint would not see. */
 	avio_pages_open(proc, addr, addr + len, AVIO_GAP_BUDGET);
 	point->events =

@@ -168,6 +168,11 @@ static void own_single_steps(void)
 	lose_update(words);
 }
 
+bool sets_trap_flag(const struct scenario *scenario)
+{
+	return scenario->run == own_single_steps;
+}
+
 /* Neither emulated nor stepped, and on two armed pages at once. */
 static void flags_across_pages(void)
 {

@@ -129,8 +129,14 @@ static void run_scenario(size_t index, unsigned int nr_cycles)
 
 static void run_event(const struct event *event)
 {
-	struct victim victim = victim_start(scenarios.v[random_below(nr_quick)]);
+	const struct scenario *scenario;
+	struct victim victim;
 
+	/* Some events attach without cycle_begin(), which keeps watchpoints from such a target. */
+	do
+		scenario = scenarios.v[random_below(nr_quick)];
+	while (sets_trap_flag(scenario));
+	victim = victim_start(scenario);
 	event->run(&victim);
 	victim_end(&victim, false);
 	tally(event->name);

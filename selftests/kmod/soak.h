@@ -14,6 +14,7 @@ struct board {
 	unsigned long nr_runs;
 	pid_t child; /* another program that the scenario is running, or 0 */
 	bool stop;
+	bool stepped; /* by a debugger, or by its own trap flag */
 };
 
 struct victim {

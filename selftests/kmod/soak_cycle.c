@@ -57,8 +57,12 @@ uint32_t cycle_begin(const struct victim *victim, struct avio_config config)
 {
 	const pid_t child = config.flags & AVIO_F_FOLLOW ? 0 : victim->board->child;
 	uint32_t session;
-	const int error = attach(child ?: victim->pid, config, &session);
+	int error;
 
+	/* QEMU would crash the guest when a stepped instruction hits a watchpoint. */
+	if (victim->board->stepped)
+		config.sources = (config.sources & AVIO_SOURCE_PMU) | AVIO_SOURCE_PAGE;
+	error = attach(child ?: victim->pid, config, &session);
 	/* A child comes and goes, may be a 32-bit program, and shares memory before its exec. */
 	if (child && (error == -ESRCH || error == -EOPNOTSUPP || error == -EBUSY))
 		return 0;

@@ -138,6 +138,7 @@ static void under_gdb(const struct victim *unused)
 			victim.pid));
 	int status;
 
+	victim.board->stepped = true;
 	while (waitpid(debugger, &status, WNOHANG) != debugger) {
 		check_patience(start, debugger, "gdb");
 		usleep(100000);

@@ -55,6 +55,7 @@ struct victim victim_start(const struct scenario *scenario)
 	struct victim victim = { .board = map_board(fd) };
 
 	victim.board->scenario = scenario;
+	victim.board->stepped = sets_trap_flag(scenario);
 	victim.pid = fork();
 	REQUIRE(victim.pid >= 0);
 	if (!victim.pid) {

@@ -66,6 +66,8 @@ struct scenario {
 /* Each ends with an empty entry. */
 extern const struct scenario places[], behaviours[], faults[];
 
+bool sets_trap_flag(const struct scenario *scenario);
+
 /* Call first in main(): scenarios that exec come back through it. */
 void resume_after_exec(int argc, char **argv);
 
