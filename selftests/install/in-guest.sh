@@ -50,8 +50,10 @@ check_unit()
 	# The machine is already up; none of the host's boot units should run in it.
 	printf '[Unit]\nWants=systemd-journald.service\n' >/etc/systemd/system/sysinit.target
 	printf '[Unit]\n' >/etc/systemd/system/basic.target
-	container=other unshare --fork --pid --mount-proc /lib/systemd/systemd \
-		--unit=check.target >/dev/null 2>&1 &
+	# It empties /tmp as it boots, so it gets its own.
+	container=other unshare --fork --pid --mount-proc sh -c \
+		'mount -t tmpfs tmp /tmp && exec /lib/systemd/systemd --unit=check.target' \
+		>/dev/null 2>&1 &
 
 	ktap_check "the unit attaches to its service" ktap_wait 120 watched
 	sleep 5

@@ -130,16 +130,24 @@ static void under_strace(const struct victim *unused)
 static void under_gdb(const struct victim *unused)
 {
 	struct victim victim = victim_start(&behaviours[0]);
-	const uint64_t start = now_ns();
+	uint64_t start = now_ns();
 	uint32_t session = cycle_begin(&victim, EXACT(0));
 	const pid_t debugger = start_command(
 		internf("exec gdb -nx -batch -readnever -iex 'set auto-solib-add off' -p %d "
 			"-ex 'break store_r' -ex continue -ex 'stepi 20' -ex continue 2>&1",
 			victim.pid));
+	const char *proc_status = internf("/proc/%d/status", debugger);
+	long last_waits = 0;
 	int status;
 
 	victim.board->stepped = true;
 	while (waitpid(debugger, &status, WNOHANG) != debugger) {
+		const long waits = read_number(proc_status, "voluntary_ctxt_switches:");
+
+		/* On a starved host gdb takes minutes, so only its standing still counts. */
+		if (waits != last_waits)
+			start = now_ns();
+		last_waits = waits;
 		check_patience(start, debugger, "gdb");
 		usleep(100000);
 		cycle_end(&victim, session);
