@@ -69,6 +69,7 @@ struct machine {
 	bool (*run)(struct machine *machine, const struct plan *plan, struct run *run);
 	enum code_class (*classify)(struct machine *machine, uint64_t code);
 	struct points points;
+	bool wants_checks; /* a read is a point too if its thread then writes there at one */
 	uint32_t target, max_steps;
 	uint64_t nr_runs;
 };

@@ -71,6 +71,28 @@ static bool race(const struct clocks *clocks, const struct candidate *x, const s
 	       !clocks_ordered(clocks, b->last, a->first);
 }
 
+/* Did the thread read these bytes at `check`, before it wrote them at the point `act`? */
+static bool precedes(const struct candidate *check, const struct candidate *act)
+{
+	const struct avio_touch *a = check->touch, *b = act->touch;
+
+	return check->class == CLASS_PROGRAM && act->known && a->thread == b->thread &&
+	       (a->read & b->written) && a->first <= b->last;
+}
+
+/* `all` is sorted by word. */
+static void add_checks(struct points *points, struct candidate *all, size_t n)
+{
+	for (size_t i = 0; i < n; i++) {
+		for (size_t j = i + 1; j < n && !by_word(&all[i], &all[j]); j++) {
+			if (!all[i].known && precedes(&all[i], &all[j]))
+				add(points, &all[i]);
+			else if (!all[j].known && precedes(&all[j], &all[i]))
+				add(points, &all[j]);
+		}
+	}
+}
+
 size_t points_learn(struct machine *machine, const struct run *run)
 {
 	const size_t before = machine->points.n;
@@ -106,6 +128,8 @@ size_t points_learn(struct machine *machine, const struct run *run)
 			add(&machine->points, &all.v[j]);
 		}
 	}
+	if (machine->wants_checks)
+		add_checks(&machine->points, all.v, all.n);
 	clocks_free(&clocks);
 	vec_free(&all);
 	return machine->points.n - before;

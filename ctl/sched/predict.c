@@ -22,6 +22,7 @@ enum standing { RULED_OUT_BY_ORDER, RULED_OUT_BY_LOCK, POSSIBLE };
 
 struct entry {
 	enum standing standing;
+	uint64_t guessed_read; /* for a guess, the code of the remote thread's read; or 0 */
 	struct triple triple;
 };
 
@@ -109,7 +110,9 @@ static int by_promise(const void *a, const void *b)
 
 static void keep(struct predictor *pr, const struct entry *new)
 {
-	void **slot = map_slot(&pr->by_codes, new->triple.code, sizeof(new->triple.code));
+	const uint64_t *code = new->triple.code;
+	const uint64_t key[] = { code[AVIO_P], code[AVIO_R], code[AVIO_I], new->guessed_read };
+	void **slot = map_slot(&pr->by_codes, key, sizeof(key));
 	struct entry *entry = *slot;
 
 	if (!entry) {
@@ -132,7 +135,7 @@ static void propose(struct predictor *pr, const struct use *p, const struct use 
 						  run_step(pr->run, i->step) };
 	const bool halved = steps[AVIO_R]->flags & AVIO_STEP_HALF;
 	struct use remote = *model;
-	struct entry new = { POSSIBLE, { .local = p->thread, .remote = r->thread } };
+	struct entry new = { POSSIBLE, 0, { .local = p->thread, .remote = r->thread } };
 	struct triple *triple = &new.triple;
 
 	remote.thread = r->thread;
@@ -143,6 +146,10 @@ static void propose(struct predictor *pr, const struct use *p, const struct use 
 		triple->code[role] = steps[role]->code;
 		triple->caller[role] = steps[role]->caller;
 	}
+	if (model != r && run_step(pr->run, r->step)->code != steps[AVIO_P]->code)
+		new.guessed_read = run_step(pr->run, r->step)->code;
+	triple->mirrors = steps[AVIO_R]->code == steps[AVIO_I]->code &&
+			  *count_of(pr, r->thread, steps[AVIO_P]->code);
 	triple->p_count = pr->contexts[p->step].count;
 	triple->r_count = model == r ? pr->contexts[r->step].count : 1U + halved;
 	triple->addr = i->addr;
@@ -162,15 +169,18 @@ static void propose(struct predictor *pr, const struct use *p, const struct use 
 
 /*
  * In check-then-act code, a thread that came second saw nothing to do, and so the good
- * run lacks its write. Had it come sooner, it would have written as the first did.
+ * run lacks its write. Had it come sooner, it would have written as the first did. If its
+ * check is other code, such as another inlined copy, that is a guess.
  */
 static void propose_rival(struct predictor *pr, const struct use *p, const struct use *i,
 			  const struct use *r)
 {
 	const struct use *end = pr->uses.v + pr->uses.n;
 
-	if (p->access != AVIO_STEP_READS || r->thread == p->thread || !uses_overlap(r, p) ||
-	    run_step(pr->run, r->step)->code != run_step(pr->run, p->step)->code)
+	if (p->access != AVIO_STEP_READS || r->thread == p->thread || !uses_overlap(r, p))
+		return;
+	if (run_step(pr->run, r->step)->code != run_step(pr->run, p->step)->code &&
+	    (r->access != AVIO_STEP_READS || r->step < i->step || r->previous))
 		return;
 	for (const struct use *w = i; w < end && w < i + WRITE_HORIZON && w->group == i->group;
 	     w++) {
@@ -223,16 +233,28 @@ void predict(struct prediction *prediction, const struct run *run)
 	sweep(&pr, true);
 	sweep(&pr, false);
 	vec_for_each(entry, &pr.entries) {
+		if ((*entry)->guessed_read) {
+			if ((*entry)->standing == POSSIBLE)
+				*vec_push(&prediction->guesses) = (*entry)->triple;
+			continue;
+		}
 		prediction->nr_ordered += (*entry)->standing == RULED_OUT_BY_ORDER;
 		prediction->nr_locked += (*entry)->standing == RULED_OUT_BY_LOCK;
 		if ((*entry)->standing == POSSIBLE)
 			*vec_push(&prediction->triples) = (*entry)->triple;
 	}
 	vec_sort(&prediction->triples, by_promise);
+	vec_sort(&prediction->guesses, by_promise);
 	vec_free(&pr.entries);
 	map_free(&pr.by_codes, free);
 	map_free(&pr.counts, NULL);
 	free(pr.contexts);
 	clocks_free(&pr.clocks);
 	vec_free(&pr.uses);
+}
+
+void prediction_free(struct prediction *prediction)
+{
+	vec_free(&prediction->triples);
+	vec_free(&prediction->guesses);
 }

@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Gets a good run, and then forces each triple that it predicts. */
+#include <string.h>
+
 #include "triples.h"
 
 /* A good run must know its points to log them. Each run before it finds some. */
 #define MAX_LEARNING_RUNS 4
+/* Most guesses are wrong, and the next program of the command needs runs too. */
+#define MAX_GUESSES 8
 
 static bool attempt(struct provocation *p, const struct plan *plan, struct run *run)
 {
@@ -66,29 +70,92 @@ static bool find_good_run(struct provocation *p, struct run *run)
 	return false;
 }
 
-/* New points are left out from here on, so that the failing run's schedule stays valid. */
+static void settle(struct provocation *p, struct triple *triple, const struct run *run)
+{
+	triple->verdict = judge(triple, run);
+	triple->failure = run->failure;
+	triple->run = p->nr_runs;
+}
+
+/* Which thread's write is lost can decide whether any harm is done. */
+static void force_mirrored(struct provocation *p, struct triple *triple, struct plan *plan,
+			   struct run *run)
+{
+	struct triple mirrored = *triple;
+
+	mirrored.local = triple->remote;
+	mirrored.remote = triple->local;
+	mirrored.p_count = 1;
+	plan_triple(plan, &mirrored);
+	if (!attempt(p, plan, run) || !run->failure.kind)
+		return;
+	*triple = mirrored;
+	settle(p, triple, run);
+	keep_failure(p, run);
+}
+
+static bool is_listed(const struct provocation *p, const struct triple *triple)
+{
+	vec_for_each(known, &p->prediction.triples)
+		if (!memcmp(known->code, triple->code, sizeof(known->code)))
+			return true;
+	return false;
+}
+
+/* The remote thread runs as far as it can between P and I. What it wrote there is the real R. */
+static void try_guess(struct provocation *p, const struct triple *guess, struct plan *plan,
+		      struct run *run)
+{
+	struct prediction seen = { 0 };
+	int nr_learning = 0;
+
+	plan_triple(plan, guess);
+	do {
+		if (!attempt(p, plan, run))
+			return;
+	} while (nr_learning++ < MAX_LEARNING_RUNS && p->nr_runs < p->max_runs &&
+		 points_learn(p->machine, run));
+	predict(&seen, run);
+	vec_for_each(triple, &seen.triples) {
+		if (triple->code[AVIO_P] != guess->code[AVIO_P] ||
+		    triple->code[AVIO_I] != guess->code[AVIO_I] || is_listed(p, triple) ||
+		    !violation_occurred(run, triple->code))
+			continue;
+		settle(p, triple, run);
+		*vec_push(&p->prediction.triples) = *triple;
+	}
+	prediction_free(&seen);
+	keep_failure(p, run);
+}
+
+/* No point is added once a run has failed, so that its schedule stays valid. */
 void provoke(struct provocation *p)
 {
+	const struct prediction *prediction = &p->prediction;
 	struct plan plan = { 0 };
 	struct run run = { 0 };
 
+	p->machine->wants_checks = true;
 	if (find_good_run(p, &run))
 		predict(&p->prediction, &run);
-	vec_for_each(triple, &p->prediction.triples) {
+	vec_for_each(triple, &prediction->triples) {
 		plan_triple(&plan, triple);
 		if (!attempt(p, &plan, &run))
 			break;
-		triple->verdict = judge(triple, &run);
-		triple->failure = run.failure;
-		triple->run = p->nr_runs;
+		settle(p, triple, &run);
 		keep_failure(p, &run);
 	}
+	vec_for_each(triple, &prediction->triples)
+		if (triple->mirrors && triple->verdict == VERDICT_HARMLESS)
+			force_mirrored(p, triple, &plan, &run);
+	for (size_t i = 0; i < prediction->guesses.n && i < MAX_GUESSES && !p->failing_run; i++)
+		try_guess(p, &prediction->guesses.v[i], &plan, &run);
 	vec_free(&plan.turns);
 	run_free(&run);
 }
 
 void provocation_free(struct provocation *p)
 {
-	vec_free(&p->prediction.triples);
+	prediction_free(&p->prediction);
 	run_free(&p->failing);
 }

@@ -57,6 +57,7 @@ struct triple {
 	uint64_t addr;
 	uint32_t size;
 	bool expected; /* I is locked, or P again: a retry or a poll, most likely */
+	bool mirrors; /* both threads run this code, and so could swap roles */
 	uint32_t gap, distance; /* steps from P to I, and from there to R */
 
 	enum verdict verdict;
@@ -66,11 +67,14 @@ struct triple {
 
 struct prediction {
 	VEC(struct triple) triples; /* most promising first */
+	/* The remote thread only read, in other code. R is the local write, which it may imitate. */
+	VEC(struct triple) guesses;
 	size_t nr_locked, nr_ordered; /* that a lock, or creation and joining, rule out */
 };
 
 /* predict.c */
 void predict(struct prediction *prediction, const struct run *run);
+void prediction_free(struct prediction *prediction);
 
 struct provocation {
 	/* Set by the caller. */

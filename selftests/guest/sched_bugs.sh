@@ -5,7 +5,8 @@
 . selftests/lib/ktap.sh
 . selftests/sched/lib.sh
 
-single="mysql-O0 lazyinit-O2" others="transfer-O2 order-O2 deadlock-O2" repeats=2
+single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2"
+others="transfer-O2 order-O2 deadlock-O2" repeats=2
 if [ -n "${AVIO_LONG:-}" ]; then
 	single=$(bugs classic single counter | sed 's/.*/&-O0 &-O2/')
 	others=$(bugs group order deadlock | sed 's/.*/&-O0 &-O2/')
