@@ -91,7 +91,7 @@ help:
 	@sed -n 's/^## //p' Makefile $(wildcard */build.mk)
 
 ## make                    avioctl, and avio.ko for the running kernel or KDIR
-## make module KERNEL=6.1  the module for a guest kernel: 6.1, 6.12 or debug
+## make module KERNEL=6.1  the module for a guest kernel: 6.1, 6.12, latest or debug
 ## make demo               set up, build, and show a report in the guest
 ## make check              every test; TESTS= and KERNELS= select, SPLIT=1 shortens
 ## make check-long         the same with long repetitions
