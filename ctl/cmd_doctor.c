@@ -213,6 +213,8 @@ static int doctor(const struct options *options)
 			   internf("avio %s on Linux %s; a trap costs %s", link.version,
 				   system.release, text_duration(link.info.trap_ns))))
 		return EXIT_FAILURE;
+	if (*link.info.caution)
+		printf("%-7s %-7s %s\n", "kernel", "note", text_safe(link.info.caution));
 	for (int bit = 0; source_names[bit]; bit++)
 		ok &= check_source(options, &link.info, bit);
 	return ok ? EXIT_SUCCESS : EXIT_FAILURE;

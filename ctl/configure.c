@@ -41,6 +41,10 @@ static void choose_sources(struct session *session)
 	if (needed & ~info->sources)
 		die("this kernel lacks the %s source: %s; see 'avioctl doctor'",
 		    text_flags(needed & ~info->sources, source_names, " and "), info->problem);
+	if (!session->options->sources && info->sources != AVIO_SOURCE_ALL)
+		warn("going on without the %s source: %s",
+		     text_flags(AVIO_SOURCE_ALL & ~info->sources, source_names, " and "),
+		     info->problem);
 	config->sources = session->options->sources ? needed : info->sources;
 }
 

@@ -199,6 +199,7 @@ static void take_info(enum avio_attr type, const void *data, size_t size, void *
 	if (type == AVIO_A_INFO) {
 		memcpy(info, data, size < sizeof(*info) ? size : sizeof(*info));
 		info->problem[sizeof(info->problem) - 1] = '\0';
+		info->caution[sizeof(info->caution) - 1] = '\0';
 	}
 }
 

@@ -2,25 +2,29 @@
 /* Which pages can be armed, which are in scope, and the walk that arms them. */
 #include <linux/hugetlb.h>
 #include <linux/pkeys.h>
+#include <linux/userfaultfd_k.h>
 
 #include "compat.h"
 #include "governor.h"
+#include "hooks.h"
 
 /* A program that has only one thread so far gets this many pages armed at once. */
 #define SOLO_PAGES 64
 
 /*
  * Ordinary writable memory only. Code could not run from an armed page, protection
- * keys do not apply to one, and device and userfaultfd mappings have owners of
- * their own.
+ * keys do not apply to one, device and userfaultfd mappings have owners of their
+ * own, and secret ones are not ours to read.
  */
 bool avio_vma_armable(struct vm_area_struct *vma)
 {
-	const vm_flags_t never = VM_EXEC | VM_IO | VM_PFNMAP | VM_MIXEDMAP | VM_SHADOW_STACK |
-				 VM_UFFD_MISSING | VM_UFFD_WP | VM_UFFD_MINOR;
+	const vm_flags_t never = VM_EXEC | VM_IO | VM_PFNMAP | VM_MIXEDMAP | VM_SHADOW_STACK;
 
 	if (!(vma->vm_flags & VM_WRITE) || (vma->vm_flags & never) || vma_pkey(vma) ||
-	    vma_is_dax(vma))
+	    vma_is_dax(vma) || userfaultfd_armed(vma) || avio_vma_is_secret(vma))
+		return false;
+	/* fork could hand armed entries to the child. */
+	if ((vma->vm_flags & VM_MAYSHARE) && !avio_has_hook(AVIO_HOOK_COPY))
 		return false;
 	/* Shared huge mappings can share their page tables with other processes. */
 	return !(vma->vm_flags & VM_HUGETLB) ||

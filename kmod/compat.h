@@ -5,10 +5,12 @@
 
 #include <linux/fs.h>
 #include <linux/ftrace.h>
+#include <linux/iommu.h>
 #include <linux/mm.h>
 #include <linux/perf_event.h>
 #include <linux/sched.h>
 #include <linux/version.h>
+#include <asm/msr.h>
 #include <asm/prctl.h>
 
 #ifndef CONFIG_MMU_NOTIFIER
@@ -100,13 +102,58 @@ static inline struct perf_event_context *avio_perf_context(struct task_struct *t
 #endif
 }
 
-/* With broadcast invalidation, any CPU may hold the address space's TLB entries. */
-static inline bool avio_has_global_asid(const struct mm_struct *mm)
-{
 #ifdef CONFIG_BROADCAST_TLB_FLUSH
-	return READ_ONCE(mm->context.global_asid);
+/* The PCID that the address space has on every CPU, for broadcast invalidation; or 0. */
+static inline unsigned long avio_global_pcid(const struct mm_struct *mm)
+{
+	/* Pairs with mm_assign_global_asid(), which sets asid_transition first. */
+	const u16 asid = smp_load_acquire(&mm->context.global_asid);
+
+	return asid && boot_cpu_has(X86_FEATURE_INVLPGB) ? asid + 1 : 0;
+}
+
+/* Some CPU may not have moved to it yet. */
+static inline bool avio_changes_pcid(const struct mm_struct *mm)
+{
+	return READ_ONCE(mm->context.asid_transition);
+}
 #else
+#define avio_global_pcid(mm) 0
+#define avio_changes_pcid(mm) false
+#endif
+
+/* The current thread's, which the kernel has swapped out of the way. */
+static inline u64 avio_user_gsbase(void)
+{
+	u64 base;
+
+#ifdef rdmsrq
+	rdmsrq(MSR_KERNEL_GS_BASE, base);
+#else
+	rdmsrl(MSR_KERNEL_GS_BASE, base);
+#endif
+	return base;
+}
+
+/* The way back to user mode may have a restartable sequence to abort. */
+static inline bool avio_rseq_pending(void)
+{
+#ifdef _TIF_RSEQ
+	return read_thread_flags() & (_TIF_NOTIFY_RESUME | _TIF_RSEQ);
+#else
+	return read_thread_flags() & _TIF_NOTIFY_RESUME;
+#endif
+}
+
+/* A device walks these page tables too (shared virtual addressing). */
+static inline bool avio_has_pasid(struct mm_struct *mm)
+{
+#if !defined(CONFIG_IOMMU_SVA)
 	return false;
+#elif LINUX_VERSION_CODE >= KERNEL_VERSION(6, 4, 0)
+	return mm_valid_pasid(mm);
+#else
+	return pasid_valid(READ_ONCE(mm->pasid));
 #endif
 }
 

@@ -82,8 +82,7 @@ static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr
 		site->nr_stacks++;
 	else
 		return;
-	seen->stack = avio_stack_save(seen->proc->session, seen->frame, site->ip,
-				      site->runtime || avio_on_own_stack(seen, addr));
+	seen->stack = avio_stack_save(seen, site->runtime || avio_on_own_stack(seen, addr));
 }
 
 /* Before an access to it is run through the detectors. Under the page's lock, as is the next. */

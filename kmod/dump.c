@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The netlink dumps: sessions, results and buffered events, as streams of records. */
+#include <linux/pid_namespace.h>
 #include <linux/sizes.h>
 
 #include "detect.h"
@@ -8,6 +9,7 @@
 struct dump {
 	u8 command;
 	struct avio_session *session; /* NULL in a status of all */
+	struct pid_namespace *viewer; /* of the task that asked */
 	unsigned long process, last_process;
 	u32 mask;
 	u32 held_tid; /* or 0 */
@@ -30,14 +32,15 @@ struct dump {
 #define HEADER(kind, record, process) \
 	((struct avio_rec){ AVIO_REC_##kind, sizeof(*(record)), process })
 
-static void describe_session(struct avio_rec_session *rec, const struct avio_session *session)
+static void describe_session(struct dump *dump, const struct avio_session *session)
 {
+	struct avio_rec_session *rec = &dump->record.session;
 	const enum avio_state state = READ_ONCE(session->state);
 
 	memset(rec, 0, sizeof(*rec));
 	rec->rec = HEADER(SESSION, rec, 0);
 	rec->session = session->id;
-	rec->pid = session->pid;
+	rec->pid = pid_nr_ns(session->tgid, dump->viewer);
 	rec->state = state;
 	rec->pmu = session->pmu_kind;
 	rec->sources = session->config.sources;
@@ -58,25 +61,28 @@ static void describe_session(struct avio_rec_session *rec, const struct avio_ses
 static bool next_session(struct dump *dump)
 {
 	struct avio_session *session;
+	bool found = false;
 
 	if (dump->session) {
-		describe_session(&dump->record.session, dump->session);
+		describe_session(dump, dump->session);
 		return !dump->index++;
 	}
-	session = avio_session_next(&dump->index);
-	if (!session)
-		return false;
-	describe_session(&dump->record.session, session);
-	avio_session_put(session);
-	dump->index++;
-	return true;
+	for (; !found && (session = avio_session_next(&dump->index)); dump->index++) {
+		found = avio_session_visible(session, dump->viewer);
+		if (found)
+			describe_session(dump, session);
+		avio_session_put(session);
+	}
+	return found;
 }
 
-static bool read_process(struct avio_rec_process *rec, const struct avio_process *proc)
+static bool read_process(struct dump *dump, const struct avio_process *proc)
 {
+	struct avio_rec_process *rec = &dump->record.process;
+
 	*rec = (struct avio_rec_process){
 		.rec = HEADER(PROCESS, rec, proc->id),
-		.pid = proc->pid,
+		.pid = pid_nr_ns(proc->tgid, dump->viewer),
 		.ended = READ_ONCE(proc->stopped),
 		.heap_start = proc->heap_start,
 		.heap_end = proc->heap_end,
@@ -149,7 +155,7 @@ static bool next_of_type(struct dump *dump, struct avio_process *proc)
 	dump->index++;
 	switch (dump->type) {
 	case AVIO_REC_PROCESS:
-		return dump->index == 1 && read_process(&dump->record.process, proc);
+		return dump->index == 1 && read_process(dump, proc);
 	case AVIO_REC_MODULE:
 		return read_module(&dump->record.module, proc, dump->index);
 	case AVIO_REC_THREAD:
@@ -251,6 +257,7 @@ static int start(struct netlink_callback *callback, struct netlink_ext_ack *exta
 	}
 	dump->command = command;
 	dump->session = session;
+	dump->viewer = get_pid_ns(task_active_pid_ns(current));
 	dump->type = AVIO_REC_PROCESS;
 	dump->mask = attrs[AVIO_A_RECORD_MASK] ? nla_get_u32(attrs[AVIO_A_RECORD_MASK]) : U32_MAX;
 	dump->held_tid = attrs[AVIO_A_TID] ? nla_get_u32(attrs[AVIO_A_TID]) : 0;
@@ -308,6 +315,7 @@ int avio_dump_done(struct netlink_callback *callback)
 
 	if (dump->session)
 		avio_session_put(dump->session);
+	put_pid_ns(dump->viewer);
 	kfree(dump);
 	return 0;
 }

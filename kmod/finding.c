@@ -228,7 +228,7 @@ static void keep_stack(struct avio_sighting *seen, struct finding *finding, enum
 	if (!*stack)
 		return;
 	if (role == AVIO_I)
-		avio_stack_capture(*stack, seen->frame, seen->site->ip);
+		avio_stack_capture(*stack, seen);
 	else if (!avio_stack_load(session, event->stack, *stack))
 		(*stack)->size = 0;
 }

@@ -8,7 +8,9 @@
  */
 #include <linux/sched/mm.h>
 
+#include "compat.h"
 #include "governor.h"
+#include "host.h"
 
 #define PPM 1000000ULL
 /* Aim low: what traps do to the target's caches and branch prediction is not measured. */
@@ -33,7 +35,7 @@ static const struct avio_source *const sources[] = {
 u32 avio_sources_available(void)
 {
 	return AVIO_SOURCE_PMU | (avio_costs.watch_ns ? AVIO_SOURCE_WATCH : 0) |
-	       (avio_hooks_problem() ? 0 : AVIO_SOURCE_PAGE);
+	       (avio_host_page_problem() ? 0 : AVIO_SOURCE_PAGE);
 }
 
 /* The budget is a share of the target's own time, which is what is left of @elapsed_ns. */
@@ -77,8 +79,12 @@ static void serve(struct avio_process *proc, unsigned int nr_sharing)
 {
 	struct avio_session *session = proc->session;
 
-	if (READ_ONCE(proc->stopping) || proc->awaits_exec || !mmget_not_zero(proc->mm))
+	if (READ_ONCE(proc->stopping) || proc->awaits_exec || READ_ONCE(proc->unreviewed) ||
+	    !mmget_not_zero(proc->mm))
 		return;
+	/* One that was being bound during the attach has passed the hook unseen. */
+	if (avio_has_pasid(proc->mm))
+		avio_process_meets_device(proc);
 	mutex_lock(&proc->lock);
 	if (!READ_ONCE(proc->stopping) && READ_ONCE(proc->threaded))
 		avio_modules_sync(proc);

@@ -50,14 +50,6 @@ void avio_pmu_stop(struct avio_session *session);
 void avio_pmu_free(struct avio_session *session);
 bool avio_pmu_gate_open(struct avio_session *session);
 
-/* hooks.c */
-int avio_hooks_init(void);
-void avio_hooks_exit(void);
-unsigned long avio_address_of(const char *name);
-int avio_hooks_get(void);
-void avio_hooks_put(void);
-const char *avio_hooks_problem(void);
-
 static inline bool avio_uses(const struct avio_session *session, u32 source)
 {
 	return session->config.sources & source;

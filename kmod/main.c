@@ -3,6 +3,8 @@
 #include <linux/module.h>
 
 #include "governor.h"
+#include "hooks.h"
+#include "host.h"
 #include "sched.h"
 
 struct workqueue_struct *avio_wq;
@@ -17,9 +19,13 @@ static int __init avio_init(void)
 	err = avio_memory_init();
 	if (err)
 		goto destroy_wq;
-	err = avio_hooks_init();
+	err = avio_rights_init();
 	if (err)
 		goto exit_memory;
+	avio_host_init();
+	err = avio_hooks_init();
+	if (err)
+		goto exit_rights;
 	err = avio_step_init();
 	if (err)
 		goto exit_hooks;
@@ -32,6 +38,8 @@ static int __init avio_init(void)
 	avio_step_exit();
 exit_hooks:
 	avio_hooks_exit();
+exit_rights:
+	avio_rights_exit();
 exit_memory:
 	avio_memory_exit();
 destroy_wq:
@@ -48,8 +56,10 @@ static void __exit avio_exit(void)
 	avio_watch_hit_exit();
 	avio_sched_hooks_exit();
 	avio_hooks_exit();
+	avio_hooksets_drain();
 	rcu_barrier();
 	destroy_workqueue(avio_wq);
+	avio_rights_exit();
 	avio_memory_exit();
 }
 

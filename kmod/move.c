@@ -109,11 +109,13 @@ static __always_inline bool move_locked(struct avio_sighting *seen, struct avio_
 	u64 value = site->move.reg == NO_REG ? (s64)site->insn.imm : regs[site->move.reg];
 	bool moved;
 
-	if (!avio_page_settled(seen->proc, page) || page->break_cow ||
-	    test_thread_flag(TIF_NOTIFY_RESUME))
+	if (!avio_page_settled(seen->proc, page) || page->break_cow)
 		return false;
 	pagefault_disable();
-	moved = transfer(site, (void __user *)addr, &value);
+	/* As in execute() in trap.c. */
+	local_irq_disable();
+	moved = !avio_rseq_pending() && transfer(site, (void __user *)addr, &value);
+	local_irq_enable();
 	pagefault_enable();
 	if (!moved)
 		return false;

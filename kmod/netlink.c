@@ -6,6 +6,7 @@
 #include "compat.h"
 #include "detect.h"
 #include "governor.h"
+#include "host.h"
 #include "netlink.h"
 #include "sched.h"
 
@@ -102,8 +103,9 @@ static int do_info(struct sk_buff *skb, struct genl_info *info)
 
 	if (!reply)
 		return no_reply(info, -ENOMEM);
-	if (avio_hooks_problem())
-		strscpy(facts.problem, avio_hooks_problem(), sizeof(facts.problem));
+	strscpy(facts.caution, avio_host_caution(), sizeof(facts.caution));
+	if (avio_host_page_problem())
+		strscpy(facts.problem, avio_host_page_problem(), sizeof(facts.problem));
 	else if (!avio_costs.watch_ns)
 		strscpy(facts.problem, "no debug register was free when avio.ko loaded; reload it",
 			sizeof(facts.problem));
@@ -239,7 +241,11 @@ static int watch(struct avio_process *proc, struct genl_info *info)
 
 	if (IS_ERR(ranges))
 		return PTR_ERR(ranges);
-	err = avio_names_add(proc, ranges, nr, &why);
+	/* Naming memory makes the module read it, so another client needs the same right. */
+	why = "you may not trace that process, so you cannot add to what is watched in it";
+	err = current_cred() == proc->session->cred ? 0 : avio_may_trace_process(proc);
+	if (!err || err == -ESRCH)
+		err = avio_names_add(proc, ranges, nr, &why);
 	kfree(ranges);
 	return err ? avio_refuse(info->extack, err, why) : 0;
 }
@@ -274,9 +280,11 @@ static int open_module(struct avio_process *proc, struct genl_info *info)
 		return avio_refuse(info->extack, -ENOENT, "no such module in that process");
 	if (!S_ISREG(file_inode(module->file)->i_mode))
 		return avio_refuse(info->extack, -EINVAL, "that mapping is not of a regular file");
-	file = dentry_open(avio_file_path(module->file), O_RDONLY | O_LARGEFILE, current_cred());
+	/* As open() would, with the file's mode and the security modules. */
+	file = file_open_root(avio_file_path(module->file), "", O_RDONLY | O_LARGEFILE, 0);
 	if (IS_ERR(file))
-		return avio_refuse(info->extack, PTR_ERR(file), "the mapped file cannot be opened");
+		return avio_refuse(info->extack, PTR_ERR(file),
+				   "the mapped file cannot be opened; check that you may read it");
 	return reply_file(info, file);
 }
 

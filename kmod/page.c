@@ -206,14 +206,16 @@ static int invalidate_start(struct mmu_notifier *notifier, const struct mmu_noti
 	any = avio_pages_open(proc, range->start, range->end,
 			      discards ? AVIO_GAP_UNMAPPED : AVIO_GAP_REMAPPED);
 	/* Pages that stay mapped, or move, or turn writable, will not fault to say so. */
-	if (unmaps && in_syscall(proc, __NR_mremap))
+	if (unmaps && in_syscall(proc, __NR_mremap)) {
 		WRITE_ONCE(pages->all_dirty, true);
-	else if (!unmaps && (any || range->event == MMU_NOTIFY_PROTECTION_VMA))
+		avio_secrets_moved(proc, range->start, range->end);
+	} else if (!unmaps && (any || range->event == MMU_NOTIFY_PROTECTION_VMA)) {
 		avio_pages_dirty(proc, range->start, range->end);
+	}
 	if (unmaps)
 		avio_modules_unmapped(proc, range->start, range->end);
 	if (discards)
-		avio_watchpoints_unmapped(proc, range->start, range->end);
+		avio_watchpoints_unmapped(proc, range->start, range->end, unmaps);
 	avio_charge_timer(proc->session, &timer, 0);
 	return 0;
 }
@@ -235,6 +237,10 @@ static void release(struct mmu_notifier *notifier, struct mm_struct *mm)
 
 	proc->heap_start = mm->start_brk;
 	proc->heap_end = max(proc->heap_end, mm->brk);
+	/* The self-test cannot provoke an exec. */
+	if (current->in_execve && task_tgid(current) == proc->tgid && !READ_ONCE(proc->saw_exec) &&
+	    !READ_ONCE(proc->stopping))
+		avio_session_broken(proc->session, "this kernel's exec bypasses begin_new_exec");
 	avio_process_stop(proc);
 	avio_pages_open(proc, 0, TASK_SIZE_MAX, AVIO_GAP_UNMAPPED);
 }
@@ -275,7 +281,7 @@ void avio_pages_stop(struct avio_process *proc)
 {
 	mmu_notifier_unregister(&proc->pages.notifier, proc->mm);
 	/* No stale TLB entry may be left to fault after the hooks have gone. */
-	if (atomic_read(&proc->mm->mm_users))
+	if (atomic_read(&proc->mm->mm_users) && atomic64_read(&proc->pages.tlb.noted))
 		avio_flush_whole_tlb(proc);
 }
 

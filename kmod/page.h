@@ -70,6 +70,7 @@ struct avio_tlb {
 	spinlock_t lock; /* additions; nests inside avio_page.lock */
 	atomic64_t noted, flushed;
 	unsigned long ring[AVIO_TLB_RING];
+	cpumask_t stale; /* with PCIDs: those that will drop all entries on their return */
 };
 
 struct avio_pages {
@@ -122,12 +123,12 @@ enum avio_walk { AVIO_WALK_HOLE, AVIO_WALK_HUGE, AVIO_WALK_FOUND };
 enum avio_walk avio_table_find(struct mm_struct *mm, unsigned long addr, bool hugetlb,
 			       struct avio_table *table);
 bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
-void avio_open_inherited(struct mm_struct *mm);
 
 /* tlb.c */
 s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);
 void avio_flush_tlb(struct avio_process *proc);
 void avio_flush_whole_tlb(struct avio_process *proc);
+void avio_tlb_switch(const struct task_struct *prev, const struct task_struct *next);
 
 /* page.c */
 void avio_pages_init(struct avio_process *proc);

@@ -5,8 +5,10 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "detect.h"
 #include "governor.h"
+#include "hooks.h"
 #include "sched.h"
 
 /* Newest first, so that a process attached again is found before its retired self. */
@@ -163,6 +165,43 @@ void avio_process_stop(struct avio_process *proc)
 		queue_work(avio_wq, &proc->stop_work);
 }
 
+/*
+ * A device that shares the page tables would fault on an armed page for ever. So the
+ * process is left before the device can start. Does not sleep.
+ */
+void avio_process_meets_device(struct avio_process *proc)
+{
+	if (!avio_uses(proc->session, AVIO_SOURCE_PAGE))
+		return;
+	if (!READ_ONCE(proc->stopping)) {
+		pr_warn_ratelimited(
+			"avio: pid %d now shares its page tables with a device, and is no longer observed; use --source watch\n",
+			pid_nr(proc->tgid));
+		avio_count(proc->session, SKIPPED_PROCESSES);
+	}
+	avio_process_stop(proc);
+	avio_pages_open(proc, 0, TASK_SIZE_MAX, AVIO_GAP_UNMAPPED);
+}
+
+/* Takes a reference to a thread that still has the process's memory, or returns NULL. */
+struct task_struct *avio_process_live_thread(const struct avio_process *proc)
+{
+	struct task_struct *leader, *task, *found = NULL;
+
+	rcu_read_lock();
+	leader = pid_task(proc->tgid, PIDTYPE_PID);
+	if (leader) {
+		for_each_thread(leader, task) {
+			if (READ_ONCE(task->mm) == proc->mm) {
+				found = get_task_struct(task);
+				break;
+			}
+		}
+	}
+	rcu_read_unlock();
+	return found;
+}
+
 static struct avio_process *new_process(struct avio_session *session, struct task_struct *task,
 					struct mm_struct *mm)
 {
@@ -181,6 +220,7 @@ static struct avio_process *new_process(struct avio_session *session, struct tas
 	refcount_set(&proc->ref, 3);
 	mutex_init(&proc->lock);
 	init_completion(&proc->stop_done);
+	init_completion(&proc->review_done);
 	INIT_WORK(&proc->stop_work, stop_work);
 	INIT_RCU_WORK(&proc->free_work, free_work);
 	spin_lock_init(&proc->names.lock);
@@ -219,8 +259,12 @@ static int publish(struct avio_process *proc)
 static int enlist(struct avio_process *proc)
 {
 	struct xarray *processes = &proc->session->processes;
-	int err = avio_hooks_get();
+	const char *why;
+	int err;
 
+	if (avio_uses(proc->session, AVIO_SOURCE_PAGE) && avio_has_pasid(proc->mm))
+		return -EXDEV;
+	err = avio_hooks_get(&why);
 	if (err)
 		return err;
 	err = xa_reserve(processes, proc->id, GFP_KERNEL) ?: publish(proc);
@@ -236,7 +280,7 @@ static int enlist(struct avio_process *proc)
 
 /* The caller keeps @mm in use. Returns a reference. */
 struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
-					struct mm_struct *mm, bool awaits_exec)
+					struct mm_struct *mm, unsigned int flags)
 {
 	struct avio_process *proc = NULL;
 	int err = -ECANCELED;
@@ -247,7 +291,8 @@ struct avio_process *avio_process_start(struct avio_session *session, struct tas
 		err = -ENOMEM;
 	}
 	if (proc) {
-		proc->awaits_exec = awaits_exec;
+		proc->awaits_exec = flags & AVIO_START_AWAITS_EXEC;
+		proc->unreviewed = flags & AVIO_START_UNREVIEWED;
 		err = enlist(proc);
 	}
 	mutex_unlock(&session->lock);
@@ -256,16 +301,19 @@ struct avio_process *avio_process_start(struct avio_session *session, struct tas
 			free_process(proc);
 		return ERR_PTR(err);
 	}
-	/* Only now: from here on the fork hook tells of new threads. */
+	if (flags & AVIO_START_UNREVIEWED)
+		avio_rights_review(proc);
+	/* Only now: from here on the hooks tell of new secrets and threads. */
+	avio_secrets_find(proc);
 	if (get_nr_threads(task) > 1)
 		WRITE_ONCE(proc->threaded, true);
 	avio_governor_admit(proc);
 	return proc;
 }
 
-static void follow(struct avio_session *session, struct task_struct *task, bool awaits_exec)
+static void follow(struct avio_session *session, struct task_struct *task, unsigned int flags)
 {
-	struct avio_process *proc = avio_process_start(session, task, task->mm, awaits_exec);
+	struct avio_process *proc = avio_process_start(session, task, task->mm, flags);
 
 	if (IS_ERR(proc)) {
 		if (PTR_ERR(proc) != -ECANCELED)
@@ -300,15 +348,16 @@ void avio_process_forked(struct avio_process *proc, struct task_struct *child)
 {
 	const struct avio_timer timer = avio_timer_start();
 
+	if (!avio_process_permitted(proc))
+		return;
 	if (child->mm == proc->mm) {
 		if (!proc->awaits_exec)
 			thread_created(proc, child);
 		return;
 	}
-	avio_open_inherited(child->mm);
 	if (avio_flag(proc->session, AVIO_F_FOLLOW))
-		follow(proc->session, child, proc->awaits_exec);
-	/* Copying the address space opened its private pages. */
+		follow(proc->session, child, proc->awaits_exec ? AVIO_START_AWAITS_EXEC : 0);
+	/* Copying the address space opened its pages. */
 	avio_arm_dirty(proc);
 	avio_charge_timer(proc->session, &timer, 0);
 }
@@ -339,7 +388,8 @@ void avio_process_exec_end(struct avio_process *old, bool is_64bit)
 			strscpy(session->comm, current->comm, sizeof(session->comm));
 		if (!is_64bit)
 			avio_count(session, SKIPPED_PROCESSES);
-		follow(session, current, !is_64bit);
+		follow(session, current,
+		       AVIO_START_UNREVIEWED | (is_64bit ? 0 : AVIO_START_AWAITS_EXEC));
 	}
 	leave_session(session);
 }

@@ -5,6 +5,7 @@
 
 #include <linux/completion.h>
 #include <linux/hashtable.h>
+#include <linux/magic.h>
 #include <linux/mm.h>
 #include <linux/mmu_notifier.h>
 #include <linux/refcount.h>
@@ -134,6 +135,11 @@ struct avio_hints {
 	} ring[AVIO_HINTS];
 };
 
+/* Covers all of the process's memory from memfd_secret(). Written under avio_pages.lock. */
+struct avio_secrets {
+	unsigned long start, end; /* end is 0 while there is none */
+};
+
 enum avio_mode {
 	AVIO_DORMANT, /* nothing is armed */
 	AVIO_SOLO, /* one thread so far: just the program's globals and heap, briefly */
@@ -154,6 +160,8 @@ struct avio_process {
 
 	enum avio_mode mode;
 	bool awaits_exec;
+	bool saw_exec; /* its exec has passed our hook */
+	bool unreviewed; /* it comes from an exec, and the right to observe it is not settled */
 	bool threaded; /* it has had a second thread */
 	bool stopping; /* set under pages.lock; nothing is armed after it */
 	bool stopped;
@@ -165,6 +173,8 @@ struct avio_process {
 	struct mutex lock; /* the sources' tick against their stop, and changes from the client */
 	struct work_struct stop_work;
 	struct completion stop_done;
+	struct work_struct review_work;
+	struct completion review_done;
 	struct list_head retired_node;
 	struct rcu_work free_work;
 
@@ -172,6 +182,7 @@ struct avio_process {
 	struct avio_pages pages;
 	struct avio_watches watches;
 	struct avio_hints hints;
+	struct avio_secrets secrets;
 	struct avio_names names;
 	struct avio_code code;
 	struct avio_findings findings;
@@ -205,6 +216,13 @@ static inline bool avio_has_dirty(const struct avio_process *proc)
 	       avio_arms_on_fault(proc);
 }
 
+/* In a thread of the process that holds no lock, before anything about it is recorded. */
+static inline bool avio_process_permitted(struct avio_process *proc)
+{
+	return likely(!READ_ONCE(proc->unreviewed)) ||
+	       (!wait_for_completion_killable(&proc->review_done) && !READ_ONCE(proc->unreviewed));
+}
+
 /* process.c */
 #define AVIO_BY_MM_BITS 8
 extern DECLARE_HASHTABLE(avio_by_mm, AVIO_BY_MM_BITS);
@@ -227,8 +245,15 @@ static inline void avio_process_put(struct avio_process *proc)
 		queue_rcu_work(avio_wq, &proc->free_work);
 }
 
+enum avio_start_flag {
+	AVIO_START_AWAITS_EXEC = BIT(0),
+	AVIO_START_UNREVIEWED = BIT(1),
+};
+
 struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
-					struct mm_struct *mm, bool awaits_exec);
+					struct mm_struct *mm, unsigned int flags);
+struct task_struct *avio_process_live_thread(const struct avio_process *proc);
+void avio_process_meets_device(struct avio_process *proc);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
 void avio_process_stop(struct avio_process *proc);
 void avio_process_forget(struct avio_process *proc);
@@ -240,6 +265,34 @@ void avio_processes_exit(void);
 /* Takes a reference to each in turn; put it before a break. */
 #define avio_for_each_process(session, id, proc) \
 	for ((id) = 0; ((proc) = avio_process_next(session, &(id))); avio_process_put(proc), (id)++)
+
+/* rights.c */
+int avio_rights_init(void);
+void avio_rights_exit(void);
+int avio_may_trace(struct task_struct *task);
+int avio_may_trace_process(struct avio_process *proc);
+void avio_rights_review(struct avio_process *proc);
+bool avio_session_visible(const struct avio_session *session, const struct pid_namespace *viewer);
+
+/* secret.c */
+void avio_secrets_add(struct avio_process *proc, unsigned long start, unsigned long end);
+void avio_secrets_find(struct avio_process *proc);
+void avio_secrets_moved(struct avio_process *proc, unsigned long start, unsigned long end);
+
+static inline bool avio_vma_is_secret(const struct vm_area_struct *vma)
+{
+	return vma->vm_file && file_inode(vma->vm_file)->i_sb->s_magic == SECRETMEM_MAGIC;
+}
+
+/* How many of @size bytes at @addr come before any secret. */
+static inline unsigned long avio_readable_bytes(const struct avio_process *proc, unsigned long addr,
+						unsigned long size)
+{
+	/* Pairs with avio_secrets_add(). */
+	if (likely(addr >= smp_load_acquire(&proc->secrets.end)))
+		return size;
+	return min(size, max(READ_ONCE(proc->secrets.start), addr) - addr);
+}
 
 /* thread.c */
 void avio_threads_init(struct avio_process *proc);

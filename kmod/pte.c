@@ -59,36 +59,3 @@ bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user)
 	spin_unlock(ptl);
 	return changed;
 }
-
-/* One page table's worth. RCU, or on older kernels the mmap lock, keeps the table. */
-static unsigned long open_table(struct vm_area_struct *vma, unsigned long addr)
-{
-	const unsigned long end = pmd_addr_end(addr, vma->vm_end);
-	struct avio_table table;
-
-	rcu_read_lock();
-	if (avio_table_find(vma->vm_mm, addr, false, &table) == AVIO_WALK_FOUND)
-		for (; addr < end; addr += PAGE_SIZE)
-			avio_pte_set_user(table.pte++, table.ptl, true);
-	rcu_read_unlock();
-	return end;
-}
-
-/*
- * fork copies the entries of a shared mapping if a userfaultfd has taken it over
- * since it was armed, and tells no notifier. @mm is the child's, which has not run.
- */
-void avio_open_inherited(struct mm_struct *mm)
-{
-	VMA_ITERATOR(vmi, mm, 0);
-	struct vm_area_struct *vma;
-
-	mmap_read_lock(mm);
-	for_each_vma(vmi, vma) {
-		if (!(vma->vm_flags & VM_UFFD_WP) || !(vma->vm_flags & VM_MAYSHARE))
-			continue;
-		for (unsigned long addr = vma->vm_start; addr < vma->vm_end; cond_resched())
-			addr = open_table(vma, addr);
-	}
-	mmap_read_unlock(mm);
-}

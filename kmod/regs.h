@@ -5,8 +5,8 @@
 
 #include <linux/sched.h>
 #include <asm/fsgsbase.h>
-#include <asm/msr.h>
 
+#include "compat.h"
 #include "x86/insn.h"
 
 /* @from is the current thread's. Safe in an NMI. */
@@ -35,7 +35,7 @@ static __always_inline void avio_regs_load(struct avio_regs *to, const struct pt
 	if (insn_flags & AVIO_INSN_FS)
 		to->segment_base = x86_fsbase_read_cpu();
 	else if (insn_flags & AVIO_INSN_GS)
-		rdmsrl(MSR_KERNEL_GS_BASE, to->segment_base);
+		to->segment_base = avio_user_gsbase();
 }
 
 static inline void avio_regs_store(struct pt_regs *to, const struct avio_regs *from)

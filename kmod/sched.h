@@ -109,7 +109,7 @@ long avio_sched_syscall(struct avio_sched *sched, const struct pt_regs *regs);
 long avio_sched_test_call(struct avio_process *proc, const struct pt_regs *regs);
 
 /* sched_hooks.c */
-int avio_sched_hooks_get(void);
+int avio_sched_hooks_get(const char **why);
 void avio_sched_hooks_put(void);
 void avio_sched_hooks_exit(void);
 void avio_sched_switch(bool preempt, struct task_struct *prev);

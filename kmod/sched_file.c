@@ -131,8 +131,7 @@ struct file *avio_sched_open(struct avio_session *session, const char **why)
 	if ((session->config.flags & ~allowed) != needed ||
 	    session->config.sources != AVIO_SOURCE_PAGE)
 		return ERR_PTR(-EINVAL);
-	*why = "cannot hook futex() and the context switch: check ftrace, and live patches";
-	err = avio_sched_hooks_get();
+	err = avio_sched_hooks_get(why);
 	if (err)
 		return ERR_PTR(err);
 

@@ -4,20 +4,17 @@
  * Sessions that only observe do not pay for these.
  */
 #include <linux/hashtable.h>
-#include <linux/tracepoint.h>
 #include <asm/unistd.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "hookset.h"
 #include "sched.h"
 
-/* Installing rewrites kernel text, and a search opens a scheduler for each run. */
-#define LINGER_JIFFIES (10 * HZ)
 #define SYSCALL_INSN_BYTES 2
 
 static DEFINE_HASHTABLE(by_task, 8);
 static DEFINE_SPINLOCK(table_lock);
-static unsigned int nr_users; /* under install_lock */
+static struct avio_hookset sched_hooks;
 
 void avio_task_hash(struct avio_task *task)
 {
@@ -65,7 +62,7 @@ void avio_sched_switch(bool preempt, struct task_struct *prev)
 	struct avio_task *task;
 	bool news = false;
 
-	if (likely(!READ_ONCE(nr_users)))
+	if (likely(!READ_ONCE(sched_hooks.nr_users)))
 		return;
 	rcu_read_lock();
 	task = find(prev);
@@ -108,22 +105,33 @@ static bool is_test_call(const struct pt_regs *regs)
 	return regs->orig_ax == __NR_futex && (u32)regs->si == AVIO_TEST_OP;
 }
 
-/*
- * Takes the place of a system call, as the wrappers in hooks.c do. The real ones are
- * not exported, so to pass a call on, the thread is sent back to make it again.
- */
-static long wrap_syscall(struct pt_regs *regs, unsigned long arg2, unsigned long arg3,
-			 unsigned long arg4, struct avio_thread *thread, struct avio_process *proc)
+static long carry_out(struct avio_process *proc, const struct pt_regs *regs)
 {
-	long result = is_test_call(regs) ? avio_sched_test_call(proc, regs) :
-					   avio_sched_syscall(proc->sched, regs);
+	struct avio_sched *sched = READ_ONCE(proc->sched);
+	struct avio_thread *thread = avio_thread_current(proc);
+	long result = AVIO_PASS;
+
+	if (!thread || !avio_process_permitted(proc) || READ_ONCE(proc->stopping))
+		return AVIO_PASS;
+	if (is_test_call(regs) && READ_ONCE(proc->session->sched))
+		result = avio_sched_test_call(proc, regs);
+	else if (sched)
+		result = avio_sched_syscall(sched, regs);
+	thread->sched_passes = result == AVIO_PASS;
+	return result;
+}
+
+/* The real calls are not exported, so to pass one on, the thread is sent back to make it again. */
+static long wrap_syscall(struct pt_regs *regs)
+{
+	struct avio_process *proc = avio_wrapper_enter();
+	long result = proc ? carry_out(proc, regs) : AVIO_PASS;
 
 	if (result == AVIO_PASS) {
-		thread->sched_passes = true;
 		regs->ip -= SYSCALL_INSN_BYTES;
 		result = regs->orig_ax;
 	}
-	avio_process_put(proc);
+	avio_wrapper_leave(proc);
 	return result;
 }
 
@@ -151,102 +159,32 @@ static void redirect(unsigned long ip, unsigned long caller, struct ftrace_ops *
 	proc = avio_process_of(current->mm);
 	if (proc && READ_ONCE(proc->session->sched))
 		thread = avio_thread_current(proc);
-	if (thread && wants_call(proc, thread, (struct pt_regs *)args->di) &&
-	    refcount_inc_not_zero(&proc->ref)) {
-		args->r8 = (unsigned long)thread;
-		args->r9 = (unsigned long)proc;
+	if (thread && wants_call(proc, thread, (struct pt_regs *)args->di))
 		args->ip = (unsigned long)wrap_syscall;
-	}
 	rcu_read_unlock();
 }
 
-static struct ftrace_ops ftrace_ops = {
-	.func = redirect,
-	.flags = FTRACE_OPS_FL_IPMODIFY | FTRACE_OPS_FL_PERMANENT,
+static struct avio_hook hooks[] = {
+	{ "__x64_sys_futex", .redirects = true },
+	{ "__x64_sys_nanosleep", .redirects = true },
+	{ "__x64_sys_clock_nanosleep", .redirects = true },
 };
 
-static const char *const syscalls[] = {
-	"__x64_sys_futex",
-	"__x64_sys_nanosleep",
-	"__x64_sys_clock_nanosleep",
-};
+static struct avio_probe probes[] = { { "sched_waking", on_waking } };
 
-static struct tracepoint *waking_tracepoint;
-static DEFINE_MUTEX(install_lock);
-static bool located, installed;
+static struct avio_hookset sched_hooks = AVIO_HOOKSET(sched_hooks, hooks, probes, redirect, NULL);
 
-static void match_tracepoint(struct tracepoint *tracepoint, void *data)
+int avio_sched_hooks_get(const char **why)
 {
-	if (!strcmp(tracepoint->name, "sched_waking"))
-		waking_tracepoint = tracepoint;
-}
-
-static bool locate(void)
-{
-	for (unsigned int i = 0; i < ARRAY_SIZE(syscalls); i++) {
-		const unsigned long addr = avio_address_of(syscalls[i]);
-
-		if (!addr || ftrace_set_filter_ip(&ftrace_ops, addr, 0, 0))
-			return false;
-	}
-	for_each_kernel_tracepoint(match_tracepoint, NULL);
-	return waking_tracepoint;
-}
-
-static int install(void)
-{
-	int err;
-
-	located = located || locate();
-	if (!located)
-		return -EOPNOTSUPP;
-	err = tracepoint_probe_register(waking_tracepoint, on_waking, NULL);
-	if (err)
-		return err;
-	err = register_ftrace_function(&ftrace_ops);
-	if (err)
-		tracepoint_probe_unregister(waking_tracepoint, on_waking, NULL);
-	installed = !err;
-	return err;
-}
-
-static void uninstall(struct work_struct *work)
-{
-	mutex_lock(&install_lock);
-	if (installed && !nr_users) {
-		unregister_ftrace_function(&ftrace_ops);
-		tracepoint_probe_unregister(waking_tracepoint, on_waking, NULL);
-		installed = false;
-	}
-	mutex_unlock(&install_lock);
-}
-
-static DECLARE_DELAYED_WORK(uninstall_work, uninstall);
-
-int avio_sched_hooks_get(void)
-{
-	int err;
-
-	mutex_lock(&install_lock);
-	err = installed ? 0 : install();
-	WRITE_ONCE(nr_users, nr_users + !err);
-	mutex_unlock(&install_lock);
-	return err;
+	return avio_hookset_get(&sched_hooks, why);
 }
 
 void avio_sched_hooks_put(void)
 {
-	mutex_lock(&install_lock);
-	WRITE_ONCE(nr_users, nr_users - 1);
-	if (!nr_users)
-		mod_delayed_work(avio_wq, &uninstall_work, LINGER_JIFFIES);
-	mutex_unlock(&install_lock);
+	avio_hookset_put(&sched_hooks);
 }
 
-/* Before avio_hooks_exit(), which waits for callbacks and wrappers that are still running. */
 void avio_sched_hooks_exit(void)
 {
-	cancel_delayed_work_sync(&uninstall_work);
-	uninstall(NULL);
-	ftrace_free_filter(&ftrace_ops);
+	avio_hookset_exit(&sched_hooks);
 }

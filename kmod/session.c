@@ -2,6 +2,7 @@
 /* The life of a session: attach, detach, release. */
 #define pr_fmt(fmt) "avio: " fmt
 
+#include <linux/cred.h>
 #include <linux/netlink.h>
 #include <linux/pid_namespace.h>
 #include <linux/sched/mm.h>
@@ -11,6 +12,8 @@
 #include <net/net_namespace.h>
 
 #include "governor.h"
+#include "hooks.h"
+#include "host.h"
 #include "sched.h"
 
 /* Each entry holds a reference. */
@@ -41,6 +44,8 @@ static void free_session(struct kref *ref)
 	WARN_ON(atomic_long_read(&session->memory_bytes));
 	xa_destroy(&session->processes);
 	free_percpu(session->cpu);
+	put_pid(session->tgid);
+	put_cred(session->cred);
 	put_pid_ns(session->pid_ns);
 	put_net(session->net);
 	kvfree(session->labels);
@@ -68,12 +73,15 @@ struct avio_session *avio_session_next(unsigned long *id)
 	return session;
 }
 
+/* Takes a reference, if the current task may see it. */
 struct avio_session *avio_session_find(u32 id)
 {
 	struct avio_session *session;
 
 	xa_lock(&sessions);
 	session = xa_load(&sessions, id);
+	if (session && !avio_session_visible(session, task_active_pid_ns(current)))
+		session = NULL;
 	if (session)
 		kref_get(&session->ref);
 	xa_unlock(&sessions);
@@ -196,8 +204,8 @@ static const char *check_config(const struct avio_request *request)
 	if (!(config->sources & avio_sources_available()))
 		return "none of the chosen sources works on this kernel; run avioctl doctor";
 	if ((config->flags & AVIO_F_EXACT) && (config->sources & AVIO_SOURCE_PAGE) &&
-	    avio_hooks_problem())
-		return avio_hooks_problem();
+	    avio_host_page_problem())
+		return avio_host_page_problem();
 	return NULL;
 }
 
@@ -245,6 +253,7 @@ static struct avio_session *new_session(const struct avio_request *request)
 	if (!session->config.memory_bytes)
 		session->config.memory_bytes = avio_default_memory_bytes();
 	session->pid_ns = get_pid_ns(task_active_pid_ns(current));
+	session->cred = get_current_cred();
 	session->net = get_net(request->net);
 	if (!avio_flag(session, AVIO_F_BACKGROUND))
 		session->portid = request->portid;
@@ -283,8 +292,12 @@ static const char *start_error(int err)
 		return "out of memory; free some, or raise the memory cap";
 	case -EINTR:
 		return "interrupted by a signal; try again";
+	case -ESRCH:
+		return "that is a kernel thread or has exited; choose a running program";
+	case -EXDEV:
+		return "that process shares its page tables with a device (it has a PASID), which would fault on armed pages; use --source watch";
 	default:
-		return "cannot install the ftrace hooks: check kernel.ftrace_enabled, and live patches";
+		return "a security module forbids tracing that process; check kernel.yama.ptrace_scope, and the AppArmor or SELinux policy";
 	}
 }
 
@@ -298,19 +311,24 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 	int err;
 
 	if (!task) {
-		*why = "that is a kernel thread or has exited; choose a running program";
+		*why = start_error(-ESRCH);
 		return -ESRCH;
 	}
-	if (!awaits_exec && test_tsk_thread_flag(task, TIF_ADDR32)) {
+	err = avio_may_trace(task);
+	if (err) {
+		*why = start_error(err);
+	} else if (!awaits_exec && test_tsk_thread_flag(task, TIF_ADDR32)) {
 		*why = "that is a 32-bit program, and only x86-64 code can be observed";
 		err = -EOPNOTSUPP;
 	} else {
-		session->pid = task_tgid_nr_ns(task, session->pid_ns);
+		session->tgid = get_task_pid(task, PIDTYPE_TGID);
+		session->pid = pid_nr_ns(session->tgid, session->pid_ns);
 		rcu_read_lock();
 		strscpy(session->comm, (pid_alive(task) ? task->group_leader : task)->comm,
 			sizeof(session->comm));
 		rcu_read_unlock();
-		proc = avio_process_start(session, task, mm, awaits_exec);
+		proc = avio_process_start(session, task, mm,
+					  awaits_exec ? AVIO_START_AWAITS_EXEC : 0);
 		err = PTR_ERR_OR_ZERO(proc);
 		if (err) {
 			*why = start_error(err);
@@ -347,6 +365,22 @@ static int start_first_process(struct avio_session *session, pid_t nr, const cha
 	return err;
 }
 
+static int start(struct avio_session *session, pid_t nr, const char **why)
+{
+	int err = avio_hooks_get(why);
+
+	if (err)
+		return err;
+	err = avio_hooks_check(why);
+	if (!err && avio_uses(session, AVIO_SOURCE_PAGE) && avio_host_page_problem()) {
+		*why = avio_host_page_problem();
+		err = -EOPNOTSUPP;
+	}
+	err = err ?: start_first_process(session, nr, why);
+	avio_hooks_put();
+	return err;
+}
+
 /* Returns a reference, or an error with *@why set. */
 struct avio_session *avio_session_attach(const struct avio_request *request, const char **why)
 {
@@ -364,7 +398,7 @@ struct avio_session *avio_session_attach(const struct avio_request *request, con
 	*why = load_detectors(session, request);
 	err = *why ? -EINVAL : avio_pmu_start(session, why);
 	if (!err)
-		err = start_first_process(session, request->pid, why);
+		err = start(session, request->pid, why);
 	if (!err) {
 		kref_get(&session->ref);
 		err = xa_alloc_cyclic(&sessions, &session->id, session, xa_limit_31b, &next_id,

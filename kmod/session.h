@@ -82,6 +82,8 @@ struct avio_session {
 	u64 start_ns, end_ns;
 
 	struct pid_namespace *pid_ns;
+	const struct cred *cred; /* of the task that attached */
+	struct pid *tgid;
 	pid_t pid;
 	char comm[TASK_COMM_LEN];
 	struct net *net;
@@ -183,8 +185,8 @@ void avio_wake_client(struct avio_session *session);
 /* stack.c */
 int avio_stacks_init(struct avio_session *session);
 void avio_stacks_free(struct avio_session *session);
-void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u64 ip);
-u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip, bool minor);
+void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen);
+u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
 bool avio_stack_exists(struct avio_session *session, u32 id);
 bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
 

@@ -36,14 +36,16 @@ void avio_stacks_free(struct avio_session *session)
 	avio_free(session, pool->slots, pool->nr_slots * sizeof(*pool->slots));
 }
 
-/* Takes as much of the current thread's stack as is resident. Does not sleep. */
-void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u64 ip)
+/* Takes as much of the current thread's stack as is resident and no secret. Does not sleep. */
+void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen)
 {
+	const struct pt_regs *frame = seen->frame;
+	const size_t size = avio_readable_bytes(seen->proc, frame->sp, sizeof(stack->bytes));
 	const u64 __user *from = (const u64 __user *)frame->sp;
 	const u64 regs[] = {
-		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,  frame->di,
-		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10, frame->r11,
-		frame->r12, frame->r13, frame->r14, frame->r15, ip,
+		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,	frame->di,
+		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10,	frame->r11,
+		frame->r12, frame->r13, frame->r14, frame->r15, seen->site->ip,
 	};
 	u64 *to = (u64 *)stack->bytes;
 	unsigned int n = 0;
@@ -52,7 +54,7 @@ void avio_stack_capture(struct avio_stack *stack, const struct pt_regs *frame, u
 
 	pagefault_disable();
 	if (user_access_begin(from, sizeof(stack->bytes))) {
-		for (; n < sizeof(stack->bytes) / sizeof(u64); n++)
+		for (; n < size / sizeof(u64); n++)
 			unsafe_get_user(to[n], &from[n], end);
 end:
 		user_access_end();
@@ -62,8 +64,9 @@ end:
 }
 
 /* Returns the snapshot's id, or 0. */
-u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u64 ip, bool minor)
+u32 avio_stack_save(const struct avio_sighting *seen, bool minor)
 {
+	struct avio_session *session = seen->proc->session;
 	struct avio_stack_pool *pool = &session->stacks;
 	struct avio_snapshot **slot;
 	u32 id;
@@ -76,7 +79,7 @@ u32 avio_stack_save(struct avio_session *session, const struct pt_regs *frame, u
 		WRITE_ONCE(*slot, avio_alloc(session, sizeof(**slot), AVIO_GFP_ATOMIC));
 	if (*slot) {
 		WRITE_ONCE((*slot)->id, id);
-		avio_stack_capture(&(*slot)->stack, frame, ip);
+		avio_stack_capture(&(*slot)->stack, seen);
 	} else {
 		id = 0;
 	}

@@ -188,7 +188,8 @@ static int on_debug(struct notifier_block *block, unsigned long event, void *dat
 	return *dr6 || (current->thread.virtual_dr6 & DR_TRAP_BITS) ? NOTIFY_DONE : NOTIFY_STOP;
 }
 
-static struct notifier_block debug_notifier = { .notifier_call = on_debug };
+/* Before that of uprobes, which keeps the end of its own steps to itself. */
+static struct notifier_block debug_notifier = { .notifier_call = on_debug, .priority = INT_MAX };
 
 int avio_step_init(void)
 {

@@ -245,15 +245,32 @@ static __always_inline enum outcome check_pages(struct trap *trap)
 			return FAULT_IN;
 		}
 	}
-	/*
-	 * Having been preempted since the fault, the thread may have a restartable
-	 * sequence to abort, or its vector registers may be in memory. The way back to
-	 * user mode sees to both.
-	 */
-	if (test_thread_flag(TIF_NOTIFY_RESUME) ||
-	    ((trap->insn->flags & AVIO_INSN_VECTOR) && test_thread_flag(TIF_NEED_FPU_LOAD)))
+	/* It was preempted since the fault, and gets them back on the way to user mode. */
+	if ((trap->insn->flags & AVIO_INSN_VECTOR) && test_thread_flag(TIF_NEED_FPU_LOAD))
 		return RETRY;
 	return DONE;
+}
+
+/*
+ * A preemption or a membarrier() since the fault aborts a restartable sequence, whose
+ * store must then not happen. With interrupts off, neither can come after the test.
+ */
+static __always_inline enum outcome execute(struct trap *trap)
+{
+	enum outcome outcome = RETRY;
+	int err;
+
+	pagefault_disable();
+	local_irq_disable();
+	if (likely(!avio_rseq_pending())) {
+		if (unlikely(trap->turn) && trap->turn->stale)
+			avio_mem_write(trap->ops[0].addr, &trap->turn->loaded, trap->ops[0].size);
+		err = avio_emulate(trap->insn, &trap->regs, trap->ops);
+		outcome = !err ? DONE : err == -EFAULT ? FAULT_IN : DECLINE;
+	}
+	local_irq_enable();
+	pagefault_enable();
+	return outcome;
 }
 
 /* Preemption is off, and every page that the instruction touches is locked. */
@@ -261,20 +278,13 @@ static __always_inline enum outcome emulate_locked(struct trap *trap)
 {
 	struct avio_session *session = trap->proc->session;
 	enum outcome outcome = check_pages(trap);
-	int err;
 
 	if (unlikely(avio_flag(session, AVIO_F_HOLD_FINDING)) && outcome == DONE)
 		outcome = check_stop(trap);
+	if (outcome == DONE)
+		outcome = execute(trap);
 	if (outcome != DONE)
 		return outcome;
-
-	pagefault_disable();
-	if (unlikely(trap->turn) && trap->turn->stale)
-		avio_mem_write(trap->ops[0].addr, &trap->turn->loaded, trap->ops[0].size);
-	err = avio_emulate(trap->insn, &trap->regs, trap->ops);
-	pagefault_enable();
-	if (err)
-		return err == -EFAULT ? FAULT_IN : DECLINE;
 	avio_count(session, EMULATED);
 
 	for (unsigned int i = 0; i < trap->nr_pages; i++)
@@ -529,7 +539,7 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 	enum outcome outcome;
 	bool plain = true;
 
-	if (unlikely(READ_ONCE(proc->stopped)))
+	if (unlikely(READ_ONCE(proc->stopped)) || !avio_process_permitted(proc))
 		return;
 	if (unlikely(avio_memory_tight(proc->session))) {
 		avio_pages_evict(proc->session);

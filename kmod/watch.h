@@ -16,6 +16,7 @@ struct task_struct;
 struct avio_watchpoint {
 	spinlock_t lock; /* the fields up to history */
 	bool live; /* it is on every thread, so what it sees is all there is */
+	bool unmapped; /* since it was placed, so anything may be there now */
 	bool has_value;
 	u64 value; /* after the last hit */
 	u64 last_access, last_write; /* in the order of all hits; see watch_hit.c */
@@ -54,7 +55,8 @@ bool avio_watch_exhausted(const struct avio_watchpoint *point);
 /* watchpoint.c */
 int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len);
 void avio_watchpoint_remove(struct avio_watchpoint *point);
-void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end);
+void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end,
+			       bool gone);
 void avio_watchpoints_adopt(struct avio_process *proc, struct task_struct *child);
 struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned long addr,
 					  unsigned int len, struct avio_watchpoint *point);

@@ -159,7 +159,9 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 	spin_lock(&point->lock);
 	point->hits++;
 	writes = !explained || (hit.op.kind & AVIO_OPERAND_WRITE);
-	if (!point->live || !explained || avio_mem_read(point->addr, &value, point->len)) {
+	if (!point->live || !explained ||
+	    !avio_readable_bytes(point->proc, point->addr, point->len) ||
+	    avio_mem_read(point->addr, &value, point->len)) {
 		avio_watch_cut(point, AVIO_GAP_UNORDERED);
 	} else {
 		/* A value that changed without a hit was written unseen, or is about to be reported. */

@@ -100,6 +100,21 @@ static size_t perf_bytes(const struct avio_watchpoint *point)
 	return point->max_events * sizeof(struct perf_event);
 }
 
+/* A hit reads the word again, which a device's register must not be. */
+static bool is_memory(const struct avio_watchpoint *point)
+{
+	struct mm_struct *mm = point->proc->mm;
+	const struct vm_area_struct *vma;
+	bool is;
+
+	if (mmap_read_lock_killable(mm))
+		return false;
+	vma = vma_lookup(mm, point->addr);
+	is = vma ? !(vma->vm_flags & (VM_IO | VM_PFNMAP)) : point->named;
+	mmap_read_unlock(mm);
+	return is;
+}
+
 /* Under avio_process.lock. */
 int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len)
 {
@@ -125,8 +140,14 @@ int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, uns
 		avio_watchpoint_remove(point);
 		return err;
 	}
+	/* An unmapping from here on is seen, and one under way is waited for. */
+	WRITE_ONCE(point->unmapped, false);
+	if (!is_memory(point)) {
+		avio_watchpoint_remove(point);
+		return -EFAULT;
+	}
 	spin_lock(&point->lock);
-	point->live = true;
+	point->live = !point->unmapped;
 	spin_unlock(&point->lock);
 	avio_count(proc->session, WATCH_MOVES);
 	return 0;
@@ -152,7 +173,9 @@ void avio_watchpoint_remove(struct avio_watchpoint *point)
 	WRITE_ONCE(point->addr, 0);
 }
 
-void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end)
+/* The contents are lost. If the mapping is @gone too, only a word that the user named is kept. */
+void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end,
+			       bool gone)
 {
 	for (int i = 0; i < HBP_NUM; i++) {
 		struct avio_watchpoint *point = &proc->watches.points[i];
@@ -161,6 +184,10 @@ void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, u
 			continue;
 		spin_lock(&point->lock);
 		avio_watch_cut(point, AVIO_GAP_UNMAPPED);
+		if (gone && !point->named) {
+			point->unmapped = true;
+			point->live = false;
+		}
 		spin_unlock(&point->lock);
 	}
 }

@@ -6,8 +6,12 @@
  * Numbers never change and structures only grow at the end. A reader skips
  * record types that it does not know, and ignores bytes past the fields that it
  * knows. Every command needs CAP_SYS_PTRACE in the initial user namespace, and
- * every refusal carries an extended-ack message. Pids and thread ids are those
- * of the pid namespace that attached.
+ * every refusal carries an extended-ack message. An attach also needs the right
+ * to ptrace the process.
+ *
+ * A session exists only for callers in the pid namespace that attached, and in
+ * those above it. The pids in SESSION and PROCESS records are the caller's; all
+ * other pids and thread ids are those of the namespace that attached.
  */
 #ifndef _UAPI_AVIO_H
 #define _UAPI_AVIO_H
@@ -110,6 +114,7 @@ struct avio_info {
 	__u32 trap_ns; /* what the governor charges for exception entry and exit */
 	__u64 default_memory_bytes;
 	char problem[128]; /* why a source is missing, or "" */
+	char caution[128]; /* what the user should know although all may work, or "" */
 };
 
 /* Observe everything, whatever it costs. */
@@ -217,7 +222,8 @@ struct avio_pattern {
 	X(SKIPPED_MAPPINGS, "skipped_mappings", "writable mappings that cannot be observed") \
 	X(SKIPPED_PROCESSES, "skipped_processes", "processes that could not be followed")    \
 	X(HOLD_TIMEOUTS, "hold_timeouts", "held threads that went on without an answer")     \
-	X(BROKEN, "broken", "internal checks that failed and ended the session")
+	X(BROKEN, "broken", "internal checks that failed and ended the session")             \
+	X(WHOLE_FLUSHES, "whole_flushes", "times that a CPU lost all of the target's TLB entries")
 
 #define AVIO_COUNTER_ENUM(id, name, meaning) AVIO_C_##id,
 enum avio_counter { AVIO_COUNTERS(AVIO_COUNTER_ENUM) AVIO_NR_COUNTERS };

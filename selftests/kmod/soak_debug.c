@@ -44,7 +44,7 @@ static void find_code(struct span *spans)
 		if (!strstr(line, "[avio]") || !strcasestr(line, " t "))
 			continue;
 		*vec_push(&functions) = addr;
-		if (strstr(line, " wrap_exec\t") || strstr(line, " wrap_fault\t") ||
+		if (strstr(line, " avio_wrap_exec\t") || strstr(line, " avio_wrap_fault\t") ||
 		    strstr(line, " real_fault\t")) {
 			wrappers.start = addr < wrappers.start ? addr : wrappers.start;
 			wrappers.end = addr > wrappers.end ? addr : wrappers.end;

@@ -18,7 +18,7 @@ static int __init arm(pte_t *pte, unsigned long at, void *unused)
 
 static void __init flush(void *unused)
 {
-	__flush_tlb_all();
+	asm volatile("invlpg (%0)" : : "r"(addr) : "memory");
 }
 
 static int __init stray_init(void)
