@@ -201,12 +201,18 @@ static const char *check_config(const struct avio_request *request)
 		return "no detector is left to run; add a pattern or keep the atomicity classifier";
 	if ((config->flags & AVIO_F_PMU_EVENT) && !(config->sources & AVIO_SOURCE_PMU))
 		return "a PMU event needs the pmu source; add it";
-	if (!(config->sources & avio_sources_available()))
-		return "none of the chosen sources works on this kernel; run avioctl doctor";
-	if ((config->flags & AVIO_F_EXACT) && (config->sources & AVIO_SOURCE_PAGE) &&
-	    avio_host_page_problem())
-		return avio_host_page_problem();
 	return NULL;
+}
+
+static const char *check_sources(const struct avio_config *config)
+{
+	const bool any_works = config->sources & avio_sources_available();
+
+	if ((config->sources & AVIO_SOURCE_PAGE) && avio_host_page_problem() &&
+	    ((config->flags & AVIO_F_EXACT) || !any_works))
+		return avio_host_page_problem();
+	return any_works ? NULL :
+			   "none of the chosen sources works on this kernel; run avioctl doctor";
 }
 
 static const char *load_detectors(struct avio_session *session, const struct avio_request *request)
@@ -390,6 +396,9 @@ struct avio_session *avio_session_attach(const struct avio_request *request, con
 	*why = check_config(request);
 	if (*why)
 		return ERR_PTR(-EINVAL);
+	*why = check_sources(&request->config);
+	if (*why)
+		return ERR_PTR(-EOPNOTSUPP);
 	session = new_session(request);
 	if (!session) {
 		*why = start_error(-ENOMEM);
