@@ -18,6 +18,10 @@
 
 #include "target.h"
 
+#ifndef MADV_GUARD_INSTALL
+#define MADV_GUARD_INSTALL 102
+#endif
+
 #define AFTER_EXEC "--after-exec"
 
 static long words[PAGE / sizeof(long)] PAGE_ALIGNED;
@@ -240,7 +244,20 @@ static void take_fork_event(void *fd)
 	REQUIRE(message.event == UFFD_EVENT_FORK && !close(message.arg.fork.ufd));
 }
 
-/* The one case in which fork copies entries without telling an MMU notifier. */
+/* In these two cases fork copies entries without telling an MMU notifier. */
+static void forks_with_guard_region(void)
+{
+	char *memory = map_shared(2 * PAGE);
+
+	inherited = (long *)memory;
+	/* Shared mappings can have one from Linux 6.15 on. */
+	REQUIRE(!madvise(memory + PAGE, PAGE, MADV_GUARD_INSTALL) || errno == EINVAL);
+	keep_update(inherited);
+	REQUIRE(!reap(spawn(uses_inherited)));
+	lose_update(inherited);
+	REQUIRE(!munmap(memory, 2 * PAGE));
+}
+
 static void forks_with_userfaultfd(void)
 {
 	const int fd = syscall(SYS_userfaultfd, 0);
@@ -270,6 +287,7 @@ const struct scenario behaviours[] = {
 	{ "mremap", remaps, 2 },
 	{ "mprotect", protects, 1 },
 	{ "madvise", advises, 1 },
+	{ "fork of shared memory with a guard region", forks_with_guard_region, 1 },
 	{ "fork of memory under a userfaultfd", forks_with_userfaultfd, 1 },
 	{},
 };

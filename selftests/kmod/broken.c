@@ -1,27 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A broken invariant ends the session, and the target runs on. Needs stray.ko beside avio.ko. */
 #include <errno.h>
-#include <fcntl.h>
-#include <libgen.h>
-#include <string.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "client.h"
+#include "kernel.h"
 
 static long named[PAGE / sizeof(long)] PAGE_ALIGNED, other[PAGE / sizeof(long)] PAGE_ALIGNED;
 static bool writes_first;
-
-static void arm_unknown_to_avio(const long *word)
-{
-	char *path = xasprintf("%s", getenv("AVIO_KO"));
-	const int fd = open(internf("%s/stray.ko", dirname(path)), O_RDONLY | O_CLOEXEC);
-
-	REQUIRE(fd >= 0 && syscall(SYS_finit_module, fd, internf("addr=%p", word), 0) &&
-		errno == ECANCELED);
-	close(fd);
-	free(path);
-}
 
 static void meets_stray_entry(void)
 {
@@ -29,7 +14,7 @@ static void meets_stray_entry(void)
 	rival_start();
 	pause_for_test();
 	lose_update(named);
-	arm_unknown_to_avio(other);
+	REQUIRE(load_test_module("stray", internf("addr=%p", other)) == -ECANCELED);
 	if (writes_first)
 		store_i(&other[1], 8);
 	REQUIRE(load_p(other) == 7);

@@ -1,17 +1,24 @@
 # SPDX-License-Identifier: GPL-2.0
 KMOD_T := $(B)/selftests/kmod
 KMOD_T_TESTS := $(patsubst %.c,$(B)/%,$(wildcard selftests/kmod/test_*.c))
-KMOD_T_SHARED := $(addprefix $(KMOD_T)/,client.o target.o places.o behaviours.o faults.o)
+# These load the modules in modules/, or rely on the guest's kernel.
+KMOD_T_IN_TREE := $(addprefix $(KMOD_T)/,broken coexistence hosts live_patch rights rseq)
+KMOD_T_SHARED := $(addprefix $(KMOD_T)/,client.o kernel.o target.o places.o behaviours.o faults.o)
 KMOD_T_FLAGS = $(CPPFLAGS) $(CFLAGS) $(CTL_CFLAGS) -O2 -Iselftests/lib -Iselftests/kmod -fno-pie
 # Fixed addresses name the same sites after exec, and early binding keeps xsave out of the counts.
-KMOD_T_LINK = $(CC) $(CFLAGS) $(LDFLAGS) -no-pie -Wl,-z,now,--as-needed -o $@ $^ $(CTL_LIBS)
+KMOD_T_LINK = $(CC) $(CFLAGS) $(LDFLAGS) -no-pie -Wl,-z,now,--as-needed -o $@ $(filter %.o,$^) $(CTL_ARCHIVE) \
+	$(CTL_LIBS)
 
 $(KMOD_T)/%.o: selftests/kmod/%.c
 	@mkdir -p $(@D)
 	$(CC) $(KMOD_T_FLAGS) -MMD -MP -c -o $@ $<
 
-$(KMOD_T_TESTS) $(KMOD_T)/broken: %: %.o $(KMOD_T_SHARED) $(CTL_ARCHIVE)
+$(KMOD_T_TESTS) $(KMOD_T_IN_TREE): %: %.o $(KMOD_T_SHARED) $(CTL_ARCHIVE)
 	$(KMOD_T_LINK)
+
+KMOD_T_TRACED := $(addprefix $(KMOD_T)/,coexistence live_patch soak)
+$(KMOD_T_TRACED): $(addprefix $(KMOD_T)/,rounds.o tracers.o tracers_bpf.o)
+$(KMOD_T_TRACED): private CTL_LIBS += -lbpf
 
 $(KMOD_T)/plugin.so: selftests/kmod/plugin.c
 	@mkdir -p $(@D)
@@ -20,17 +27,17 @@ $(KMOD_T)/plugin.so: selftests/kmod/plugin.c
 PROGRAMS += $(KMOD_T)/plugin.so
 GUEST_TESTS += $(KMOD_T_TESTS)
 
-# A second module, which is built for the guest's kernels only.
-$(B)/kmod/%/stray.ko: $(B)/kmod/%/avio.ko $(wildcard selftests/kmod/stray/*)
-	@mkdir -p $(@D)/stray
-	cp selftests/kmod/stray/* $(@D)/stray
-	$(MAKE) -s -C "$$(scripts/guest-kernel $*)/build" M="$(abspath $(@D))/stray" \
+# The tests' own modules, which are built for the guest's kernels only. stray.ko stands for all.
+$(B)/kmod/%/stray.ko: $(B)/kmod/%/avio.ko $(wildcard selftests/kmod/modules/*)
+	@mkdir -p $(@D)/modules
+	cp -p selftests/kmod/modules/* $(@D)/modules
+	$(MAKE) -s -C "$$(scripts/guest-kernel $*)/build" M="$(abspath $(@D))/modules" \
 		CONFIG_DEBUG_INFO_BTF_MODULES= modules
-	cp $(@D)/stray/stray.ko $@
+	cp $(@D)/modules/*.ko $(@D)
 
 check: $(KERNELS:%=$(B)/kmod/%/stray.ko)
-GUEST_TESTS += $(KMOD_T)/broken
-IN_TREE_TESTS += $(KMOD_T)/broken
+GUEST_TESTS += $(KMOD_T_IN_TREE)
+IN_TREE_TESTS += $(KMOD_T_IN_TREE)
 
 -include $(wildcard $(KMOD_T)/*.d)
 
@@ -50,5 +57,5 @@ PROGRAMS += $(KMOD_T)/i386
 GUEST_TESTS += $(KMOD_T)/soak
 
 .PHONY: soak
-soak: programs $(SOAK_KERNELS:%=$(B)/kmod/%/avio.ko)
+soak: programs $(SOAK_KERNELS:%=$(B)/kmod/%/avio.ko) $(SOAK_KERNELS:%=$(B)/kmod/%/stray.ko)
 	@scripts/soak $(KMOD_T)/soak $(SOAK_SECONDS) $(SOAK_KERNELS)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -196,6 +197,22 @@ void check_lost(bool ok, const struct results *results, uint64_t nr_lost, const 
 			  COUNTER(*results, GAPS), COUNTER(*results, BROKEN));
 }
 
+void check_refused(int error, int expected, const char *hint, const char *what)
+{
+	if (!ktap_check(error == -expected && strstr(module.error, hint), "%s is refused", what))
+		ktap_diag("error %d: %s", error, error ? module.error : "none");
+}
+
+void keep_capabilities(uint32_t mask)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct sets[2] = {};
+
+	REQUIRE(!syscall(SYS_capget, &header, sets));
+	sets[0].effective &= mask;
+	REQUIRE(!syscall(SYS_capset, &header, sets));
+}
+
 bool module_unload(void)
 {
 	return !syscall(SYS_delete_module, "avio", O_NONBLOCK);
@@ -210,4 +227,11 @@ bool module_load(void)
 	if (fd >= 0)
 		close(fd);
 	return loaded;
+}
+
+void module_reload(void)
+{
+	link_close(&module);
+	REQUIRE(module_unload() && module_load());
+	link_open(&module);
 }

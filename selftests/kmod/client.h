@@ -59,9 +59,16 @@ struct results collect(uint32_t session, const void *site);
 struct results observe(void (*body)(void), struct avio_config config, bool *ok);
 /* One result: the target was content, and @nr_lost updates were found lost. */
 void check_lost(bool ok, const struct results *results, uint64_t nr_lost, const char *name);
+/* One result: @error is -@expected, and the module's explanation contains @hint. */
+void check_refused(int error, int expected, const char *hint, const char *what);
+
+/* Drops the effective capabilities that are not in @mask. */
+void keep_capabilities(uint32_t mask);
 
 /* Return whether it worked. */
 bool module_load(void);
 bool module_unload(void);
+/* Both, with a new link. No hook is installed afterwards. */
+void module_reload(void);
 
 #endif

@@ -73,6 +73,14 @@ struct event {
 };
 
 extern const struct event events[];
+/* Through the shell, with its output discarded. */
+pid_t start_command(const char *command);
+
+/* soak_tracers.c */
+void beside_tracer(const struct victim *victim);
+void beside_live_patch(const struct victim *victim);
+void under_perf(const struct victim *victim);
+void under_uprobes(const struct victim *unused);
 
 /* soak_sched.c. @meanwhile may be NULL. */
 void schedule_scenario(const struct scenario *scenario, void (*meanwhile)(void));

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "kernel.h"
 #include "soak.h"
 
 #define SECOND_CPU "/sys/devices/system/cpu/cpu1/online"
@@ -98,7 +99,7 @@ static void stop_and_continue(const struct victim *victim)
 	}
 }
 
-static pid_t start_command(const char *command)
+pid_t start_command(const char *command)
 {
 	const pid_t pid = fork();
 
@@ -204,6 +205,10 @@ const struct event events[] = {
 	{ "a target under strace", .run = under_strace },
 	{ "the module's allocations failing at random", fail_allocations_at_random,
 	  .available = can_fail_allocations },
+	{ "other tracers coming and going", .run = beside_tracer },
+	{ "a live patch", beside_live_patch, .available = has_test_modules },
+	{ "perf record on the target", under_perf, .slow = true },
+	{ "uprobes in the target", .run = under_uprobes },
 	{ "CPU hotplug", hotplug, true, has_hotplug },
 	{ "a target under gdb", under_gdb, .slow = true },
 	{},

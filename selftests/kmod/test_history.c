@@ -18,6 +18,8 @@ static void increment(void *word)
 
 static void increments(void)
 {
+	/* Resident, or one thread could finish while the other's first fault has yet to arm it. */
+	store_i(words, 0);
 	rival_start();
 	pause_for_test();
 	rival_begin(increment, words);

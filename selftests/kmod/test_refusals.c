@@ -5,7 +5,6 @@
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "client.h"
@@ -21,12 +20,6 @@ static void loses_one(void)
 {
 	rival_start();
 	lose_update(words);
-}
-
-static void refused(int error, int expected, const char *hint, const char *what)
-{
-	if (!ktap_check(error == -expected && strstr(module.error, hint), "%s is refused", what))
-		ktap_diag("error %d: %s", error, error ? module.error : "none");
 }
 
 static int call(enum avio_cmd command, const struct attribute *attrs)
@@ -68,10 +61,10 @@ static void test_configurations(void)
 	uint32_t session;
 
 	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
-		refused(attach(target.pid, bad[i].config, &session), EINVAL, bad[i].hint,
-			bad[i].what);
-	refused(attach(target.pid, tracepoint, &session), EOPNOTSUPP, "event",
-		"an event that is no counter");
+		check_refused(attach(target.pid, bad[i].config, &session), EINVAL, bad[i].hint,
+			      bad[i].what);
+	check_refused(attach(target.pid, tracepoint, &session), EOPNOTSUPP, "event",
+		      "an event that is no counter");
 }
 
 static void test_attach(void)
@@ -85,21 +78,26 @@ static void test_attach(void)
 	static const struct avio_pattern stateless;
 	uint32_t session;
 
-	refused(call(AVIO_CMD_ATTACH, ATTRS(pid)), EINVAL, "configuration", "a bare attach");
-	refused(call(AVIO_CMD_ATTACH, ATTRS(pid, ATTR(AVIO_A_CONFIG, &longer, 4))), EINVAL, "short",
-		"a short configuration");
-	refused(call(AVIO_CMD_ATTACH, ATTRS(pid, ATTR(AVIO_A_CONFIG, &longer, sizeof(longer)))),
-		EINVAL, "older than its client", "a newer client's setting");
-	refused(call(AVIO_CMD_ATTACH, ATTRS(pid, config, ATTR(AVIO_A_PATTERNS, &stateless, 3))),
-		EINVAL, "whole number", "a torn pattern");
-	refused(call(AVIO_CMD_ATTACH,
+	check_refused(call(AVIO_CMD_ATTACH, ATTRS(pid)), EINVAL, "configuration", "a bare attach");
+	check_refused(call(AVIO_CMD_ATTACH, ATTRS(pid, ATTR(AVIO_A_CONFIG, &longer, 4))), EINVAL,
+		      "short", "a short configuration");
+	check_refused(call(AVIO_CMD_ATTACH,
+			   ATTRS(pid, ATTR(AVIO_A_CONFIG, &longer, sizeof(longer)))),
+		      EINVAL, "older than its client", "a newer client's setting");
+	check_refused(call(AVIO_CMD_ATTACH,
+			   ATTRS(pid, config, ATTR(AVIO_A_PATTERNS, &stateless, 3))),
+		      EINVAL, "whole number", "a torn pattern");
+	check_refused(
+		call(AVIO_CMD_ATTACH,
 		     ATTRS(pid, config, ATTR(AVIO_A_PATTERNS, &stateless, sizeof(stateless)))),
 		EINVAL, "states", "a pattern without states");
-	refused(call(AVIO_CMD_ATTACH, ATTRS(ATTR(AVIO_A_PID, "", 1), config)), EINVAL, "ttribute",
-		"a pid of one byte");
-	refused(attach(NO_SUCH, EXACT(0), &session), ESRCH, "no such process", "an unused pid");
-	refused(attach(KTHREADD, EXACT(0), &session), ESRCH, "kernel thread", "a kernel thread");
-	refused(attach(target.pid, EXACT(0), &session), EBUSY, "already", "a second attach");
+	check_refused(call(AVIO_CMD_ATTACH, ATTRS(ATTR(AVIO_A_PID, "", 1), config)), EINVAL,
+		      "ttribute", "a pid of one byte");
+	check_refused(attach(NO_SUCH, EXACT(0), &session), ESRCH, "no such process",
+		      "an unused pid");
+	check_refused(attach(KTHREADD, EXACT(0), &session), ESRCH, "kernel thread",
+		      "a kernel thread");
+	check_refused(attach(target.pid, EXACT(0), &session), EBUSY, "already", "a second attach");
 }
 
 static int watch(const struct avio_range *ranges, size_t nr)
@@ -115,30 +113,33 @@ static void test_commands(void)
 	const struct attribute process = ATTR_U32(AVIO_A_PROCESS, 1);
 	struct avio_range ranges[AVIO_MAX_RANGES + 1];
 
-	refused(call(AVIO_CMD_DETACH, NULL), EINVAL, "session", "a detach of nothing");
-	refused(session_command(AVIO_CMD_RELEASE, NO_SUCH), ENOENT, "no such session",
-		"an unknown session");
-	refused(dump(AVIO_CMD_RESULTS, ATTRS(ATTR_U32(AVIO_A_SESSION, NO_SUCH))), ENOENT,
-		"no such session", "a dump of one");
-	refused(dump(AVIO_CMD_EVENTS, NULL), EINVAL, "session", "a dump of nothing");
-	refused(call(AVIO_CMD_WATCH, ATTRS(session)), ENOENT, "process", "an unknown process");
-	refused(call(AVIO_CMD_INTEND, ATTRS(session, process)), EINVAL, "array", "a lack of rules");
-	refused(call(AVIO_CMD_RESUME, ATTRS(session)), EINVAL, "thread", "resuming nothing");
-	refused(call(AVIO_CMD_RESUME, ATTRS(session, ATTR_U32(AVIO_A_TID, target.pid))), ESRCH,
-		"held", "resuming a free thread");
-	refused(call(AVIO_CMD_OPEN, ATTRS(session, process, ATTR_U32(AVIO_A_MODULE, NO_SUCH))),
-		ENOENT, "module", "an unknown module");
-	refused(call(AVIO_CMD_FORGET, ATTRS(session, process)), EBUSY, "not ended",
-		"forgetting a live process");
-	refused(watch(&(struct avio_range){ 0xffffffff81000000, .size = 8 }, 1), EINVAL,
-		"user memory", "a range in the kernel");
-	refused(watch(&(struct avio_range){ PAGE, .size = ~0ULL }, 1), EINVAL, "user memory",
-		"a range that wraps");
-	refused(watch(&(struct avio_range){ PAGE, 8, .group = 99 }, 1), EINVAL, "group",
-		"an unknown group");
+	check_refused(call(AVIO_CMD_DETACH, NULL), EINVAL, "session", "a detach of nothing");
+	check_refused(session_command(AVIO_CMD_RELEASE, NO_SUCH), ENOENT, "no such session",
+		      "an unknown session");
+	check_refused(dump(AVIO_CMD_RESULTS, ATTRS(ATTR_U32(AVIO_A_SESSION, NO_SUCH))), ENOENT,
+		      "no such session", "a dump of one");
+	check_refused(dump(AVIO_CMD_EVENTS, NULL), EINVAL, "session", "a dump of nothing");
+	check_refused(call(AVIO_CMD_WATCH, ATTRS(session)), ENOENT, "process",
+		      "an unknown process");
+	check_refused(call(AVIO_CMD_INTEND, ATTRS(session, process)), EINVAL, "array",
+		      "a lack of rules");
+	check_refused(call(AVIO_CMD_RESUME, ATTRS(session)), EINVAL, "thread", "resuming nothing");
+	check_refused(call(AVIO_CMD_RESUME, ATTRS(session, ATTR_U32(AVIO_A_TID, target.pid))),
+		      ESRCH, "held", "resuming a free thread");
+	check_refused(call(AVIO_CMD_OPEN,
+			   ATTRS(session, process, ATTR_U32(AVIO_A_MODULE, NO_SUCH))),
+		      ENOENT, "module", "an unknown module");
+	check_refused(call(AVIO_CMD_FORGET, ATTRS(session, process)), EBUSY, "not ended",
+		      "forgetting a live process");
+	check_refused(watch(&(struct avio_range){ 0xffffffff81000000, .size = 8 }, 1), EINVAL,
+		      "user memory", "a range in the kernel");
+	check_refused(watch(&(struct avio_range){ PAGE, .size = ~0ULL }, 1), EINVAL, "user memory",
+		      "a range that wraps");
+	check_refused(watch(&(struct avio_range){ PAGE, 8, .group = 99 }, 1), EINVAL, "group",
+		      "an unknown group");
 	for (size_t i = 0; i < ARRAY_SIZE(ranges); i++)
 		ranges[i] = (struct avio_range){ PAGE + 8 * i, .size = 8 };
-	refused(watch(ranges, ARRAY_SIZE(ranges)), E2BIG, "at most", "a 65th range");
+	check_refused(watch(ranges, ARRAY_SIZE(ranges)), E2BIG, "at most", "a 65th range");
 }
 
 static bool is_denied(int error)
@@ -186,16 +187,6 @@ static void as_root_of_a_namespace(void)
 {
 	REQUIRE(!unshare(CLONE_NEWUSER | CLONE_NEWNET));
 	open_and_try_everything();
-}
-
-static void keep_capabilities(uint32_t mask)
-{
-	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-	struct __user_cap_data_struct sets[2] = {};
-
-	REQUIRE(!syscall(SYS_capget, &header, sets));
-	sets[0].effective &= mask;
-	REQUIRE(!syscall(SYS_capset, &header, sets));
 }
 
 static void without_the_capability(void)
