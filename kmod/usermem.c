@@ -22,13 +22,12 @@ int avio_mem_read(u64 addr, void *buf, unsigned int size)
 		return -EFAULT;
 	for (; size >= 8; size -= 8, from += 8, to += 8)
 		unsafe_get_user(*(u64 *)to, (const u64 __user *)from, fault);
-	if (size == 4)
+	if (size & 4)
 		unsafe_get_user(*(u32 *)to, (const u32 __user *)from, fault);
-	else if (size == 2)
-		unsafe_get_user(*(u16 *)to, (const u16 __user *)from, fault);
-	else
-		for (; size; size--, from++, to++)
-			unsafe_get_user(*to, from, fault);
+	if (size & 2)
+		unsafe_get_user(*(u16 *)&to[size & 4], (const u16 __user *)&from[size & 4], fault);
+	if (size & 1)
+		unsafe_get_user(to[size - 1], &from[size - 1], fault);
 	user_access_end();
 	return 0;
 fault:
@@ -56,18 +55,63 @@ int avio_mem_write(u64 addr, const void *buf, unsigned int size)
 		return -EFAULT;
 	for (; size >= 8; size -= 8, from += 8, to += 8)
 		unsafe_put_user(*(const u64 *)from, (u64 __user *)to, fault);
-	if (size == 4)
+	if (size & 4)
 		unsafe_put_user(*(const u32 *)from, (u32 __user *)to, fault);
-	else if (size == 2)
-		unsafe_put_user(*(const u16 *)from, (u16 __user *)to, fault);
-	else
-		for (; size; size--, from++, to++)
-			unsafe_put_user(*from, to, fault);
+	if (size & 2)
+		unsafe_put_user(*(const u16 *)&from[size & 4], (u16 __user *)&to[size & 4], fault);
+	if (size & 1)
+		unsafe_put_user(from[size - 1], &to[size - 1], fault);
 	user_access_end();
 	return 0;
 fault:
 	user_access_end();
 	return -EFAULT;
+}
+
+/* clang-format off */
+/* @text moves 16 bytes through xmm0, and may fault at 1. SSE's encoding spares the upper part. */
+#define THROUGH_XMM0(text, ptr, buf, saved, err)                                \
+	asm volatile("   movups %%xmm0, %[xmm0]\n" text                         \
+		     "   xorl %[error], %[error]\n"                             \
+		     "2: movups %[xmm0], %%xmm0\n" _ASM_EXTABLE_UA(1b, 2b)      \
+		     : [error] "+&r"(err), [xmm0] "=m"(saved)                   \
+		     : [user] "r"(ptr), [kernel] "r"(buf)                       \
+		     : "memory", "cc")
+/* clang-format on */
+
+/* movdqa is among the moves that both Intel and AMD promise not to tear. */
+static int move_lanes(u64 addr, const u8 *buf, unsigned int size, bool writes)
+{
+	u8 __user *ptr = u64_to_user_ptr(addr);
+	u64 saved[2];
+	int err = 0;
+
+	/* A misaligned movdqa would be an exception in the kernel. */
+	if ((addr | size) % 16 || !user_access_begin(ptr, size))
+		return -EFAULT;
+	for (; size && !err; size -= 16, ptr += 16, buf += 16) {
+		err = -EFAULT;
+		if (writes)
+			THROUGH_XMM0("movups (%[kernel]), %%xmm0\n1: movdqa %%xmm0, (%[user])\n",
+				     ptr, buf, saved, err);
+		else
+			THROUGH_XMM0("1: movdqa (%[user]), %%xmm0\nmovups %%xmm0, (%[kernel])\n",
+				     ptr, buf, saved, err);
+	}
+	user_access_end();
+	return err;
+}
+
+int avio_mem_read_lanes(u64 addr, void *buf, unsigned int size)
+{
+	return move_lanes(addr, buf, size, false);
+}
+
+int avio_mem_write_lanes(u64 addr, const void *buf, unsigned int size)
+{
+	if (straddles(addr, size) && !writable(addr + size - 1))
+		return -EFAULT;
+	return move_lanes(addr, buf, size, true);
 }
 
 /* clang-format off */

@@ -99,7 +99,8 @@ static int compare_and_swap(const struct avio_insn *insn, struct avio_operand *o
 	const u64 expected[] = { old[0], old[1] };
 	int err;
 
-	if (insn->flags & AVIO_INSN_LOCKED) {
+	/* Sixteen bytes are always aligned, and two halves could be seen torn. */
+	if ((insn->flags & AVIO_INSN_LOCKED) || op->size == 16) {
 		err = avio_mem_cmpxchg(op->addr, old, new, op->size);
 	} else {
 		/* The CPU writes either way, so read-only memory faults either way. */

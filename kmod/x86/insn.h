@@ -86,10 +86,13 @@ int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *reg
 
 /*
  * The host of the emulator provides these. Each returns 0 or -EFAULT, and does
- * all of the access or none. Sizes 1, 2, 4 and 8 are a single access.
+ * all of the access or none. They split no element of 2, 4 or 8 bytes.
  */
 int avio_mem_read(u64 addr, void *buf, unsigned int size);
 int avio_mem_write(u64 addr, const void *buf, unsigned int size);
+/* For aligned multiples of 16 bytes, each 16 in one access. Only under AVIO_INSN_VECTOR. */
+int avio_mem_read_lanes(u64 addr, void *buf, unsigned int size);
+int avio_mem_write_lanes(u64 addr, const void *buf, unsigned int size);
 /* Atomic, on 1, 2, 4, 8 or 16 bytes. On a mismatch: -EAGAIN, with memory's value in @old. */
 int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size);
 

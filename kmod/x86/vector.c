@@ -67,7 +67,7 @@ static int store(const struct avio_insn *insn, struct avio_operand *op, union ve
 	op->stored = vec->q[offset / 8] >> offset % 8 * 8;
 	if (op->size < 8)
 		op->stored = zero_extend(op->stored, op->size);
-	return avio_mem_write(op->addr, &vec->b[offset], op->size);
+	return store_vector(op->addr, &vec->b[offset], op->size);
 }
 
 static u64 test_flags(const union vector *a, const union vector *b, unsigned int bytes)
@@ -174,7 +174,7 @@ int avio_emulate_vector(const struct avio_insn *insn, struct avio_regs *regs,
 
 	mem.q[0] = 0;
 	mem.q[1] = 0;
-	err = avio_mem_read(op->addr, &mem, op->size);
+	err = load_vector(op->addr, &mem, op->size);
 	if (err)
 		return err;
 	op->loaded = mem.q[0];

@@ -80,6 +80,19 @@ static inline unsigned int insn_key(const struct avio_insn *insn)
 #define LOW_REGISTERS "0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15"
 #define ALL_REGISTERS LOW_REGISTERS ",16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31"
 
+/* On CPUs with AVX, programs rely on an aligned 16-byte access being atomic. */
+static inline int load_vector(u64 addr, void *buf, unsigned int size)
+{
+	return (addr | size) % LANE_BYTES ? avio_mem_read(addr, buf, size) :
+					    avio_mem_read_lanes(addr, buf, size);
+}
+
+static inline int store_vector(u64 addr, const void *buf, unsigned int size)
+{
+	return (addr | size) % LANE_BYTES ? avio_mem_write(addr, buf, size) :
+					    avio_mem_write_lanes(addr, buf, size);
+}
+
 /* These move @bytes, which is 16, 32 or 64. A write clears the rest of the register. */
 void avio_vector_read(unsigned int reg, union vector *vec, unsigned int bytes);
 void avio_vector_write(unsigned int reg, const union vector *vec, unsigned int bytes);

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
 X86_SOURCES := $(wildcard kmod/x86/*.c)
-X86_HEADERS := kmod/portable.h $(wildcard kmod/x86/*.h selftests/x86/*.h)
+X86_HEADERS := kmod/portable.h $(wildcard kmod/x86/*.h selftests/x86/*.h selftests/x86/shim/*/*.h)
 X86_OUT := $(B)/selftests/x86
 # As in the kernel, the compiler keeps off the vector registers: they are the emulator's data.
 X86_FLAGS := -D_GNU_SOURCE -mgeneral-regs-only -fno-jump-tables -fno-strict-aliasing
-X86_OBJECTS := $(X86_SOURCES:%.c=$(X86_OUT)/%.o) $(X86_OUT)/selftests/x86/memory.o
-X86_TESTS := $(addprefix $(X86_OUT)/,decoder emulator limits)
+X86_OBJECTS := $(X86_SOURCES:%.c=$(X86_OUT)/%.o)
+X86_TESTS := $(addprefix $(X86_OUT)/,decoder emulator limits tearing)
 
 HOST_TESTS += $(X86_TESTS)
 FUZZERS += $(B)/fuzz/x86
@@ -17,6 +17,10 @@ $(X86_OUT)/%.o: %.c $(X86_HEADERS)
 $(X86_TESTS): $(X86_OUT)/%: $(X86_OUT)/selftests/x86/%.o $(X86_OBJECTS)
 	$(CC) $(CFLAGS) -pthread -o $@ $^ -Wl,--as-needed -lZydis
 
+$(X86_OUT)/kmod/usermem.o: X86_FLAGS += -Iselftests/x86/shim
+
+$(X86_OUT)/tearing: $(X86_OUT)/kmod/usermem.o
+$(filter-out %/tearing,$(X86_TESTS)): $(X86_OUT)/selftests/x86/memory.o
 $(X86_OUT)/decoder $(X86_OUT)/emulator: $(X86_OUT)/selftests/x86/oracle.o
 $(X86_OUT)/emulator: $(X86_OUT)/selftests/x86/native.o $(X86_OUT)/selftests/x86/generate.o
 

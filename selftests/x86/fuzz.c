@@ -54,6 +54,18 @@ int avio_mem_write(u64 addr, const void *buf, unsigned int size)
 	return 0;
 }
 
+int avio_mem_read_lanes(u64 addr, void *buf, unsigned int size)
+{
+	assert((addr | size) % 16 == 0);
+	return avio_mem_read(addr, buf, size);
+}
+
+int avio_mem_write_lanes(u64 addr, const void *buf, unsigned int size)
+{
+	assert((addr | size) % 16 == 0);
+	return avio_mem_write(addr, buf, size);
+}
+
 int avio_mem_cmpxchg(u64 addr, void *old, const void *new, unsigned int size)
 {
 	assert(addr % 64 + size <= 64 && (size < 16 || addr % 16 == 0));

@@ -51,6 +51,18 @@ int avio_mem_write(u64 addr, const void *buf, unsigned int size)
 	return copy(reach(addr, size, AVIO_OPERAND_WRITE), buf, size);
 }
 
+int avio_mem_read_lanes(u64 addr, void *buf, unsigned int size)
+{
+	test_memory.strays += (addr | size) % 16;
+	return avio_mem_read(addr, buf, size);
+}
+
+int avio_mem_write_lanes(u64 addr, const void *buf, unsigned int size)
+{
+	test_memory.strays += (addr | size) % 16;
+	return avio_mem_write(addr, buf, size);
+}
+
 #define SWAP(type)                                                                       \
 	__atomic_compare_exchange_n((type *)mem, (type *)old, *(const type *)new, false, \
 				    __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)
