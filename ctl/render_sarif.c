@@ -19,6 +19,8 @@ struct sarif {
 	const char *root; /* the current directory, with a slash; or NULL */
 	json *rules;
 	struct map rule_ids;
+	json *modules; /* the run's addresses */
+	struct map module_entries; /* by path */
 };
 
 /* These two return what they add. */
@@ -87,7 +89,32 @@ static void put_artifact(const struct sarif *sarif, json *physical, const char *
 		put_string(artifact, "uriBaseId", ROOT_ID);
 }
 
-static json *location(const struct sarif *sarif, const struct frame *frame, const char *message)
+/* The module's place among the run's addresses. Where it was loaded differs from run to run. */
+static uint64_t module_index(struct sarif *sarif, const char *path)
+{
+	void **entry = map_slot(&sarif->module_entries, path, strlen(path));
+
+	if (!*entry) {
+		*entry = OBJECT;
+		put_number(*entry, "index", json_object_array_length(sarif->modules));
+		put_string(*entry, "kind", "module");
+		put_string(*entry, "name", base_name(path));
+		put_string(*entry, "fullyQualifiedName", path);
+		append(sarif->modules, *entry);
+	}
+	return json_object_get_uint64(json_object_object_get(*entry, "index"));
+}
+
+static void put_address(struct sarif *sarif, json *physical, const struct frame *frame)
+{
+	json *address = put(physical, "address", OBJECT);
+
+	put_number(address, frame->module ? "relativeAddress" : "absoluteAddress", frame->offset);
+	if (frame->module)
+		put_number(address, "parentIndex", module_index(sarif, frame->module));
+}
+
+static json *location(struct sarif *sarif, const struct frame *frame, const char *message)
 {
 	json *place = OBJECT, *physical = put(place, "physicalLocation", OBJECT), *part;
 
@@ -100,8 +127,7 @@ static json *location(const struct sarif *sarif, const struct frame *frame, cons
 	} else {
 		if (frame->module)
 			put_artifact(sarif, physical, frame->module);
-		put_number(put(physical, "address", OBJECT),
-			   frame->module ? "relativeAddress" : "absoluteAddress", frame->offset);
+		put_address(sarif, physical, frame);
 	}
 	if (frame->function) {
 		part = append(put(place, "logicalLocations", ARRAY), OBJECT);
@@ -122,8 +148,7 @@ static const char *step_text(const struct finding *finding, int role)
 		       access->write ? "writes" : "reads", variable_title(&finding->variable));
 }
 
-static void add_stack(const struct sarif *sarif, json *stacks, const struct finding *finding,
-		      int role)
+static void add_stack(struct sarif *sarif, json *stacks, const struct finding *finding, int role)
 {
 	const struct access *access = &finding->access[role];
 	json *stack = append(stacks, OBJECT), *frames = put(stack, "frames", ARRAY);
@@ -139,7 +164,7 @@ static void add_stack(const struct sarif *sarif, json *stacks, const struct find
 }
 
 /* A flow for each thread, with the steps numbered in the order in which they happened. */
-static void put_accesses(const struct sarif *sarif, json *result, const struct finding *finding)
+static void put_accesses(struct sarif *sarif, json *result, const struct finding *finding)
 {
 	json *flows = put(append(put(result, "codeFlows", ARRAY), OBJECT), "threadFlows", ARRAY);
 	json *related = put(result, "relatedLocations", ARRAY),
@@ -264,11 +289,13 @@ void render_sarif(FILE *out, const void *render)
 	}
 	free(cwd);
 	put_invocation(run, report);
+	sarif.modules = put(run, "addresses", ARRAY);
 	results = put(run, "results", ARRAY);
 	vec_for_each(finding, &report->findings) {
 		if (sarif.how->all || (finding_is_suspect(finding) && !finding->folded_into))
 			append(results, result_of(&sarif, finding));
 	}
 	map_free(&sarif.rule_ids, NULL);
+	map_free(&sarif.module_entries, NULL);
 	schema_print(out, log);
 }
