@@ -2,19 +2,6 @@
 /* Vector instructions worked out element by element: mostly those that an immediate steers. */
 #include "vector.h"
 
-static u64 get_element(const union vector *vec, unsigned int i, unsigned int size)
-{
-	return zero_extend(vec->q[i * size / 8] >> i * size % 8 * 8, size);
-}
-
-static void set_element(union vector *vec, unsigned int i, unsigned int size, u64 value)
-{
-	const unsigned int shift = i * size % 8 * 8;
-	u64 *word = &vec->q[i * size / 8];
-
-	*word ^= zero_extend(*word >> shift ^ value, size) << shift;
-}
-
 static void insert(union vector *acc, const union vector *mem, unsigned int offset,
 		   unsigned int size)
 {
@@ -35,7 +22,7 @@ static void insertps(union vector *acc, const union vector *mem, u8 imm)
 }
 
 /* comis and ucomis raise the same exceptions as the signalling and quiet predicates. */
-static bool predicate_holds(unsigned int predicate, unsigned int size, u64 a, u64 b)
+bool avio_predicate_holds(unsigned int predicate, unsigned int size, u64 a, u64 b)
 {
 	enum { GT = 1, LT = 2, EQ = 4, UNORDERED = 8 };
 	static const u8 accepted[] = {
@@ -150,8 +137,8 @@ static u64 result_element(const struct avio_insn *insn, const struct sources *fr
 
 	switch (insn->op) {
 	case V_COMPARE:
-		return -(u64)predicate_holds(imm & (insn->encoding == ENC_LEGACY ? 7 : 31), size, a,
-					     b);
+		return -(u64)avio_predicate_holds(imm & (insn->encoding == ENC_LEGACY ? 7 : 31),
+						  size, a, b);
 	case V_SHUFFLE:
 		return shuffle(insn, from, i, size);
 	case V_PERMUTE_DWORDS:
@@ -182,7 +169,7 @@ static void map_elements(const struct avio_insn *insn, union vector *acc, const 
 		avio_vector_read(insn->reg, &from.third, insn->reg_size);
 	else if (insn->op == V_BLEND_BY_SIGN)
 		avio_vector_read((u8)insn->imm >> 4, &from.third, insn->reg_size);
-	for (unsigned int i = 0; i * size < insn->size; i++)
+	for (unsigned int i = 0; i * size < source_bytes(insn); i++)
 		set_element(acc, i, size, result_element(insn, &from, i, size));
 }
 

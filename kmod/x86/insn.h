@@ -25,10 +25,11 @@ struct avio_regs {
 #define AVIO_INSN_BRANCH BIT(3) /* call, ret, jmp */
 #define AVIO_INSN_FS BIT(4)
 #define AVIO_INSN_GS BIT(5)
+#define AVIO_INSN_MASKED BIT(6) /* a mask register decides which bytes it accesses */
 
 struct avio_insn {
-	u8 len;
 	u16 flags;
+	u8 len;
 
 	/* The rest is private to this folder; internal.h has the values. */
 	u8 encoding, map, opcode, prefix; /* prefix: the one that selects among SSE opcodes */
@@ -40,6 +41,8 @@ struct avio_insn {
 	u8 reg_shift; /* 8 for ah, ch, dh and bh */
 	u8 base, index, scale_shift;
 	bool wide, addr32, uses_mxcsr;
+	u8 mask : 3, zeroing : 1, broadcast : 1; /* EVEX's fields */
+	u8 nr_elements, unit; /* the bits of a mask that count, and the memory that each governs */
 	s32 imm;
 	s64 disp;
 };
@@ -50,6 +53,7 @@ struct avio_insn {
 struct avio_operand {
 	u64 addr;
 	u64 loaded, stored; /* the first eight bytes, once emulated */
+	u64 later; /* once narrowed, a bit for each byte from addr on that a later run holds */
 	u16 size;
 	u8 kind;
 };
@@ -60,14 +64,25 @@ int avio_decode(struct avio_insn *insn, const u8 *code, size_t len);
 /*
  * Works out the memory that the instruction is about to access, in order of
  * access. Returns the number of operands, or -EOPNOTSUPP if these registers rule
- * emulation out.
+ * emulation out. It reads no vector state, so under AVIO_INSN_MASKED the operand
+ * is only a bound, and must not be recorded.
  */
 int avio_operands(const struct avio_insn *insn, const struct avio_regs *regs,
 		  struct avio_operand *ops);
 
 /*
- * Runs the instruction on exactly those operands. A compare-and-swap that fails
- * loses AVIO_OPERAND_WRITE. On -EFAULT or -EOPNOTSUPP nothing has changed.
+ * Cuts such a bound down to the first run of bytes that the live mask selects.
+ * Returns -EOPNOTSUPP if avio_emulate() would, for that mask.
+ */
+int avio_operand_narrow(const struct avio_insn *insn, struct avio_operand *op);
+
+/* Moves a narrowed load on to its next run, and reads that run's value. False after the last. */
+bool avio_operand_next(struct avio_operand *op);
+
+/*
+ * Runs the instruction on the operands from avio_operands(). A compare-and-swap that
+ * fails loses AVIO_OPERAND_WRITE. A masked operand is narrowed as above, or after
+ * -EFAULT to the run that faulted. On -EFAULT or -EOPNOTSUPP nothing else has changed.
  */
 int avio_emulate(const struct avio_insn *insn, struct avio_regs *regs, struct avio_operand *ops);
 
@@ -79,7 +94,8 @@ int avio_decode_before(struct avio_insn *insn, const u8 *code, size_t len);
 
 /*
  * The operand of a finished instruction that overlaps [addr, addr + size), from
- * the registers that it left. Returns -EOPNOTSUPP if it cannot have touched them.
+ * the registers that it left. Returns -EOPNOTSUPP if it cannot have touched them,
+ * or is masked.
  */
 int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *regs, u64 addr,
 		       unsigned int size, struct avio_operand *op);

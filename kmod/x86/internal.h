@@ -78,7 +78,6 @@ enum {
 #define SEEN_REX BIT(8)
 #define SEEN_MEMORY BIT(9) /* base, index and disp are an address */
 #define SEEN_DISP8 BIT(10)
-#define SEEN_EVEX_EXTRAS BIT(11) /* masking, zeroing or broadcast */
 
 /*
  * Splits any instruction into its fields, without asking what it does. Returns

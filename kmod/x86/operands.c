@@ -214,6 +214,9 @@ int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *reg
 	/* After a branch, ip is its target: the bytes before that are another instruction. */
 	if (insn->flags & AVIO_INSN_BRANCH)
 		return -EOPNOTSUPP;
+	/* The mask may have been overwritten, and some CPUs trap on a byte that it left out. */
+	if (insn->flags & AVIO_INSN_MASKED)
+		return -EOPNOTSUPP;
 	/* The last operand first: if both overlap, the write matters more. */
 	nr = operands_after(insn, regs, addr, ops);
 	while (nr--) {

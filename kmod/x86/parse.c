@@ -136,8 +136,9 @@ static inline bool parse_vex(struct avio_insn *insn, struct cursor *c, u8 escape
 
 	third = next_byte(c);
 	c->rex |= ~first & REX_R4;
-	if (third & 0x97)
-		c->seen |= SEEN_EVEX_EXTRAS;
+	insn->mask = third & 7;
+	insn->broadcast = third >> 4 & 1;
+	insn->zeroing = third >> 7;
 	insn->encoding = ENC_EVEX;
 	insn->map = first & 0xf;
 	insn->vvvv |= (~third & 8) << 1;
@@ -149,6 +150,9 @@ static inline bool parse_opcode(struct avio_insn *insn, struct cursor *c)
 {
 	u8 byte = parse_prefixes(c);
 
+	insn->mask = 0;
+	insn->broadcast = 0;
+	insn->zeroing = 0;
 	if (unlikely(byte == 0xc4 || byte == 0xc5 || byte == 0x62)) {
 		if (!parse_vex(insn, c, byte))
 			return false;

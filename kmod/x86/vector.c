@@ -55,18 +55,18 @@ static int store(const struct avio_insn *insn, struct avio_operand *op, union ve
 
 	if (insn->op == V_STMXCSR)
 		vec->d[0] = read_mxcsr();
-	else if (insn->op == V_FNSTCW)
-		asm volatile("fnstcw %0" : "=m"(vec->w[0]));
+	else if (insn->op == V_STORE_MASK)
+		vec->q[0] = avio_mask_read(insn->reg);
 	else
 		avio_vector_read(insn->reg, vec, insn->reg_size);
 
+	if (insn->flags & AVIO_INSN_MASKED)
+		return avio_mask_store(insn, op, vec);
 	if (insn->op == V_STORE_HIGH)
 		offset = 8;
 	else if (insn->op == V_EXTRACT)
 		offset = (u8)insn->imm * insn->size & (insn->reg_size - 1);
-	op->stored = vec->q[offset / 8] >> offset % 8 * 8;
-	if (op->size < 8)
-		op->stored = zero_extend(op->stored, op->size);
+	op->stored = value_at(vec, offset, op->size);
 	return store_vector(op->addr, &vec->b[offset], op->size);
 }
 
@@ -111,6 +111,16 @@ static int load_scalar(const struct avio_insn *insn, struct avio_regs *regs, uni
 	return 0;
 }
 
+static void load_mask(const struct avio_insn *insn, union vector *first, const union vector *mem)
+{
+	if (insn->op == V_LOAD_MASK) {
+		avio_mask_write(insn->reg, mem->q[0]);
+		return;
+	}
+	avio_vector_read(insn->vvvv, first, insn->reg_size);
+	avio_mask_write(insn->reg, avio_mask_compare(insn, first, mem));
+}
+
 static void broadcast(union vector *vec, unsigned int size, unsigned int bytes)
 {
 	for (; size < 8; size *= 2)
@@ -123,7 +133,7 @@ static void broadcast(union vector *vec, unsigned int size, unsigned int bytes)
 static void run_lanes(const struct avio_insn *insn, union vector *acc, const union vector *mem)
 {
 	const unsigned int lanes = insn->reg_size / LANE_BYTES;
-	const size_t share = insn->op == V_SAME_COUNT ? 0 : insn->size >> lanes / 2;
+	const size_t share = insn->op == V_SAME_COUNT ? 0 : source_bytes(insn) >> lanes / 2;
 
 	for (size_t i = 0; i < lanes; i++)
 		avio_lane_run(insn_key(insn), &acc->b[i * LANE_BYTES], &mem->b[i * share]);
@@ -132,9 +142,14 @@ static void run_lanes(const struct avio_insn *insn, union vector *acc, const uni
 /* Returns how many bytes of @acc are the result. */
 static unsigned int combine(const struct avio_insn *insn, union vector *acc, union vector *mem)
 {
+	const bool quieten = insn->mask && insn->uses_mxcsr;
 	union vector second;
 
 	avio_vector_read(insn->op == V_FMA ? insn->reg : insn->vvvv, acc, insn->reg_size);
+	if (quieten) {
+		avio_mask_quieten(insn, acc);
+		avio_mask_quieten(insn, mem);
+	}
 	switch (insn->op) {
 	case V_LANES:
 	case V_SAME_COUNT:
@@ -152,6 +167,8 @@ static unsigned int combine(const struct avio_insn *insn, union vector *acc, uni
 		break;
 	case V_FMA:
 		avio_vector_read(insn->vvvv, &second, insn->reg_size);
+		if (quieten)
+			avio_mask_quieten(insn, &second);
 		avio_lane_fma(insn, acc, &second, mem);
 		break;
 	default:
@@ -160,32 +177,53 @@ static unsigned int combine(const struct avio_insn *insn, union vector *acc, uni
 	return insn->reg_size;
 }
 
+static int load(const struct avio_insn *insn, struct avio_operand *op, union vector *mem)
+{
+	int err;
+
+	mem->q[0] = 0;
+	mem->q[1] = 0;
+	if (insn->flags & AVIO_INSN_MASKED)
+		return avio_mask_load(insn, op, mem);
+	err = load_vector(op->addr, mem, op->size);
+	if (!err)
+		op->loaded = mem->q[0];
+	return err;
+}
+
 int avio_emulate_vector(const struct avio_insn *insn, struct avio_regs *regs,
 			struct avio_operand *op)
 {
-	union vector acc, mem;
+	union vector acc, mem, *result = &mem;
+	unsigned int bytes = insn->reg_size;
 	int err;
 
+	if (insn->map == MAP_BASE)
+		return avio_emulate_x87(insn, op);
 	if (insn->kind == AVIO_OPERAND_WRITE)
 		return store(insn, op, &acc);
 	/* With every exception masked, arithmetic can only set flags in MXCSR. */
 	if (insn->uses_mxcsr && (read_mxcsr() & MXCSR_MASKS) != MXCSR_MASKS)
 		return -EOPNOTSUPP;
 
-	mem.q[0] = 0;
-	mem.q[1] = 0;
-	err = load_vector(op->addr, &mem, op->size);
+	err = load(insn, op, &mem);
 	if (err)
 		return err;
-	op->loaded = mem.q[0];
+	if (insn->op == V_BROADCAST || insn->broadcast)
+		broadcast(&mem, insn->size, insn->reg_size);
 
+	if (writes_mask(insn)) {
+		load_mask(insn, &acc, &mem);
+		return 0;
+	}
 	if (insn->op < V_LOAD)
 		return load_scalar(insn, regs, &acc, &mem);
-	if (insn->op == V_BROADCAST)
-		broadcast(&mem, insn->size, insn->reg_size);
-	if (insn->op <= V_BROADCAST)
-		write_result(insn, &mem, insn->reg_size);
-	else
-		write_result(insn, &acc, combine(insn, &acc, &mem));
+	if (insn->op > V_BROADCAST) {
+		result = &acc;
+		bytes = combine(insn, &acc, &mem);
+	}
+	if (insn->mask)
+		avio_mask_merge(insn, result);
+	write_result(insn, result, bytes);
 	return 0;
 }

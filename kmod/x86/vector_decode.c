@@ -9,6 +9,8 @@ enum {
 	QUARTER,
 	EIGHTH,
 	BY_W, /* 4, or 8 with W set */
+	KMOV_WQ, /* 2, or 8 with W set */
+	KMOV_BD, /* 1, or 4 with W set */
 	DUP, /* 8 in a 16-byte vector, else the length */
 };
 
@@ -93,6 +95,8 @@ static const struct vector_form map_0f[4][256] = {
 		PACKED_FLOAT(4, E0),
 		[0x52 ... 0x53] = BASE(LANES, FULL, ANY),
 		[0x5a] = BASE(LANES, HALF, ANY | FP | E0),
+		[0x90] = FORM(LOAD_MASK, KMOV_WQ, AVX512BW, X128),
+		[0x91] = FORM(STORE_MASK, KMOV_WQ, AVX512BW, X128),
 	},
 	[PREFIX_66] = {
 		PACKED_FLOAT(8, E1),
@@ -105,6 +109,8 @@ static const struct vector_form map_0f[4][256] = {
 		[0x7c ... 0x7d] = FORM(LANES, FULL, SSE3, ANY | NDS | FP),
 		[0x7e] = BASE(STORE, BY_W, XMM | EW),
 		[0x7f] = BASE(STORE, FULL, MOVA | EW),
+		[0x90] = FORM(LOAD_MASK, KMOV_BD, AVX512BW, X128),
+		[0x91] = FORM(STORE_MASK, KMOV_BD, AVX512BW, X128),
 		[0xc4] = BASE(INSERT, 2, XMM | NDS | W0),		/* pinsrw */
 		[0xd0] = FORM(LANES, FULL, SSE3, ANY | NDS | FP),
 		[0xd1 ... 0xd3] = BASE(SAME_COUNT, 16, INT | NDS),
@@ -225,17 +231,66 @@ static const struct vector_form map_0f3a[256] = {
 	[0x63] = FORM(STRING_INDEX, FULL, SSE42, XMM | UNALIGNED | W0),	/* pcmpistri */
 };
 
+/* In EVEX's encoding the result of a compare is a mask, so the forms above do not apply. */
+#define TO_MASK(op, use) BASE(op##_TO_MASK, FULL, VEX | NDS | (use))
+
+static const struct mask_form {
+	u16 first_key, last_key;
+	struct vector_form form;
+} evex_compares[] = {
+#define KEYS(map, prefix, first, last) \
+	KEY(MAP_##map, PREFIX_##prefix, first), KEY(MAP_##map, PREFIX_##prefix, last)
+	{ KEYS(0F3A, 66, 0x3e, 0x3f), TO_MASK(ORDER, EW) },	/* vpcmpub to vpcmpw */
+	{ KEYS(0F3A, 66, 0x1e, 0x1f), TO_MASK(ORDER, EW) },	/* vpcmpud to vpcmpq */
+	{ KEYS(0F, 66, 0x74, 0x75), TO_MASK(ORDER, EW) },	/* vpcmpeq */
+	{ KEYS(0F, 66, 0x76, 0x76), TO_MASK(ORDER, E0) },
+	{ KEYS(0F38, 66, 0x29, 0x29), TO_MASK(ORDER, E1) },
+	{ KEYS(0F, 66, 0x64, 0x65), TO_MASK(ORDER, EW) },	/* vpcmpgt */
+	{ KEYS(0F, 66, 0x66, 0x66), TO_MASK(ORDER, E0) },
+	{ KEYS(0F38, 66, 0x37, 0x37), TO_MASK(ORDER, E1) },
+	{ KEYS(0F38, 66, 0x26, 0x27), TO_MASK(TEST, EW) },	/* vptestm */
+	{ KEYS(0F38, F3, 0x26, 0x27), TO_MASK(TEST, EW) },	/* vptestnm */
+	{ KEYS(0F, NONE, 0xc2, 0xc2), TO_MASK(COMPARE, FP | E0) },
+	{ KEYS(0F, 66, 0xc2, 0xc2), TO_MASK(COMPARE, FP | E1) },
+	{ KEYS(0F, F3, 0xc2, 0xc2), BASE(COMPARE_TO_MASK, 4, X128 | NDS | FP | E0) },
+	{ KEYS(0F, F2, 0xc2, 0xc2), BASE(COMPARE_TO_MASK, 8, X128 | NDS | FP | E1) },
+};
+
 /* clang-format on */
 
 /* libm and printf look at the rounding mode on most calls. */
 static const struct vector_form ldmxcsr = BASE(LDMXCSR, 4, XMM);
 static const struct vector_form stmxcsr = BASE(STMXCSR, 4, XMM);
 static const struct vector_form fnstcw = BASE(FNSTCW, 2, SSE);
+/* swapcontext() runs both. */
+static const struct vector_form fldenv = BASE(FLDENV, X87_ENVIRONMENT_BYTES, SSE);
+static const struct vector_form fnstenv = BASE(FNSTENV, X87_ENVIRONMENT_BYTES, SSE);
+
+static const struct vector_form *find_x87_form(const struct avio_insn *insn)
+{
+	if (insn->reg == 7)
+		return &fnstcw;
+	if (insn->reg == 6)
+		return &fnstenv;
+	return insn->reg == 4 ? &fldenv : NULL;
+}
+
+static const struct vector_form *find_evex_compare(unsigned int key)
+{
+	for (unsigned int i = 0; i < ARRAY_SIZE(evex_compares); i++)
+		if (key >= evex_compares[i].first_key && key <= evex_compares[i].last_key)
+			return &evex_compares[i].form;
+	return NULL;
+}
 
 static const struct vector_form *find_form(const struct avio_insn *insn)
 {
 	const unsigned int key = insn_key(insn);
+	const struct vector_form *compare =
+		insn->encoding == ENC_EVEX ? find_evex_compare(key) : NULL;
 
+	if (compare)
+		return compare;
 	if (key == KEY(MAP_0F, PREFIX_NONE, 0xae) && (insn->reg == 2 || insn->reg == 3))
 		return insn->reg == 2 ? &ldmxcsr : &stmxcsr;
 	if (insn->map == MAP_0F)
@@ -244,7 +299,7 @@ static const struct vector_form *find_form(const struct avio_insn *insn)
 		return &map_0f38[insn->opcode];
 	if (insn->map == MAP_0F3A && insn->prefix == PREFIX_66)
 		return &map_0f3a[insn->opcode];
-	return key == KEY(MAP_BASE, PREFIX_NONE, 0xd9) && insn->reg == 7 ? &fnstcw : NULL;
+	return key == KEY(MAP_BASE, PREFIX_NONE, 0xd9) ? find_x87_form(insn) : NULL;
 }
 
 static bool vex_exists(const struct avio_insn *insn, unsigned int use)
@@ -284,6 +339,10 @@ static unsigned int memory_size(const struct avio_insn *insn, unsigned int rule)
 		return rule;
 	if (rule == BY_W)
 		return insn->wide ? 8 : 4;
+	if (rule == KMOV_WQ)
+		return insn->wide ? 8 : 2;
+	if (rule == KMOV_BD)
+		return insn->wide ? 4 : 1;
 	if (rule == DUP)
 		return insn->reg_size == 16 ? 8 : insn->reg_size;
 	return insn->reg_size >> (rule - FULL);
@@ -294,7 +353,7 @@ int avio_decode_vector(struct avio_insn *insn, unsigned int seen)
 	const struct vector_form *form = find_form(insn);
 	const bool legacy = insn->encoding == ENC_LEGACY;
 
-	if ((seen & (SEEN_MEMORY | SEEN_LOCK | SEEN_EVEX_EXTRAS)) != SEEN_MEMORY || !form ||
+	if ((seen & (SEEN_MEMORY | SEEN_LOCK)) != SEEN_MEMORY || !form ||
 	    !form_exists(insn, form, seen))
 		return -EOPNOTSUPP;
 
@@ -305,6 +364,10 @@ int avio_decode_vector(struct avio_insn *insn, unsigned int seen)
 	insn->uses_mxcsr = form->use & FP;
 	if ((form->use & ALIGNED) || (legacy && insn->size == 16 && !(form->use & UNALIGNED)))
 		insn->align_mask = insn->size - 1;
+	if ((writes_mask(insn) || insn->op == V_STORE_MASK) && insn->reg >= NR_MASK_REGISTERS)
+		return -EOPNOTSUPP;
+	if (insn->encoding == ENC_EVEX && !avio_decode_masking(insn))
+		return -EOPNOTSUPP;
 	if (insn->encoding == ENC_EVEX && (seen & SEEN_DISP8))
 		insn->disp *= insn->size;
 	/* From here on, vvvv is the first source in every encoding. */

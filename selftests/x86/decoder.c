@@ -12,12 +12,16 @@
 struct tally {
 	unsigned long all, bad_lengths;
 	unsigned long memory, accepted, disputed, accepted_short;
+	unsigned long evex, evex_accepted, environments, environments_accepted;
 	unsigned long looked_back, found, mistaken;
 };
 
 static void check_operands(struct tally *tally, const struct oracle *oracle, const u8 *code)
 {
 	const size_t len = oracle->insn.length;
+	const bool evex = oracle->insn.encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX;
+	const bool environment = oracle->insn.mnemonic == ZYDIS_MNEMONIC_FNSTENV ||
+				 oracle->insn.mnemonic == ZYDIS_MNEMONIC_FLDENV;
 	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
 	struct avio_regs regs = { .ip = (u64)code, .segment_base = 1ULL << 44 };
 	struct avio_insn insn;
@@ -25,10 +29,14 @@ static void check_operands(struct tally *tally, const struct oracle *oracle, con
 	int nr;
 
 	tally->memory += oracle_accesses_memory(oracle);
+	tally->evex += evex && oracle_accesses_memory(oracle);
+	tally->environments += environment;
 	tally->accepted_short += !avio_decode(&insn, code, len - 1);
 	if (avio_decode(&insn, code, len))
 		return;
 	tally->accepted++;
+	tally->evex_accepted += evex;
+	tally->environments_accepted += environment;
 	/* Some nudge of the registers aligns any operand that has one. */
 	for (int nudge = 0; nudge < 64; nudge++) {
 		for (int i = 0; i < 16; i++)
@@ -105,7 +113,7 @@ static void diag_share(const char *what, unsigned long part, unsigned long whole
 	ktap_diag("%s: %lu of %lu, %lu.%03lu%%", what, part, whole, share / 1000, share % 1000);
 }
 
-static void check_library(const char *name, unsigned int min_percent)
+static struct tally check_library(const char *name, unsigned int min_percent)
 {
 	const u8 *file = map_library(name);
 	const Elf64_Ehdr *header = (const void *)file;
@@ -126,13 +134,20 @@ static void check_library(const char *name, unsigned int min_percent)
 	diag_share("found", t.found, t.looked_back);
 	ktap_check(t.mistaken * 1000 <= t.looked_back, "%s: and mistakes under 0.1%%", name);
 	diag_share("mistaken", t.mistaken, t.looked_back);
+	return t;
 }
 
 int main(void)
 {
-	/* libc and libm hold code for CPUs that this one may not be, and libm has x87 code. */
-	check_library("libc.so.6", 95);
+	const struct tally libc = check_library("libc.so.6", 99);
+
+	ktap_check(libc.evex > 1000 && libc.evex_accepted == libc.evex,
+		   "libc.so.6: every EVEX instruction with a memory operand is accepted");
+	diag_share("accepted", libc.evex_accepted, libc.evex);
+	ktap_check(libc.environments && libc.environments_accepted == libc.environments,
+		   "libc.so.6: so is every fnstenv and fldenv");
 	check_library("libstdc++.so.6", 99);
+	/* It has x87 arithmetic. */
 	check_library("libm.so.6", 70);
 	return ktap_done();
 }

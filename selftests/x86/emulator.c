@@ -2,8 +2,11 @@
 /*
  * The emulator against the real CPU. The forms come from sweeping the encoding
  * space through the decoder, so a form cannot be accepted and go untested.
+ * The checks of masks are made, and counted, only on a CPU with AVX-512.
  * Usage: emulator [SEED]
  */
+#include <sys/mman.h>
+
 #include "../lib/ktap.h"
 #include "generate.h"
 #include "memory.h"
@@ -12,20 +15,35 @@
 /* Enough that even the form that declines most draws completes some. */
 #define MAX_DRAWS_PER_RUN 2000
 
-enum { FAULT, RESULT, OPERANDS, VALUES, ROLLBACK, AFTER, NEEDLESS, UNTESTED, NR_CHECKS };
+enum {
+	FAULT,
+	RESULT,
+	OPERANDS,
+	VALUES,
+	SELECTED,
+	NARROWED,
+	ROLLBACK,
+	AFTER,
+	NEEDLESS,
+	UNTESTED,
+	NR_CHECKS
+};
 
 static const char *const check_names[NR_CHECKS] = {
 	[FAULT] = "whatever the CPU faults on is declined",
 	[RESULT] = "registers, flags and memory are as the CPU leaves them",
 	[OPERANDS] = "the operands are Zydis's, and nothing else is touched",
 	[VALUES] = "the values loaded and stored are reported",
+	[SELECTED] = "under a mask, a page is touched exactly if the CPU faults on it",
+	[NARROWED] = "a masked operand is reported as the runs of bytes that were touched",
 	[ROLLBACK] = "a fault or a refusal changes nothing",
 	[AFTER] = "the operand is found again from the registers that were left",
 	[NEEDLESS] = "nothing that the CPU completes is refused without a reason",
 	[UNTESTED] = "every accepted form has been compared",
 };
 
-static unsigned long failures[NR_CHECKS], nr_forms, nr_compared, nr_refused;
+static unsigned long failures[NR_CHECKS], nr_forms, nr_compared, nr_refused, nr_masked,
+	nr_suppressed;
 /* The emulator works on a copy of NATIVE_DATA. */
 static u8 shadow[NATIVE_DATA_BYTES] __attribute__((aligned(64)));
 
@@ -54,6 +72,11 @@ static void start(struct run *run, const struct trial *trial)
 	run->vectors = trial->vectors;
 }
 
+static bool is_masked(const struct trial *trial)
+{
+	return trial->insn.flags & AVIO_INSN_MASKED;
+}
+
 static u64 first_bytes(const struct avio_operand *op)
 {
 	u64 value = 0;
@@ -62,9 +85,32 @@ static u64 first_bytes(const struct avio_operand *op)
 	return value;
 }
 
+static void check_narrowed(const struct trial *trial, const struct avio_operand *whole,
+			   const struct avio_operand *foreseen, struct avio_operand run)
+{
+	const u64 touched = test_memory.touched;
+	u64 reported = 0;
+
+	check(foreseen->addr == run.addr && foreseen->size == run.size &&
+		      foreseen->later == run.later && (run.kind == AVIO_OPERAND_READ || !run.later),
+	      NARROWED, trial);
+	do {
+		const u64 bytes = ~0ULL >> (64 - run.size) << (run.addr - whole->addr);
+
+		/* In order, and with a hole before each. */
+		check((bytes & -bytes) >> 1 >= reported, NARROWED, trial);
+		check(run.kind != AVIO_OPERAND_READ || run.loaded == first_bytes(&run), VALUES,
+		      trial);
+		reported |= bytes;
+	} while (avio_operand_next(&run));
+	check(reported == touched, NARROWED, trial);
+}
+
 static int step(struct run *run, const struct trial *trial, unsigned int fault_in)
 {
+	static struct avio_operand whole[AVIO_INSN_MAX_OPERANDS];
 	u64 before[AVIO_INSN_MAX_OPERANDS] = { 0 };
+	struct avio_operand foreseen;
 	int err;
 
 	run->nr = avio_operands(&trial->insn, &run->regs, run->ops);
@@ -72,15 +118,24 @@ static int step(struct run *run, const struct trial *trial, unsigned int fault_i
 		return -ERANGE;
 	for (int i = 0; i < run->nr; i++)
 		before[i] = first_bytes(&run->ops[i]);
+	memcpy(whole, run->ops, sizeof(whole));
+	foreseen = whole[0];
 	test_memory = (struct test_memory){ .offset = (u64)shadow - NATIVE_DATA,
 					    .fault_in = fault_in,
-					    .allowed = run->ops,
+					    .allowed = whole,
+					    .in_parts = is_masked(trial),
 					    .nr_allowed = run->nr };
 	native_load_vectors(&run->vectors);
+	if (is_masked(trial))
+		avio_operand_narrow(&trial->insn, &foreseen);
 	err = avio_emulate(&trial->insn, &run->regs, run->ops);
 	native_save_vectors(&run->vectors);
 
 	check(!test_memory.strays, OPERANDS, trial);
+	if (!err && is_masked(trial)) {
+		check_narrowed(trial, whole, &foreseen, run->ops[0]);
+		before[0] = first_bytes(run->ops);
+	}
 	for (int i = 0; !err && i < run->nr; i++) {
 		const struct avio_operand *op = &run->ops[i];
 
@@ -116,10 +171,10 @@ static void check_after(const struct run *run, const struct trial *trial)
 	int err;
 
 	/* Of a chunk, only the last element is found. */
-	if (last->size != trial->insn.size)
+	if (last->size != trial->insn.size && !is_masked(trial))
 		return;
 	err = avio_operand_after(&trial->insn, &run->regs, last->addr, 1, &op);
-	if (trial->insn.flags & AVIO_INSN_BRANCH)
+	if (trial->insn.flags & (AVIO_INSN_BRANCH | AVIO_INSN_MASKED))
 		check(err == -EOPNOTSUPP, AFTER, trial);
 	else
 		check(!err && op.addr == last->addr && op.size == last->size &&
@@ -127,10 +182,55 @@ static void check_after(const struct run *run, const struct trial *trial)
 		      AFTER, trial);
 }
 
-static bool may_refuse(const struct trial *trial, const struct oracle *oracle)
+/* Takes one of the two pages away from the CPU, after the emulator has run with both. */
+static void check_selected(const struct trial *trial, const struct avio_operand *whole)
+{
+	const u64 page = NATIVE_DATA + 4096 * generate_below(2);
+	bool touched = false, overlaps = false, faults;
+	struct run native;
+
+	for (unsigned int i = 0; i < whole->size; i++) {
+		overlaps |= whole->addr + i - page < 4096;
+		touched |= whole->addr + i - page < 4096 && (test_memory.touched & BIT(i));
+	}
+	if (!overlaps)
+		return;
+	start(&native, trial);
+	mprotect((void *)page, 4096, PROT_NONE);
+	faults = native_run(trial->code, trial->insn.len, &native.regs, &native.vectors);
+	mprotect((void *)page, 4096, PROT_READ | PROT_WRITE);
+	check(faults == touched, SELECTED, trial);
+	nr_suppressed += !faults;
+}
+
+/* An empty mask, or a store with holes. */
+static bool may_refuse_mask(const struct trial *trial)
+{
+	struct vector_state vectors = trial->vectors;
+	const u64 mask = *native_mask(&vectors, trial->insn.mask);
+	unsigned int runs = 0;
+
+	for (unsigned int i = 0; i < trial->insn.nr_elements; i++)
+		runs += (mask & ~(mask << 1)) >> i & 1;
+	return !runs || (runs > 1 && trial->insn.kind == AVIO_OPERAND_WRITE);
+}
+
+static bool is_pending(u16 x87_status)
+{
+	return x87_status & 0x80;
+}
+
+static bool may_refuse(const struct trial *trial, const struct oracle *oracle,
+		       const struct avio_operand *op)
 {
 	const ZydisMnemonic name = oracle->insn.mnemonic;
 
+	if (name == ZYDIS_MNEMONIC_FNSTENV)
+		return is_pending(trial->vectors.x87_status);
+	if (name == ZYDIS_MNEMONIC_FLDENV)
+		return is_pending(first_bytes(op) >> 32);
+	if (is_masked(trial) && may_refuse_mask(trial))
+		return true;
 	/* Some CPUs have more bits in MXCSR than all have. */
 	return name == ZYDIS_MNEMONIC_LDMXCSR || name == ZYDIS_MNEMONIC_VLDMXCSR ||
 	       name == ZYDIS_MNEMONIC_POPFQ || name == ZYDIS_MNEMONIC_PCMPISTRI ||
@@ -161,8 +261,9 @@ static bool compare(const struct trial *trial)
 		err = step(&emulated, trial, 0);
 	if (err == -EOPNOTSUPP) {
 		nr_refused++;
-		check(may_refuse(trial, &oracle) || native_run(trial->code, trial->insn.len,
-							       &native.regs, &native.vectors),
+		check(may_refuse(trial, &oracle, emulated.ops) ||
+			      native_run(trial->code, trial->insn.len, &native.regs,
+					 &native.vectors),
 		      NEEDLESS, trial);
 	}
 	if (err)
@@ -181,6 +282,10 @@ static bool compare(const struct trial *trial)
 	native.nr = avio_operands(&trial->insn, &trial->regs, native.ops);
 	check(!oracle_dispute(&oracle, &trial->insn, &trial->regs, native.ops, native.nr), OPERANDS,
 	      trial);
+	if (is_masked(trial)) {
+		nr_masked++;
+		check_selected(trial, native.ops);
+	}
 	return true;
 }
 
@@ -203,30 +308,33 @@ int main(int argc, char **argv)
 {
 	const unsigned int runs = getenv("AVIO_LONG") ? 200 : 12;
 	const u64 seed = argc > 1 ? strtoull(argv[1], NULL, 0) : 1;
+	const bool has_masks = avio_cpu_has(CPU_AVX512F);
 	static struct trial trial;
 
 	native_init();
 	generate_seed(seed);
 	native_save_vectors(&trial.vectors);
-	trial.vectors.present = avio_cpu_has(CPU_AVX512F) ? 0xe7 : 0x7;
+	trial.vectors.present = has_masks ? 0xe7 : 0x7;
 
-	for (u32 n = 0; n < 3 << 18; n++) {
-		const struct form form = { .reg = n & 7,
-					   .variant = n >> 3 & 3,
-					   .wide = n >> 5 & 1,
-					   .prefix = n >> 6 & 3,
-					   .opcode = n >> 8,
-					   .map = n >> 16 & 3,
-					   .encoding = n >> 18 };
+	for (u32 n = 0; n < (ENC_EVEX + 1) * NR_FORMS_PER_ENCODING; n++) {
+		struct form form;
 
-		if (form.encoding != ENC_VEX || form.variant < 2)
+		if (generate_form(&form, n))
 			test_form(&form, &trial, runs);
 	}
 
 	for (int i = 0; i < NR_CHECKS; i++)
-		ktap_eq(failures[i], 0, "%s", check_names[i]);
-	ktap_check(nr_forms > 10000 && nr_refused, "the sweep finds forms, and refusals");
+		if (has_masks || (i != SELECTED && i != NARROWED))
+			ktap_eq(failures[i], 0, "%s", check_names[i]);
+	ktap_check(nr_forms > 10000 && nr_refused, "the sweep finds forms and refusals");
+	if (has_masks)
+		ktap_check(nr_suppressed, "and faults that a mask suppresses");
 	ktap_diag("seed %llu: %lu encodings, %lu runs compared, %lu refused", seed, nr_forms,
 		  nr_compared, nr_refused);
+	if (has_masks)
+		ktap_diag("%lu runs were masked, and %lu suppressed a fault", nr_masked,
+			  nr_suppressed);
+	else
+		ktap_diag("this CPU has no AVX-512; make check-bochs compares those forms");
 	return ktap_done();
 }

@@ -7,6 +7,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "../../kmod/x86/vector.h"
 #include "oracle.h"
 
 #define MXCSR_DEFAULT 0x1f80
@@ -21,7 +22,14 @@ static struct input {
 
 static struct avio_operand declared[AVIO_INSN_MAX_OPERANDS];
 static int nr_declared;
-static bool written;
+static bool masked, written;
+
+static bool covers(const struct avio_operand *op, u64 addr, unsigned int size)
+{
+	if (masked)
+		return addr >= op->addr && addr + size <= op->addr + op->size;
+	return addr == op->addr && size == op->size;
+}
 
 static int begin_access(u64 addr, unsigned int size, u8 kind)
 {
@@ -29,8 +37,8 @@ static int begin_access(u64 addr, unsigned int size, u8 kind)
 	bool is_declared = false;
 
 	for (int i = 0; i < nr_declared; i++)
-		is_declared |= declared[i].addr == addr && declared[i].size == size &&
-			       (declared[i].kind & kind) == kind;
+		is_declared |=
+			covers(&declared[i], addr, size) && (declared[i].kind & kind) == kind;
 	assert(is_declared && size && size <= AVIO_OPERAND_MAX_BYTES);
 	assert(addr < USER_ADDRESS_END && addr + size <= USER_ADDRESS_END);
 	input.faults >>= 1;
@@ -87,9 +95,14 @@ static void emulate(const struct avio_insn *insn)
 
 	memcpy(ops, declared, sizeof(ops));
 	written = false;
+	masked = insn->flags & AVIO_INSN_MASKED;
+	if (insn->mask)
+		avio_mask_write(insn->mask, input.regs.gpr[15]);
 	set_mxcsr(MXCSR_DEFAULT ^ input.mxcsr_changes);
 	err = avio_emulate(insn, &regs, ops);
 	set_mxcsr(MXCSR_DEFAULT);
+	/* fwait raises any x87 exception that the emulator has left pending. */
+	asm volatile("fwait; fninit");
 
 	assert(!err || err == -EFAULT || err == -EOPNOTSUPP);
 	assert(!err || (!written && memcmp(&regs, &input.regs, sizeof(regs)) == 0));

@@ -3,6 +3,21 @@
 
 static u64 state;
 
+bool generate_form(struct form *form, u32 n)
+{
+	const u8 encoding = n / NR_FORMS_PER_ENCODING;
+
+	*form = (struct form){ .reg = encoding == ENC_EVEX ? 0 : n & 7,
+			       .extras = encoding == ENC_EVEX ? n & 7 : 0,
+			       .variant = n >> 3 & 3,
+			       .wide = n >> 5 & 1,
+			       .prefix = n >> 6 & 3,
+			       .opcode = n >> 8,
+			       .map = n >> 16 & 3,
+			       .encoding = encoding };
+	return encoding != ENC_VEX || form->variant < 2;
+}
+
 void generate_seed(u64 seed)
 {
 	state = seed;
@@ -61,7 +76,8 @@ static u64 draw_value(void)
 }
 
 /* @rex holds R, X and B, then EVEX's R'. Returns where ModRM goes. */
-static u8 *put_opcode(const struct form *form, u8 *at, unsigned int rex, unsigned int vvvv)
+static u8 *put_opcode(const struct form *form, u8 *at, unsigned int rex, unsigned int vvvv,
+		      unsigned int mask)
 {
 	static const u8 prefixes[] = { 0, 0x66, 0xf3, 0xf2 };
 	const u8 tail = form->wide << 7 | (~vvvv & 15) << 3 | form->prefix;
@@ -70,7 +86,9 @@ static u8 *put_opcode(const struct form *form, u8 *at, unsigned int rex, unsigne
 		*at++ = 0x62;
 		*at++ = (~rex & 7) << 5 | (~rex & 8) << 1 | form->map;
 		*at++ = tail | 4;
-		*at++ = form->variant << 5 | (~vvvv & 16) >> 1;
+		*at++ = (form->extras & EXTRA_ZEROING ? 0x80 : 0) | form->variant << 5 |
+			(form->extras & EXTRA_BROADCAST ? 0x10 : 0) | (~vvvv & 16) >> 1 |
+			(form->extras & EXTRA_MASK ? mask : 0);
 	} else if (form->encoding == ENC_VEX && form->map == MAP_0F && !form->wide && !(rex & 3)) {
 		*at++ = 0xc5;
 		*at++ = (~rex & 4) << 5 | tail | form->variant << 2;
@@ -99,7 +117,7 @@ static u8 *put_opcode(const struct form *form, u8 *at, unsigned int rex, unsigne
 void generate_plain(const struct form *form, u8 *code)
 {
 	memset(code, 0, AVIO_INSN_MAX_LEN);
-	*put_opcode(form, code, 0, 0) = form->reg << 3;
+	*put_opcode(form, code, 0, 0, 1) = form->reg << 3;
 }
 
 /* Returns where ModRM is. */
@@ -112,8 +130,10 @@ static u8 *draw_code(const struct form *form, u8 *code, size_t size)
 		code[i] = draw();
 	while (one_in(6))
 		*at++ = extras[generate_below(sizeof(extras))];
-	modrm = put_opcode(form, at, one_in(3) ? 0 : draw() & 15, one_in(2) ? 0 : draw() & 31);
-	*modrm = (*modrm & 0xc7) | form->reg << 3;
+	modrm = put_opcode(form, at, one_in(3) ? 0 : draw() & 15, one_in(2) ? 0 : draw() & 31,
+			   1 + generate_below(7));
+	if (form->encoding != ENC_EVEX)
+		*modrm = (*modrm & 0xc7) | form->reg << 3;
 	/* This reaches the reserved bits, which no form sets. */
 	if (one_in(8))
 		code[generate_below(modrm - code)] ^= BIT(draw() & 7);
@@ -149,13 +169,33 @@ static void draw_registers(struct trial *trial)
 		regs->gpr[insn->source] = NATIVE_TARGET;
 }
 
-static void draw_vectors(struct vector_state *vectors)
+/* One run of bits, as the tail of a loop has. */
+static u64 draw_run(unsigned int nr_bits)
+{
+	const unsigned int first = one_in(2) ? 0 : generate_below(nr_bits);
+
+	return ~0ULL >> (63 - generate_below(nr_bits - first)) << first;
+}
+
+/* As the CPU keeps it: the summary and busy bits say whether an exception is pending. */
+static void draw_x87_words(u16 *control, u16 *status)
+{
+	*control = 0x340 | (draw() & 0xc3f);
+	*status = draw() & (one_in(8) ? 0x7f7f : 0x7f40 | (*control & 0x3f));
+	if (*status & ~*control & 0x3f)
+		*status |= 0x8080;
+}
+
+static void draw_vectors(struct vector_state *vectors, const struct avio_insn *insn)
 {
 	u64 *word;
 
 	for (unsigned int i = 0; (word = native_vector_word(vectors, i)); i++)
 		*word = draw_value();
-	vectors->x87_control = 0x37f | (draw() & 0xc00);
+	if (insn->mask && one_in(2))
+		*native_mask(vectors, insn->mask) = draw_run(insn->nr_elements);
+	draw_x87_words(&vectors->x87_control, &vectors->x87_status);
+	vectors->x87_tags = draw();
 	vectors->mxcsr = (draw() & (one_in(4) ? 0xffff : 0xffc0)) | (one_in(16) ? 0 : 0x1f80);
 }
 
@@ -186,12 +226,26 @@ static void aim(struct trial *trial, u8 *modrm)
 	loose.flags &= ~AVIO_INSN_LOCKED;
 	avio_operands(&loose, &trial->regs, ops);
 	delta = draw_address() - ops[loose.layout == LAYOUT_POP_MEM].addr;
+	/* Across the boundary, where a mask decides whether the instruction faults. */
+	if (loose.mask && one_in(2))
+		delta = NATIVE_DATA + 4096 - generate_below(loose.size) - ops[0].addr;
 	if (loose.base < REG_IP)
 		trial->regs.gpr[loose.base] += delta;
 	else if (absolute)
 		add_to_code(modrm, delta, 8);
 	else
 		add_to_code(modrm + 1 + (loose.base == REG_NONE), delta, 4);
+}
+
+/* A context switch may lose the selectors and the opcode, so they are left out. */
+static void draw_x87_environment(u64 *words)
+{
+	u16 control, status;
+
+	draw_x87_words(&control, &status);
+	words[0] = (u64)status << 32 | control;
+	words[2] &= ~0ULL << 32;
+	words[3] = 0;
 }
 
 static void fill_operand(struct trial *trial, const struct avio_operand *op)
@@ -202,7 +256,9 @@ static void fill_operand(struct trial *trial, const struct avio_operand *op)
 	for (int i = 0; 8 * i < op->size; i++)
 		words[i] = draw_value();
 	if (insn->flags & AVIO_INSN_VECTOR) {
-		if (one_in(4))
+		if (insn->map == MAP_BASE)
+			draw_x87_environment(words);
+		else if (one_in(4))
 			memcpy(words, trial->vectors.xmm[insn->vvvv & 15], 16);
 		else if (insn->opcode == 0xae && insn->map == MAP_0F && one_in(2))
 			words[0] &= 0xffff;
@@ -246,7 +302,7 @@ bool generate_trial(const struct form *form, struct trial *trial)
 	if (!generate_in_bounds(ops, nr))
 		return false;
 	if (trial->insn.flags & AVIO_INSN_VECTOR)
-		draw_vectors(&trial->vectors);
+		draw_vectors(&trial->vectors, &trial->insn);
 	for (int i = 0; i < nr; i++)
 		fill_operand(trial, &ops[i]);
 	return true;

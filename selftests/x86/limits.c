@@ -13,6 +13,10 @@
 #define ONE 0x3ff0000000000000ULL
 #define MXCSR_DEFAULT 0x1f80
 #define MXCSR_ZERO_DIVIDE_MASK 0x200
+#define X87_DEFAULT 0x37fULL
+#define X87_ZERO_DIVIDE 0x4ULL /* its flag, and its mask */
+#define X87_UNMASKED (X87_DEFAULT & ~X87_ZERO_DIVIDE)
+#define X87_FLAGGED (X87_ZERO_DIVIDE << 32) /* in the first word of an environment */
 
 #define DIV "\x48\xf7\x33" /* divq (%rbx) */
 #define IDIV "\x48\xf7\x3b" /* idivq (%rbx) */
@@ -27,6 +31,8 @@
 #define LOAD_FS "\x64" LOAD
 #define JMP "\xff\x23" /* jmp *(%rbx) */
 #define CALL "\xff\x13" /* call *(%rbx) */
+#define FNSTENV "\xd9\x33" /* fnstenv (%rbx) */
+#define FLDENV "\xd9\x23" /* fldenv (%rbx) */
 #define RET "\xc3"
 #define POPF "\x9d"
 
@@ -37,6 +43,7 @@ static const struct limit {
 	const char *name, *code;
 	struct state {
 		u64 mem, rax, rdx, offset, flags;
+		u64 x87; /* if set, the first word of the x87 environment */
 		u32 unmasked;
 	} declined, accepted;
 } limits[] = {
@@ -52,6 +59,18 @@ static const struct limit {
 	  { .mem = 0xff, .rax = 0xff81 } },
 	{ "an unmasked SSE exception", DIVSD, { .unmasked = MXCSR_ZERO_DIVIDE_MASK }, { 0 } },
 	{ "a reserved bit of MXCSR", LDMXCSR, { .mem = 1U << 31 }, { .mem = MXCSR_DEFAULT } },
+	{ "fldenv with an x87 exception pending",
+	  FLDENV,
+	  { .mem = X87_DEFAULT, .x87 = X87_UNMASKED | X87_FLAGGED },
+	  { .mem = X87_DEFAULT, .x87 = X87_DEFAULT | X87_FLAGGED } },
+	{ "fldenv of a pending exception",
+	  FLDENV,
+	  { .mem = X87_UNMASKED | X87_FLAGGED },
+	  { .mem = X87_UNMASKED } },
+	{ "fnstenv with one pending",
+	  FNSTENV,
+	  { .x87 = X87_UNMASKED | X87_FLAGGED },
+	  { .x87 = X87_UNMASKED } },
 	{ "a misaligned movaps", MOVAPS, { .offset = 8 }, { .offset = 16 } },
 	{ "a misaligned cmpxchg16b", CMPXCHG16B, { .offset = 8 }, { .offset = 16 } },
 	{ "a split lock", LOCK_INC, { .offset = 57 }, { .offset = 55 } },
@@ -88,12 +107,15 @@ static int emulate_from(const char *code, const struct state *state)
 		.gpr = { [RAX] = state->rax, [RDX] = state->rdx, [RBX] = addr, [RSP] = addr },
 		.flags = state->flags,
 	};
+	const u64 environment[4] = { state->x87 ?: X87_DEFAULT, 0xffff /* every register empty */ };
 	int err;
 
 	memcpy((void *)addr, &state->mem, sizeof(state->mem));
 	set_mxcsr(MXCSR_DEFAULT & ~state->unmasked);
 	asm volatile("movq %0, %%xmm0" : : "r"(ONE));
+	asm volatile("fldenv %0" : : "m"(environment));
 	err = emulate(code, &regs);
+	asm volatile("fninit");
 	set_mxcsr(MXCSR_DEFAULT);
 	return err;
 }

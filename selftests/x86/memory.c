@@ -9,7 +9,14 @@ static bool is_allowed(u64 addr, unsigned int size, u8 kind)
 	for (int i = 0; i < test_memory.nr_allowed; i++) {
 		const struct avio_operand *op = &test_memory.allowed[i];
 
-		if (op->addr == addr && op->size == size && (op->kind & kind) == kind)
+		if ((op->kind & kind) != kind)
+			continue;
+		if (test_memory.in_parts && size && addr >= op->addr &&
+		    addr + size <= op->addr + op->size) {
+			test_memory.touched |= ~0ULL >> (64 - size) << (addr - op->addr);
+			return true;
+		}
+		if (op->addr == addr && op->size == size)
 			return true;
 	}
 	test_memory.strays++;

@@ -13,6 +13,8 @@ struct test_memory {
 	const struct avio_operand *allowed;
 	int nr_allowed;
 	unsigned int strays;
+	bool in_parts; /* any part of an operand is allowed, and noted in touched */
+	u64 touched; /* a bit for each byte */
 };
 
 extern struct test_memory test_memory;

@@ -12,9 +12,10 @@
 
 /* x87, SSE, AVX and the three parts of AVX-512. */
 #define COMPONENTS 0xe7
+#define MASK_COMPONENT 5
 
 static u16 word_offsets[sizeof(struct vector_state) / 8];
-static unsigned int nr_words;
+static unsigned int nr_words, masks_offset;
 static sigjmp_buf on_fault;
 
 /* The assembly below shares these. */
@@ -105,12 +106,19 @@ void native_init(void)
 		__cpuid_count(0xd, component, size, offset, ecx, edx);
 		if (enabled & COMPONENTS & BIT(component))
 			add_words(offset, size);
+		if (component == MASK_COMPONENT)
+			masks_offset = offset;
 	}
 }
 
 u64 *native_vector_word(struct vector_state *state, unsigned int n)
 {
 	return n < nr_words ? (u64 *)((u8 *)state + word_offsets[n]) : NULL;
+}
+
+u64 *native_mask(struct vector_state *state, unsigned int reg)
+{
+	return (u64 *)((u8 *)state + masks_offset) + reg;
 }
 
 void native_load_vectors(const struct vector_state *state)

@@ -14,8 +14,8 @@
 
 /* In XSAVE's layout. */
 struct vector_state {
-	u16 x87_control;
-	u8 x87_status[22];
+	u16 x87_control, x87_status;
+	u8 x87_tags, x87_pointers[19];
 	u32 mxcsr, mxcsr_mask;
 	u8 x87[128];
 	u64 xmm[16][2];
@@ -27,6 +27,7 @@ struct vector_state {
 void native_init(void);
 /* The 64-bit words of @state that are register contents, one at a time; NULL after the last. */
 u64 *native_vector_word(struct vector_state *state, unsigned int n);
+u64 *native_mask(struct vector_state *state, unsigned int reg);
 void native_load_vectors(const struct vector_state *state);
 void native_save_vectors(struct vector_state *state);
 /* Returns 0, or the signal that the instruction raised. */
