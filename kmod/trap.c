@@ -213,14 +213,39 @@ static __always_inline void detect(struct trap *trap, const struct avio_operand 
 		trap->lost_history = true;
 }
 
+/* Each run of bytes that the mask selects is an access, and the holes between them are not. */
+static noinline void detect_masked(struct trap *trap)
+{
+	struct avio_operand run = trap->ops[0];
+	const bool pending = trap->seen.flags & AVIO_ACCESS_PENDING;
+	bool more = !pending || !avio_operand_narrow(trap->insn, &run);
+
+	while (more) {
+		detect(trap, &run);
+		pagefault_disable();
+		more = avio_operand_next(&run);
+		pagefault_enable();
+	}
+	/* cut_if_missed() must see the page of the last run too. */
+	if (!pending)
+		trap->ops[0].size = last_byte(&run) + 1 - trap->ops[0].addr;
+}
+
+static __always_inline void detect_operands(struct trap *trap)
+{
+	if (unlikely(trap->insn->flags & AVIO_INSN_MASKED))
+		return detect_masked(trap);
+	for (int i = 0; i < trap->nr_ops; i++)
+		detect(trap, &trap->ops[i]);
+}
+
 /* Would the instruction complete a finding that the client wants to stop at? */
 static noinline enum outcome check_stop(struct trap *trap)
 {
 	if (atomic_read(&trap->proc->nr_halting))
 		return WAIT;
 	trap->seen.flags |= AVIO_ACCESS_PENDING;
-	for (int i = 0; i < trap->nr_ops; i++)
-		detect(trap, &trap->ops[i]);
+	detect_operands(trap);
 	trap->seen.flags &= ~AVIO_ACCESS_PENDING;
 	if (!trap->seen.visible_finding)
 		return DONE;
@@ -290,8 +315,8 @@ static __always_inline enum outcome emulate_locked(struct trap *trap)
 	for (unsigned int i = 0; i < trap->nr_pages; i++)
 		if (trap->pages[i]->armed)
 			avio_page_used(trap->proc, trap->pages[i], trap->seen.thread);
-	for (int i = 0; i < trap->nr_ops && !trap->turn; i++)
-		detect(trap, &trap->ops[i]);
+	if (!trap->turn)
+		detect_operands(trap);
 	/* Only now, so that stacks are taken as they were before the instruction. */
 	avio_regs_store(trap->frame, &trap->regs);
 	return DONE;
