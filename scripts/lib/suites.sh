@@ -59,7 +59,7 @@ newer_tree()
 
 fetch_newer_tree()
 {
-	use_newer_suite
+	use_newer_suite ''
 	unpack_with_dependencies . "${newer_packages[@]}"
 	rm -rf apt
 }
