@@ -44,6 +44,7 @@ static const char *const check_names[NR_CHECKS] = {
 
 static unsigned long failures[NR_CHECKS], nr_forms, nr_compared, nr_refused, nr_masked,
 	nr_suppressed;
+static bool on_bochs;
 /* The emulator works on a copy of NATIVE_DATA. */
 static u8 shadow[NATIVE_DATA_BYTES] __attribute__((aligned(64)));
 
@@ -238,6 +239,27 @@ static bool may_refuse(const struct trial *trial, const struct oracle *oracle,
 	       (trial->insn.uses_mxcsr && (trial->vectors.mxcsr & 0x1f80) != 0x1f80);
 }
 
+/* Where Bochs 3.0 departs from the manuals. Such a draw is replaced by another. */
+static bool bochs_errs(const struct trial *trial, const struct oracle *oracle)
+{
+	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
+
+	/* It doubles this compressed displacement. */
+	if (oracle->insn.mnemonic == ZYDIS_MNEMONIC_VPINSRB)
+		return trial->insn.encoding == ENC_EVEX && oracle->insn.raw.disp.size == 8;
+	/* It copies byte by byte, which shows when an element overlaps its own copy. */
+	return trial->insn.layout == LAYOUT_STRING && trial->insn.op == OP_MOVS &&
+	       avio_operands(&trial->insn, &trial->regs, ops) == 2 &&
+	       ops[1].addr - ops[0].addr - 1 < trial->insn.size - 1U;
+}
+
+/* It reads all of a broadcast group of elements, if the mask selects any of them. */
+static bool bochs_ignores_mask(const struct trial *trial, const struct oracle *oracle)
+{
+	return oracle->insn.meta.category == ZYDIS_CATEGORY_BROADCAST &&
+	       trial->insn.size > trial->insn.unit;
+}
+
 /* Returns true if both the emulator and the CPU completed the instruction. */
 static bool compare(const struct trial *trial)
 {
@@ -249,6 +271,8 @@ static bool compare(const struct trial *trial)
 		check(false, FAULT, trial);
 		return false;
 	}
+	if (on_bochs && bochs_errs(trial, &oracle))
+		return false;
 	memcpy(shadow, (void *)NATIVE_DATA, sizeof(shadow));
 	start(&emulated, trial);
 	start(&native, trial);
@@ -284,7 +308,8 @@ static bool compare(const struct trial *trial)
 	      trial);
 	if (is_masked(trial)) {
 		nr_masked++;
-		check_selected(trial, native.ops);
+		if (!on_bochs || !bochs_ignores_mask(trial, &oracle))
+			check_selected(trial, native.ops);
 	}
 	return true;
 }
@@ -311,6 +336,9 @@ int main(int argc, char **argv)
 	const bool has_masks = avio_cpu_has(CPU_AVX512F);
 	static struct trial trial;
 
+	on_bochs = getenv("AVIO_BOCHS");
+	if (on_bochs && !has_masks)
+		ktap_bail("Bochs has no AVX-512");
 	native_init();
 	generate_seed(seed);
 	native_save_vectors(&trial.vectors);
