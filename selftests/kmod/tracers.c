@@ -147,18 +147,25 @@ const struct tracer tracers[] = {
 	{},
 };
 
-/* The file goes with the patch, once that is disabled. */
-static void await_transition(void)
+/* Returns whether every task has switched. The file goes with the patch, once that is disabled. */
+static bool await_transition(unsigned int seconds)
 {
-	while (read_number(PATCH "transition", "") > 0)
+	const uint64_t end = now_ns() + seconds * NS_PER_S;
+
+	while (read_number(PATCH "transition", "") > 0) {
+		if (now_ns() > end)
+			return false;
 		usleep(10000);
+	}
+	return true;
 }
 
 int patch_start(const char *function)
 {
 	const int error = load_test_module("patch", internf("function=%s", function));
 
-	await_transition();
+	/* With the debug kernel's unwinder, sleeping kernel threads never switch. No test needs them. */
+	await_transition(3);
 	return error;
 }
 
@@ -166,8 +173,7 @@ bool patch_stop(void)
 {
 	const bool saw = read_number("/sys/module/patch/parameters/calls", "") > 0;
 
-	REQUIRE(write_text(PATCH "enabled", "0"));
-	await_transition();
+	REQUIRE(write_text(PATCH "enabled", "0") && await_transition(120));
 	unload_test_module("patch");
 	return saw;
 }
