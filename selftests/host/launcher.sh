@@ -66,5 +66,5 @@ ran"
 ktap_check "and that is said" grep "did not boot under KVM" "$tmp/kvm.err"
 
 ktap_run vm --kernel 2.6 -- true
-ktap_match "an unknown kernel is refused" "$status $err" '^123 .*choose 6.1, 6.12 or debug'
+ktap_match "an unknown kernel is refused" "$status $err" '^123 .*choose 6.1, 6.12, latest or debug'
 ktap_done
