@@ -43,18 +43,23 @@ static void set_pasid(struct mm_struct *mm, bool has_one)
 #endif
 }
 
-/* The device has no IOMMU, so the call fails, but only after avio has seen it. */
+/* The device's IOMMU can do nothing, so the call fails, but only after avio has seen it. */
 static int __init bind_device(void)
 {
+	static const struct iommu_ops no_ops;
+	static struct iommu_device iommu = { .ops = &no_ops };
+	static struct dev_iommu link = { .iommu_dev = &iommu };
 	struct device *device = root_device_register("pretend");
 
 	if (IS_ERR(device))
 		return PTR_ERR(device);
+	device->iommu = &link;
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 2, 0)
 	iommu_sva_bind_device(device, current->mm);
 #else
 	iommu_sva_bind_device(device, current->mm, NULL);
 #endif
+	device->iommu = NULL;
 	root_device_unregister(device);
 	return 0;
 }
