@@ -5,6 +5,7 @@
 
 #include "command.h"
 #include "output.h"
+#include "session.h"
 
 static int attach(const struct options *options)
 {

@@ -4,6 +4,7 @@
 
 #include "command.h"
 #include "output.h"
+#include "session.h"
 
 static int detach(const struct options *options)
 {

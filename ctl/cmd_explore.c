@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "command.h"
+#include "error.h"
 #include "sched/account.h"
 #include "sched/search.h"
 #include "text.h"

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "error.h"
 #include "file.h"
 #include "output.h"
 #include "text.h"

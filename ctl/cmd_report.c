@@ -4,7 +4,9 @@
 #include <string.h>
 
 #include "command.h"
+#include "error.h"
 #include "output.h"
+#include "session.h"
 
 static int report_pid(const struct options *options)
 {

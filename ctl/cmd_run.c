@@ -2,6 +2,7 @@
 /* avioctl run */
 #include "command.h"
 #include "output.h"
+#include "session.h"
 
 static int run(const struct options *options)
 {

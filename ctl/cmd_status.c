@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "command.h"
+#include "error.h"
 #include "netlink.h"
 #include "report.h"
 #include "schema.h"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "command.h"
+#include "error.h"
 #include "file.h"
 #include "trace.h"
 

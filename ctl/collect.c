@@ -3,10 +3,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "findings.h"
+#include "error.h"
 #include "image.h"
-#include "labels.h"
-#include "output.h"
+#include "session.h"
 
 struct process *session_process(struct session *session, uint32_t id)
 {
@@ -103,50 +102,4 @@ void session_collect(struct session *session, uint32_t process)
 	      1U << AVIO_REC_PROCESS | 1U << AVIO_REC_MODULE | 1U << AVIO_REC_THREAD |
 		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING,
 	      finish_process);
-}
-
-static void describe_target(const struct session *session, struct report *report)
-{
-	const struct launch *launch = session->launch;
-	const bool running = session->outlived || session->status.state == AVIO_STATE_ATTACHED;
-
-	if (!launch || !launch->exited) {
-		if (running || session->status.state == AVIO_STATE_ENDED)
-			report->target.outcome = intern(running ? "still running" : "ended");
-		return;
-	}
-	report->target.command = launch_command_line(launch);
-	report->target.outcome = launch_outcome(launch);
-	if (WIFSIGNALED(launch->status))
-		report_note(report, "the program %s", report->target.outcome);
-	if (running && !session->options->duration_ns)
-		report_note(
-			report,
-			"the program left processes running, which are no longer observed; use 'avioctl attach' for a daemon");
-}
-
-void session_report(struct session *session, struct report *report)
-{
-	const struct options *options = session->options;
-	struct findings findings = { 0 };
-
-	session_refresh(session);
-	*report = (struct report){ 0 };
-	report_set_session(report, &session->status);
-	describe_target(session, report);
-	vec_for_each(process, &session->processes) {
-		if ((*process)->threads.n > 1) {
-			report->coverage.processes++;
-			report->coverage.threads += (*process)->threads.n;
-		}
-		findings_add(&findings, *process);
-	}
-	findings_finish(&findings, report, output_needs_hidden(options));
-	session_label(session, report);
-	if (!report->coverage.threads && !report->findings.n)
-		report_note(report, "no process had a second thread, so nothing could interleave");
-	if (session->status.counters[AVIO_C_BROKEN])
-		report_note(report,
-			    "an internal check failed and observation ended early; see dmesg");
-	session_call_hooks(session, report, report);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From options to a session that is ready to attach. */
+#include "error.h"
 #include "session.h"
 #include "text.h"
 

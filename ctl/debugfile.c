@@ -12,43 +12,13 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "error.h"
 #include "file.h"
 #include "image.h"
 #include "root.h"
 #include "text.h"
 
-#define MAX_BUILD_ID 64
 #define DEBUG_DIR "/usr/lib/debug"
-
-const char *elf_build_id(Elf *elf)
-{
-	char hex[2 * MAX_BUILD_ID + 1];
-	const void *id;
-	const ssize_t size = dwelf_elf_gnu_build_id(elf, &id);
-
-	if (size <= 0 || size > MAX_BUILD_ID)
-		return NULL;
-	for (ssize_t i = 0; i < size; i++)
-		snprintf(hex + 2 * i, 3, "%02x", ((const unsigned char *)id)[i]);
-	return intern(hex);
-}
-
-bool elf_has_section(Elf *elf, const char *name)
-{
-	Elf_Scn *section = NULL;
-	GElf_Shdr header;
-	size_t names;
-
-	if (elf_getshdrstrndx(elf, &names))
-		return false;
-	while ((section = elf_nextscn(elf, section)) && gelf_getshdr(section, &header)) {
-		const char *its = elf_strptr(elf, names, header.sh_name);
-
-		if (its && !strcmp(its, name))
-			return true;
-	}
-	return false;
-}
 
 static bool belongs(const struct image *image, Elf *elf)
 {
@@ -160,4 +130,19 @@ Elf *image_debug_file(struct image *image)
 	if (!image->debug)
 		image->debug = try_debuginfod(image);
 	return image->debug;
+}
+
+Dwarf *image_dwarf(struct image *image)
+{
+	Elf *elf = image_elf(image);
+
+	if (!elf || image->tried_dwarf)
+		return elf ? image->dwarf : NULL;
+	image->tried_dwarf = true;
+	if (image->kind != IMAGE_USER && image->kind != IMAGE_STATIC)
+		return NULL;
+	if (image_debug_file(image))
+		elf = image->debug;
+	image->dwarf = dwarf_begin_elf(elf, DWARF_C_READ, NULL);
+	return image->dwarf;
 }

@@ -1,21 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Choosing detectors and groups: --detect, --pattern and --group. */
+/* Choosing detectors: the shipped patterns by name, and the user's by file. */
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "error.h"
 #include "file.h"
 #include "pattern.h"
 #include "text.h"
-#include "watch.h"
-
-#define MAX_GROUP_TEXT 1024
-
-/* It lasts as long as the session. */
-struct choice {
-	struct detectors detectors;
-	char *packed_labels;
-};
 
 const char *shipped_pattern(const char *name)
 {
@@ -97,22 +89,6 @@ void detectors_add_file(struct detectors *detectors, const char *path)
 	add_pattern(detectors, &pattern);
 }
 
-/*
- * Takes an item off a list, without its blanks; *list becomes NULL after the last.
- * Commas inside a C++ template's arguments do not count.
- */
-static const char *next_item(const char **list)
-{
-	const char *start = *list + strspn(*list, " "), *end = start;
-
-	for (int depth = 0; *end && (*end != ',' || depth > 0); end++)
-		depth += (*end == '<') - (*end == '>');
-	*list = *end ? end + 1 : NULL;
-	while (end > start && end[-1] == ' ')
-		end--;
-	return internf("%.*s", (int)(end - start), start);
-}
-
 static _Noreturn void refuse_detector(const char *name)
 {
 	const char *names = "atomicity";
@@ -126,7 +102,7 @@ static _Noreturn void refuse_detector(const char *name)
 void detectors_add_list(struct detectors *detectors, const char *list)
 {
 	while (list) {
-		const char *name = next_item(&list), *text = shipped_pattern(name);
+		const char *name = list_next(&list), *text = shipped_pattern(name);
 		struct pattern pattern;
 
 		if (!strcmp(name, "atomicity"))
@@ -136,92 +112,4 @@ void detectors_add_list(struct detectors *detectors, const char *list)
 		else
 			refuse_detector(name);
 	}
-}
-
-/* Returns its label. */
-static const char *add_group(struct session *session, const char *text, uint32_t group)
-{
-	const char *label = NULL;
-	struct map members = { 0 };
-
-	if (strlen(text) > MAX_GROUP_TEXT)
-		die("--group: the list is longer than %d bytes; name a structure that holds several members",
-		    MAX_GROUP_TEXT);
-	for (const char *list = text; list;) {
-		const char *member = next_item(&list);
-		void **slot = map_slot(&members, member, strlen(member));
-
-		if (!*member || *slot)
-			die("--group '%s': name each variable once, with commas between", text);
-		*slot = &members;
-		watch_name(session, "--group", member, group);
-		label = label ? internf("%s,%s", label, member) : member;
-	}
-	if (members.n < 2)
-		die("--group '%s': name two variables or more, as in --group text,length", text);
-	map_free(&members, NULL);
-	return label;
-}
-
-static void free_choice(struct session *session, void *arg)
-{
-	free(((struct choice *)arg)->packed_labels);
-	free(arg);
-}
-
-static void add_groups(struct session *session, struct labels *labels)
-{
-	const struct options *options = session->options;
-
-	if (options->groups.n > AVIO_MAX_GROUPS)
-		die("at most %d groups can be given; leave some out", AVIO_MAX_GROUPS);
-	if (options->groups.n && options->sources && !(options->sources & AVIO_SOURCE_PAGE))
-		die("--group needs the page source; add it to --source");
-	for (size_t i = 0; i < options->groups.n; i++)
-		labels->group[i] = add_group(session, options->groups.v[i], i + 1);
-}
-
-void detect_setup(struct session *session)
-{
-	static const struct session_hooks hooks = { .close = free_choice };
-	const struct options *options = session->options;
-	struct choice *choice = xalloc(sizeof(*choice));
-	struct detectors *detectors = &choice->detectors;
-	size_t size;
-
-	session_hook(session, &hooks, choice);
-	vec_for_each(list, &options->detect)
-		detectors_add_list(detectors, *list);
-	vec_for_each(path, &options->patterns)
-		detectors_add_file(detectors, *path);
-	add_groups(session, &detectors->labels);
-	session->labels = &detectors->labels;
-
-	if (detectors->nr_patterns && !detectors->atomicity)
-		session->config.flags |= AVIO_F_NO_ATOMICITY;
-	if (detectors->nr_patterns)
-		*vec_push(&session->attach_attrs) =
-			ATTR(AVIO_A_PATTERNS, detectors->tables,
-			     detectors->nr_patterns * sizeof(*detectors->tables));
-	if (detectors->nr_patterns || options->groups.n) {
-		choice->packed_labels = labels_pack(session->labels, &size);
-		*vec_push(&session->attach_attrs) =
-			ATTR(AVIO_A_LABELS, choice->packed_labels, size);
-	}
-}
-
-static void take_labels(enum avio_attr type, const void *data, size_t size, void *labels)
-{
-	if (type == AVIO_A_LABELS)
-		labels_unpack(labels, data, size);
-}
-
-void session_label(struct session *session, struct report *report)
-{
-	struct labels kept = { 0 };
-
-	if (!session->labels && link_call(&session->link, AVIO_CMD_LABELS,
-					  ATTRS(SESSION_ATTR(session)), take_labels, &kept))
-		die("lost the session: %s", session->link.error);
-	report_label(report, session->labels ? session->labels : &kept);
 }

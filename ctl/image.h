@@ -47,6 +47,7 @@ struct image {
 	struct symbols symbols;
 
 	/* Caches that belong to the files of those names. */
+	struct spans *units;
 	struct lines *lines;
 	struct variables *variables;
 	struct map runtime, unwind;
@@ -57,6 +58,9 @@ struct image {
 /* Takes over fd. */
 struct image *image_adopt(int fd, const char *path, uint32_t pid);
 
+const char *elf_build_id(Elf *elf);
+bool elf_has_section(Elf *elf, const char *name);
+
 Elf *image_elf(struct image *image);
 enum image_kind image_kind(struct image *image);
 /* In hexadecimal; for a file that has none, a checksum. */
@@ -66,8 +70,6 @@ uint64_t image_address(struct image *image, uint64_t offset);
 bool image_holds(struct image *image, uint64_t addr);
 /* The file's bytes from an address to the end of its segment. */
 const unsigned char *image_bytes(struct image *image, uint64_t addr, size_t *size);
-/* From its own or a separate debug file. Never for a system library, where it is large. */
-Dwarf *image_dwarf(struct image *image);
 
 /* symtab.c: functions and objects, by address. */
 const struct symbols *image_symbols(struct image *image);
@@ -81,9 +83,9 @@ const char *symbol_display_name(const char *name);
 
 /* debugfile.c */
 Elf *image_debug_file(struct image *image);
+/* From its own or a separate debug file. Never for a system library, where it is large. */
+Dwarf *image_dwarf(struct image *image);
 /* Opens a source file from the server that had the debug file. Negative if there is none. */
 int image_served_source(const struct image *image, const char *path);
-const char *elf_build_id(Elf *elf);
-bool elf_has_section(Elf *elf, const char *name);
 
 #endif

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "error.h"
 #include "profile.h"
 #include "session.h"
 #include "symbols.h"

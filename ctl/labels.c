@@ -8,8 +8,6 @@
 #include "text.h"
 
 #define NR_LABELS (sizeof(struct labels) / sizeof(const char *))
-/* Up to here a value is more likely a quantity than a pointer or a mask. */
-#define MAX_DECIMAL (1LL << 32)
 
 /* Every string in the order of the structure, each with its NUL. */
 char *labels_pack(const struct labels *labels, size_t *size)
@@ -56,16 +54,6 @@ size_t placeholder_length(const char *text)
 			return 2 + strlen(endings[i]);
 	}
 	return 0;
-}
-
-void format_value(char text[VALUE_BYTES], uint64_t value, uint32_t size)
-{
-	const int64_t n = size == sizeof(int32_t) ? (int32_t)value : (int64_t)value;
-
-	if (n > -MAX_DECIMAL && n < MAX_DECIMAL)
-		snprintf(text, VALUE_BYTES, "%" PRId64, n);
-	else
-		snprintf(text, VALUE_BYTES, "%#" PRIx64, value);
 }
 
 static const char *fill_placeholder(const struct finding *finding, const char *placeholder)

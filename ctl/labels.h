@@ -19,10 +19,6 @@ bool labels_unpack(struct labels *labels, const char *data, size_t size);
 /* The length of the placeholder, such as {p.value}, that `text` starts with; or 0. */
 size_t placeholder_length(const char *text);
 
-/* Not interned, as a log has very many. */
-#define VALUE_BYTES 24
-void format_value(char text[VALUE_BYTES], uint64_t value, uint32_t size);
-
 /* Gives new findings their kinds, messages and groups' names, applies --scope, and folds them. */
 void report_label(struct report *report, const struct labels *labels);
 

@@ -10,6 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "error.h"
 #include "launch.h"
 
 /* What avioctl was started with, for the child to have. */

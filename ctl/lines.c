@@ -5,23 +5,12 @@
 
 #include "symbols.h"
 #include "text.h"
+#include "units.h"
 
 /* DWARF comes from the target, which must not be able to exhaust the stack. */
 #define MAX_NESTING 64
 
-struct span {
-	uint64_t start, end;
-	Dwarf_Die die;
-};
-
-struct spans {
-	struct span *v;
-	size_t n, cap;
-};
-
 struct lines {
-	bool have_units;
-	struct spans units;
 	struct map functions; /* struct spans, by unit */
 	struct map frames; /* struct frames, by address */
 };
@@ -31,56 +20,6 @@ static struct lines *lines_of(struct image *image)
 	if (!image->lines)
 		image->lines = xalloc(sizeof(*image->lines));
 	return image->lines;
-}
-
-static void add_spans(struct spans *spans, Dwarf_Die *die)
-{
-	Dwarf_Addr base, start, end;
-
-	/* The linker leaves the code that it discarded at address 0. */
-	for (ptrdiff_t at = 0; (at = dwarf_ranges(die, at, &base, &start, &end)) > 0;) {
-		if (start)
-			*vec_push(spans) = (struct span){ start, end, *die };
-	}
-}
-
-static bool find_span(const struct spans *spans, uint64_t addr, Dwarf_Die *die)
-{
-	vec_for_each(span, spans) {
-		if (addr >= span->start && addr < span->end) {
-			*die = span->die;
-			return true;
-		}
-	}
-	return false;
-}
-
-bool image_unit_at(struct image *image, uint64_t addr, Dwarf_Die *unit)
-{
-	Dwarf *dwarf = image_dwarf(image);
-	struct lines *lines;
-	Dwarf_CU *cu = NULL;
-
-	if (!dwarf)
-		return false;
-	if (dwarf_addrdie(dwarf, addr, unit))
-		return true;
-	/* clang writes no .debug_aranges. */
-	lines = lines_of(image);
-	while (!lines->have_units && !dwarf_get_units(dwarf, cu, &cu, NULL, NULL, unit, NULL))
-		add_spans(&lines->units, unit);
-	lines->have_units = true;
-	return find_span(&lines->units, addr, unit);
-}
-
-void unit_resolve_split(Dwarf_Die *unit)
-{
-	Dwarf_Die split;
-	uint8_t type;
-
-	if (!dwarf_cu_info(unit->cu, NULL, &type, NULL, &split, NULL, NULL, NULL) &&
-	    type == DW_UT_skeleton && split.addr)
-		*unit = split;
 }
 
 /* Lambdas and local classes put functions inside other functions and types. */
@@ -97,7 +36,7 @@ static void index_functions(struct spans *spans, Dwarf_Die *parent, int depth)
 		if (tag == DW_TAG_subprogram && dwarf_hasattr(&die, DW_AT_declaration))
 			continue;
 		if (tag == DW_TAG_subprogram)
-			add_spans(spans, &die);
+			spans_add(spans, &die);
 		if (is_type || tag == DW_TAG_subprogram || tag == DW_TAG_namespace ||
 		    tag == DW_TAG_lexical_block || tag == DW_TAG_module)
 			index_functions(spans, &die, depth + 1);
@@ -115,7 +54,7 @@ static bool find_function(struct image *image, Dwarf_Die *unit, uint64_t addr, D
 		unit_resolve_split(&full);
 		index_functions(*slot, &full, 0);
 	}
-	return find_span(*slot, addr, function);
+	return spans_find(*slot, addr, function);
 }
 
 /* Moves to the block or inlined call within `scope` that holds the address. */

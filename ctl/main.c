@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "command.h"
+#include "error.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {

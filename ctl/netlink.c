@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "error.h"
 #include "netlink.h"
 
 /* The kernel fills dump messages of up to 32 KiB for a reader that has the room. */
@@ -174,13 +175,6 @@ static void take_record(enum avio_attr type, const void *data, size_t size, void
 int link_dump(struct link *link, int cmd, const struct attribute *attrs, struct records *records)
 {
 	return request(link, cmd, NLM_F_DUMP, attrs, take_record, records);
-}
-
-void records_free(struct records *records)
-{
-	vec_for_each(rec, records)
-		free(*rec);
-	vec_free(records);
 }
 
 void link_drain(struct link *link)

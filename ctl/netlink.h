@@ -3,8 +3,7 @@
 #ifndef AVIOCTL_NETLINK_H
 #define AVIOCTL_NETLINK_H
 
-#include "avio.h"
-#include "util.h"
+#include "process.h"
 
 struct link {
 	struct nl_sock *sock;
@@ -31,12 +30,6 @@ struct attribute {
 /* Gets each attribute of each reply. It must not use the link. */
 typedef void reply_fn(enum avio_attr type, const void *data, size_t size, void *arg);
 
-/* Records, each aligned, and padded with zeroes to the size of its structure. */
-struct records {
-	struct avio_rec **v;
-	size_t n, cap;
-};
-
 /* Connects, and checks rights and versions. Returns NULL, or the cause and the fix. */
 const char *link_try_open(struct link *link);
 /* The same, but dies. */
@@ -51,7 +44,6 @@ int link_call_u32(struct link *link, int cmd, const struct attribute *attrs, enu
 		  uint32_t *value);
 /* Appends a dump's records. */
 int link_dump(struct link *link, int cmd, const struct attribute *attrs, struct records *records);
-void records_free(struct records *records);
 
 /* Reads what came unasked, without waiting. */
 void link_drain(struct link *link);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "command.h"
+#include "error.h"
 #include "file.h"
 #include "output.h"
 #include "profile.h"

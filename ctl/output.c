@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "error.h"
 #include "file.h"
 #include "output.h"
 #include "profile.h"
@@ -157,15 +158,5 @@ int report_output(struct report *report, const struct options *options, int stat
 		die("cannot write %s: %s; give --output another file", path, why);
 	if (options->error_exitcode && report_nr_shown(report))
 		return (int)options->error_exitcode;
-	return status;
-}
-
-int session_output(struct session *session, int status)
-{
-	struct report report;
-
-	session_report(session, &report);
-	status = report_output(&report, session->options, status);
-	report_free(&report);
 	return status;
 }

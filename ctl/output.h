@@ -4,7 +4,7 @@
 #define AVIOCTL_OUTPUT_H
 
 #include "options.h"
-#include "session.h"
+#include "report.h"
 
 /*
  * Ranks the report and writes it wherever the options say; dies if it cannot.
@@ -13,8 +13,6 @@
 int report_output(struct report *report, const struct options *options, int status);
 /* Just the ranking and hiding. */
 void report_judge(struct report *report, const struct options *options);
-/* report_output() for what a session has collected. */
-int session_output(struct session *session, int status);
 /* Whether anything that the options ask for shows hidden findings. */
 bool output_needs_hidden(const struct options *options);
 

@@ -26,6 +26,13 @@ static void add_module(struct process *process, const struct avio_rec_module *re
 	};
 }
 
+void records_free(struct records *records)
+{
+	vec_for_each(rec, records)
+		free(*rec);
+	vec_free(records);
+}
+
 void process_add(struct process *process, struct avio_rec *rec)
 {
 	const struct avio_rec_process *about = (const void *)rec;

@@ -3,7 +3,16 @@
 #ifndef AVIOCTL_PROCESS_H
 #define AVIOCTL_PROCESS_H
 
-#include "netlink.h"
+#include "avio.h"
+#include "util.h"
+
+/* Records, each aligned, and padded with zeroes to the size of its structure. */
+struct records {
+	struct avio_rec **v;
+	size_t n, cap;
+};
+
+void records_free(struct records *records);
 
 /* An executable mapping. Its file is opened early, but read only when asked about. */
 struct module {

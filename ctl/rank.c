@@ -87,16 +87,3 @@ void report_rank(struct report *report)
 	fold(report);
 	report_sort(report);
 }
-
-const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
-					 const struct finding *member)
-{
-	if (leader->folded_into)
-		return NULL;
-	for (member = member ? member + 1 : report->findings.v;
-	     member < report->findings.v + report->findings.n; member++) {
-		if (member->folded_into == leader->id)
-			return member;
-	}
-	return NULL;
-}

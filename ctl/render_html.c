@@ -4,7 +4,6 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "labels.h"
 #include "report.h"
 #include "text.h"
 

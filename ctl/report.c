@@ -121,3 +121,16 @@ void report_set_session(struct report *report, const struct avio_rec_session *se
 		.max_memory_bytes = config->memory_bytes,
 	};
 }
+
+const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
+					 const struct finding *member)
+{
+	if (leader->folded_into)
+		return NULL;
+	for (member = member ? member + 1 : report->findings.v;
+	     member < report->findings.v + report->findings.n; member++) {
+		if (member->folded_into == leader->id)
+			return member;
+	}
+	return NULL;
+}

@@ -182,6 +182,9 @@ void report_note_once(struct report *report, const char *note); /* it is interne
 bool finding_hidden_as(const struct finding *finding, const char *why);
 /* Shown; or hidden only as part of another finding, or because the user has dealt with it. */
 bool finding_is_suspect(const struct finding *finding);
+/* The next finding after `member`, or the first, that is folded into `leader`; or NULL. */
+const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
+					 const struct finding *member);
 void evidence_merge(struct evidence *into, const struct evidence *from);
 /* Takes the coverage, the cost and the target from the module's record. */
 void report_set_session(struct report *report, const struct avio_rec_session *session);
@@ -233,9 +236,6 @@ void report_merge(struct report *into, struct report *from);
 void report_rank(struct report *report);
 /* By score, the hidden ones last. */
 void report_sort(struct report *report);
-/* The next finding after `member`, or the first, that is folded into `leader`; or NULL. */
-const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
-					 const struct finding *member);
 
 /* render_*.c */
 struct render {

@@ -11,6 +11,7 @@
 
 #include "symbols.h"
 #include "text.h"
+#include "units.h"
 
 #define MAX_RESOLVER_BYTES 1024
 

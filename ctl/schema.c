@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <string.h>
 
+#include "error.h"
 #include "schema.h"
 #include "text.h"
 

@@ -4,6 +4,7 @@
 #define AVIOCTL_SESSION_H
 
 #include "launch.h"
+#include "netlink.h"
 #include "options.h"
 #include "process.h"
 #include "report.h"
@@ -66,18 +67,8 @@ void session_configure(struct session *session, const struct options *options,
 
 /* session.c. All of these die on failure. */
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg);
-void session_attach(struct session *session, uint32_t pid);
-/* Except this one, which returns NULL or the cause. */
-const char *session_try_attach(struct session *session, uint32_t pid);
-/* Forks, attaches and execs. */
-void session_launch(struct session *session, struct launch *launch);
 /* Takes up the newest session that the module has for a pid. */
 void session_find(struct session *session, const struct options *options, uint32_t pid);
-/*
- * Observes until the target ends, the duration is over, a hook says so or, with
- * no launch, a signal comes. Then detaches and collects everything.
- */
-void session_loop(struct session *session);
 void session_detach(struct session *session);
 void session_refresh(struct session *session);
 void session_resume(struct session *session, uint32_t tid);
@@ -86,17 +77,32 @@ void session_release(struct session *session);
 /* Frees avioctl's side, which releases a session that is not in the background. */
 void session_close(struct session *session);
 
+/* loop.c. These die too. */
+void session_attach(struct session *session, uint32_t pid);
+/* Except this one, which returns NULL or the cause. */
+const char *session_try_attach(struct session *session, uint32_t pid);
+/* Forks, attaches and execs. */
+void session_launch(struct session *session, struct launch *launch);
+/*
+ * Observes until the target ends, the duration is over, a hook says so or, with
+ * no launch, a signal comes. Then detaches and collects everything.
+ */
+void session_loop(struct session *session);
+
 /* collect.c */
 struct process *session_process(struct session *session, uint32_t id);
 /* Reads the modules of one process, or of all (0), and tells the hooks of new ones. */
 void session_scan_modules(struct session *session, uint32_t process);
 /* Reads the results of one process, or of all (0) that are not yet collected. */
 void session_collect(struct session *session, uint32_t process);
+
+/* summary.c */
 /* Builds the report from what was collected. */
 void session_report(struct session *session, struct report *report);
-
-/* detect.c: report_label(), with the labels that the session was attached with. */
+/* report_label(), with the labels that the session was attached with. */
 void session_label(struct session *session, struct report *report);
+/* report_output() for what a session has collected. */
+int session_output(struct session *session, int status);
 
 #define SESSION_ATTR(session) ATTR_U32(AVIO_A_SESSION, (session)->id)
 

@@ -13,9 +13,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "error.h"
 #include "file.h"
 #include "findings.h"
 #include "output.h"
+#include "session.h"
 #include "stop.h"
 #include "text.h"
 

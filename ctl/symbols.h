@@ -15,9 +15,6 @@ struct frames {
 /* lines.c */
 /* An instruction's frames, innermost inlined function first; at least one. No source text. */
 const struct frames *image_frames(struct image *image, uint64_t addr);
-bool image_unit_at(struct image *image, uint64_t addr, Dwarf_Die *unit);
-/* With -gsplit-dwarf, moves to the unit in the .dwo file. */
-void unit_resolve_split(Dwarf_Die *unit);
 /* A function's or variable's name with its C++ scope, if DWARF has that; else NULL. */
 const char *die_linked_name(Dwarf_Die *die);
 

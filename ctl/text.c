@@ -160,3 +160,28 @@ bool parse_u64(const char *s, uint64_t *value)
 	*value = strtoull(s, &end, s[0] == '0' && (s[1] == 'x' || s[1] == 'X') ? 16 : 10);
 	return !errno && !*end;
 }
+
+const char *list_next(const char **list)
+{
+	const char *start = *list + strspn(*list, " "), *end = start;
+
+	for (int depth = 0; *end && (*end != ',' || depth > 0); end++)
+		depth += (*end == '<') - (*end == '>');
+	*list = *end ? end + 1 : NULL;
+	while (end > start && end[-1] == ' ')
+		end--;
+	return internf("%.*s", (int)(end - start), start);
+}
+
+/* Up to here a value is more likely a quantity than a pointer or a mask. */
+#define MAX_DECIMAL (1LL << 32)
+
+void format_value(char text[VALUE_BYTES], uint64_t value, uint32_t size)
+{
+	const int64_t n = size == sizeof(int32_t) ? (int32_t)value : (int64_t)value;
+
+	if (n > -MAX_DECIMAL && n < MAX_DECIMAL)
+		snprintf(text, VALUE_BYTES, "%" PRId64, n);
+	else
+		snprintf(text, VALUE_BYTES, "%#" PRIx64, value);
+}

@@ -9,6 +9,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "error.h"
 #include "file.h"
 #include "image.h"
 #include "text.h"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "../kmod/history.h"
+#include "error.h"
 #include "findings.h"
 #include "text.h"
 #include "trace.h"

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <zlib.h>
 
+#include "error.h"
 #include "file.h"
 #include "session.h"
 #include "text.h"

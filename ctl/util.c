@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Errors, memory, growable arrays, maps and the clock. */
+/* Memory, growable arrays, maps and the clock. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
-#include "text.h"
 #include "util.h"
 
 struct map_entry {
@@ -28,39 +27,11 @@ static void *checked(void *p)
 	return p;
 }
 
-static PRINTF(1, 0) char *format(const char *fmt, va_list args)
+char *xvasprintf(const char *fmt, va_list args)
 {
 	char *s;
 
 	return checked(vasprintf(&s, fmt, args) < 0 ? NULL : s);
-}
-
-static PRINTF(1, 0) void complain(const char *fmt, va_list args)
-{
-	char *message = format(fmt, args);
-
-	fprintf(stderr, "avioctl: %s\n", text_safe(message));
-	fflush(stderr);
-	free(message);
-}
-
-void warn(const char *fmt, ...)
-{
-	va_list args;
-
-	va_start(args, fmt);
-	complain(fmt, args);
-	va_end(args);
-}
-
-void die(const char *fmt, ...)
-{
-	va_list args;
-
-	va_start(args, fmt);
-	complain(fmt, args);
-	va_end(args);
-	exit(EXIT_AVIOCTL);
 }
 
 void *xalloc(size_t size)
@@ -79,7 +50,7 @@ char *xasprintf(const char *fmt, ...)
 	char *s;
 
 	va_start(args, fmt);
-	s = format(fmt, args);
+	s = xvasprintf(fmt, args);
 	va_end(args);
 	return s;
 }
@@ -209,7 +180,7 @@ const char *internf(const char *fmt, ...)
 	char *s;
 
 	va_start(args, fmt);
-	s = format(fmt, args);
+	s = xvasprintf(fmt, args);
 	va_end(args);
 	lasting = find_or_add(&strings, s, strlen(s) + 1)->key;
 	free(s);

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Errors, memory, growable arrays, maps and the clock. */
+/* Memory, growable arrays, maps and the clock. */
 #ifndef AVIOCTL_UTIL_H
 #define AVIOCTL_UTIL_H
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -18,14 +19,11 @@
 #define NS_PER_MS 1000000ULL
 #define NS_PER_S 1000000000ULL
 
-/* One terminal-safe line on standard error. die() then exits with EXIT_AVIOCTL. */
-void warn(const char *fmt, ...) PRINTF(1, 2);
-_Noreturn void die(const char *fmt, ...) PRINTF(1, 2);
-
 /* These die rather than fail. xalloc() zeroes. */
 void *xalloc(size_t size) __attribute__((returns_nonnull));
 void *xcopy(const void *data, size_t size) __attribute__((returns_nonnull));
 char *xasprintf(const char *fmt, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
+char *xvasprintf(const char *fmt, va_list args) PRINTF(1, 0) __attribute__((returns_nonnull));
 
 uint64_t now_ns(void);
 

@@ -10,6 +10,7 @@
 
 #include "symbols.h"
 #include "text.h"
+#include "units.h"
 
 #define MAX_NESTING 64
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "account.h"
+#include "error.h"
 #include "file.h"
 #include "text.h"
 

@@ -12,6 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "error.h"
 #include "output.h"
 #include "runner.h"
 #include "schedule.h"

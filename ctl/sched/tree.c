@@ -6,12 +6,6 @@
  */
 #include "tree.h"
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
-#define for_each_branch(branch, tree, node)                                     \
-	for (struct branch *branch = (tree)->branches.v + (node)->first_branch; \
-	     branch < (tree)->branches.v + (node)->first_branch + (node)->nr_branches; branch++)
-/* NOLINTEND(bugprone-macro-parentheses) */
-
 void tree_reset(struct tree *tree, const struct turns *root, size_t nr_frozen,
 		uint32_t survey_forks)
 {
@@ -28,23 +22,6 @@ void tree_free(struct tree *tree)
 	vec_free(&tree->root);
 	vec_free(&tree->nodes);
 	vec_free(&tree->branches);
-}
-
-struct branch *tree_branch(const struct tree *tree, uint32_t step, uint32_t thread)
-{
-	for_each_branch(branch, tree, &tree->nodes.v[step - 1]) {
-		if (branch->thread == thread)
-			return branch;
-	}
-	return NULL;
-}
-
-void tree_want_all(struct tree *tree, uint32_t step)
-{
-	for_each_branch(branch, tree, &tree->nodes.v[step - 1]) {
-		if (branch->state == BRANCH_IDLE)
-			branch->state = BRANCH_TODO;
-	}
 }
 
 static uint32_t preemptions_with(const struct tree *tree, const struct node *node, uint32_t thread)

@@ -43,6 +43,12 @@ struct tree {
 	uint64_t nr_diverged, nr_redundant;
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
+#define for_each_branch(branch, tree, node)                                     \
+	for (struct branch *branch = (tree)->branches.v + (node)->first_branch; \
+	     branch < (tree)->branches.v + (node)->first_branch + (node)->nr_branches; branch++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
 /* tree.c */
 void tree_reset(struct tree *tree, const struct turns *root, size_t nr_frozen,
 		uint32_t survey_forks);
@@ -53,6 +59,8 @@ void tree_feed(struct tree *tree, const struct run *run);
 /* Roughly how much of the tree is done, from 0 to 1. */
 double tree_progress(const struct tree *tree);
 void tree_free(struct tree *tree);
+
+/* branches.c */
 struct branch *tree_branch(const struct tree *tree, uint32_t step, uint32_t thread);
 void tree_want_all(struct tree *tree, uint32_t step);
 

@@ -48,7 +48,7 @@ $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -g -Iselftests/lib -o $@ $^ $(CTL_LIBS)
 
 # What reads, judges and renders files. It is instrumented once, for all of the fuzzers.
-CTL_READER := $(addprefix ctl/,describe.c file.c fold.c identity.c labels.c profile.c profile_json.c \
+CTL_READER := $(addprefix ctl/,describe.c error.c file.c fold.c identity.c labels.c profile.c profile_json.c \
 	rank.c render_html.c render_sarif.c render_text.c report.c report_json.c report_merge.c \
 	schema.c score.c suppress.c text.c typed.c util.c)
 CTL_FUZZ_OBJECTS := $(CTL_READER:ctl/%.c=$(CTL_T)/fuzz/%.o)

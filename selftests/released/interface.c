@@ -29,7 +29,8 @@ int main(void)
 	unsigned int nr_changed = 0;
 
 	for (const struct fact *fact = facts; fact < (&facts)[1]; fact++) {
-		if (fact->today == fact->released || (fact->may_grow && fact->today > fact->released))
+		if (fact->today == fact->released ||
+		    (fact->may_grow && fact->today > fact->released))
 			continue;
 		ktap_diag("%s was %llu, and is %llu", fact->what, fact->released, fact->today);
 		nr_changed++;

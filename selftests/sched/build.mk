@@ -29,7 +29,7 @@ $(SCHED_T)/lib_boost: selftests/sched/lib_boost.cc selftests/sched/cases.h inclu
 
 PROGRAMS += $(SCHED_C_PROGRAMS) $(SCHED_T)/lib_boost
 
-SCHED_READER := $(addprefix ctl/,sched/schedule.c sched/run.c file.c schema.c text.c util.c)
+SCHED_READER := $(addprefix ctl/,sched/schedule.c sched/run.c error.c file.c schema.c text.c util.c)
 
 $(SCHED_T)/fuzz_schedule: selftests/sched/fuzz_schedule.c selftests/sched/simulator.c \
 		$(SCHED_READER) $(wildcard kmod/arbiter* ctl/sched/*.h uapi/*.h)
