@@ -2,7 +2,6 @@
 /* Turns what threads do into steps, and keeps the log. */
 #include "arbiter.h"
 
-#define FIRST_CAPACITY 64
 /*
  * Trying a time-out early costs the real time that is left of it. This is no round
  * number, so that a common time-out falls on the same side in every run.
@@ -53,24 +52,6 @@ void avio_arbiter_destroy(struct avio_arbiter *arb)
 	avio_arbiter_free(arb->owner, arb->changes.v,
 			  arb->changes.cap * sizeof(struct avio_change));
 	avio_footprint_free(arb);
-}
-
-/* Returns room for one more element, or NULL. */
-void *avio_array_push(struct avio_arbiter *arb, struct avio_array *array, size_t size)
-{
-	if (array->n == array->cap) {
-		const u32 cap = array->cap ? 2 * array->cap : FIRST_CAPACITY;
-		void *v = cap > array->cap ? avio_arbiter_alloc(arb->owner, cap * size) : NULL;
-
-		if (!v)
-			return NULL;
-		if (array->n)
-			memcpy(v, array->v, array->n * size);
-		avio_arbiter_free(arb->owner, array->v, array->cap * size);
-		array->v = v;
-		array->cap = cap;
-	}
-	return (char *)array->v + array->n++ * size;
 }
 
 const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code)

@@ -150,7 +150,6 @@ u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size); /* at most eigh
 bool avio_plan_valid(const struct avio_plan *plan, size_t size);
 void avio_arbiter_begin(struct avio_arbiter *arb, const struct avio_plan *plan);
 void avio_arbiter_destroy(struct avio_arbiter *arb);
-void *avio_array_push(struct avio_arbiter *arb, struct avio_array *array, size_t size);
 const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code);
 bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct avio_actor *parent,
 		      u64 exit_word);
@@ -169,6 +168,9 @@ void avio_arbiter_exit(struct avio_arbiter *arb, struct avio_actor *actor);
 typedef int avio_emit_fn(void *arg, const void *data, size_t size);
 void avio_arbiter_measure(const struct avio_arbiter *arb, struct avio_log *log);
 int avio_arbiter_emit(const struct avio_arbiter *arb, avio_emit_fn *emit, void *arg);
+
+/* arbiter_array.c */
+void *avio_array_push(struct avio_arbiter *arb, struct avio_array *array, size_t size);
 
 /* arbiter_pick.c */
 struct avio_actor *avio_arbiter_pick(struct avio_arbiter *arb, u64 now_ns, u64 *retry_ns);

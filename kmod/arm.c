@@ -6,7 +6,6 @@
 
 #include "compat.h"
 #include "governor.h"
-#include "hooks.h"
 
 /* A program that has only one thread so far gets this many pages armed at once. */
 #define SOLO_PAGES 64
@@ -24,7 +23,7 @@ bool avio_vma_armable(struct vm_area_struct *vma)
 	    vma_is_dax(vma) || userfaultfd_armed(vma) || avio_vma_is_secret(vma))
 		return false;
 	/* fork could hand armed entries to the child. */
-	if ((vma->vm_flags & VM_MAYSHARE) && !avio_has_hook(AVIO_HOOK_COPY))
+	if ((vma->vm_flags & VM_MAYSHARE) && !avio_can_arm_shared)
 		return false;
 	/* Shared huge mappings can share their page tables with other processes. */
 	return !(vma->vm_flags & VM_HUGETLB) ||

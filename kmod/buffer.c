@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The per-CPU buffers that carry notices and the access log to the client. */
 #include <linux/sizes.h>
+#include <net/genetlink.h>
 
 #include "detect.h"
 
@@ -22,9 +23,19 @@ static size_t buffer_bytes(const struct avio_session *session)
 	return nr_slots(session) * sizeof(union avio_buffered);
 }
 
+/* Best effort: clients also poll. */
 static void wake_work(struct work_struct *work)
 {
-	avio_netlink_wake(container_of(work, struct avio_session, wake_work));
+	const struct avio_session *session = container_of(work, struct avio_session, wake_work);
+	struct sk_buff *skb = genlmsg_new(nla_total_size(sizeof(u32)), GFP_KERNEL);
+	void *header;
+
+	if (!skb)
+		return;
+	header = genlmsg_put(skb, session->portid, 0, session->family, 0, AVIO_CMD_WAKE);
+	nla_put_u32(skb, AVIO_A_SESSION, session->id);
+	genlmsg_end(skb, header);
+	genlmsg_unicast(session->net, skb, session->portid);
 }
 
 int avio_buffers_init(struct avio_session *session)

@@ -10,9 +10,6 @@
 /* Switching page tables twice, on a kernel with page-table isolation. */
 #define PTI_NS 300
 
-struct avio_costs avio_costs __ro_after_init;
-u32 avio_clock_scale __ro_after_init;
-
 static u64 probe_page[PAGE_SIZE / sizeof(u64)] __aligned(PAGE_SIZE) __initdata;
 
 static void __init fault_once(void)

@@ -2,17 +2,6 @@
 /* Turns the operands of a seen instruction into events, and runs them through the histories. */
 #include "detect.h"
 
-void avio_history_report(struct avio_visit *visit, unsigned int machine, unsigned int code,
-			 const struct avio_event *p, const struct avio_event *r)
-{
-	struct avio_sighting *seen = container_of(visit, struct avio_sighting, visit);
-	const unsigned int detector = visit->detectors->detector[machine];
-
-	if (!detector)
-		seen->interleaved = true;
-	avio_finding_record(seen, detector, code, p, r);
-}
-
 static __always_inline int run_event(struct avio_sighting *seen, const struct avio_span *spans,
 				     unsigned int nr_spans)
 {

@@ -122,11 +122,13 @@ bool avio_move(struct avio_sighting *seen, struct pt_regs *frame, unsigned long 
 int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 		const struct avio_span *spans, unsigned int nr_spans);
 
+/* history_host.c */
+int avio_cells_init(void);
+void avio_cells_exit(void);
+
 /* finding.c */
 void avio_findings_init(struct avio_process *proc);
 void avio_findings_free(struct avio_process *proc);
-int avio_findings_intend(struct avio_process *proc, const struct avio_rule *rules, unsigned int nr);
-bool avio_findings_intended_site(struct avio_process *proc, u64 ip);
 void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
 			 const struct avio_event *p, const struct avio_event *r);
 bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec);

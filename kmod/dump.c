@@ -4,9 +4,11 @@
 #include <linux/sizes.h>
 
 #include "detect.h"
+#include "lifetime.h"
 #include "netlink.h"
 
 struct dump {
+	const struct genl_family *family;
 	u8 command;
 	struct avio_session *session; /* NULL in a status of all */
 	struct pid_namespace *viewer; /* of the task that asked */
@@ -231,7 +233,8 @@ static bool next_record(struct dump *dump)
 	}
 }
 
-static int start(struct netlink_callback *callback, struct netlink_ext_ack *extack)
+static int start(struct netlink_callback *callback, const struct genl_family *family,
+		 struct netlink_ext_ack *extack)
 {
 	const u8 command = ((const struct genlmsghdr *)nlmsg_data(callback->nlh))->cmd;
 	struct nlattr *attrs[AVIO_A_MAX + 1];
@@ -240,8 +243,8 @@ static int start(struct netlink_callback *callback, struct netlink_ext_ack *exta
 	int err = avio_check_rights(callback->skb, extack);
 
 	if (!err)
-		err = genlmsg_parse(callback->nlh, &avio_family, attrs, AVIO_A_MAX,
-				    avio_family.policy, extack);
+		err = genlmsg_parse(callback->nlh, family, attrs, AVIO_A_MAX, family->policy,
+				    extack);
 	if (err)
 		return err;
 	if (command != AVIO_CMD_STATUS || attrs[AVIO_A_SESSION]) {
@@ -255,6 +258,7 @@ static int start(struct netlink_callback *callback, struct netlink_ext_ack *exta
 			avio_session_put(session);
 		return avio_refuse(extack, -ENOMEM, "out of memory; try again");
 	}
+	dump->family = family;
 	dump->command = command;
 	dump->session = session;
 	dump->viewer = get_pid_ns(task_active_pid_ns(current));
@@ -269,10 +273,10 @@ static int start(struct netlink_callback *callback, struct netlink_ext_ack *exta
 	return 0;
 }
 
-int avio_dump_start(struct netlink_callback *callback)
+int avio_dump_start(struct netlink_callback *callback, const struct genl_family *family)
 {
 	struct netlink_ext_ack own = {};
-	const int err = start(callback, callback->extack ?: &own);
+	const int err = start(callback, family, callback->extack ?: &own);
 
 	if (!err || callback->extack)
 		return err;
@@ -285,7 +289,7 @@ int avio_dump(struct sk_buff *skb, struct netlink_callback *callback)
 {
 	struct dump *dump = (struct dump *)callback->args[0];
 	void *header = genlmsg_put(skb, NETLINK_CB(callback->skb).portid, callback->nlh->nlmsg_seq,
-				   &avio_family, NLM_F_MULTI, dump->command);
+				   dump->family, NLM_F_MULTI, dump->command);
 	unsigned int nr = 0;
 
 	if (!header)

@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The table of findings, which folds repeats by site triple, and the rules that allow some. */
+/* The table of findings, which folds repeats by site triple. */
 #include <linux/jhash.h>
-#include <linux/sort.h>
 
 #include "detect.h"
 
 /* Each time that a repeat lacks a stack, its site takes this many more, up to a limit. */
 #define STACKS_PER_REQUEST 32
 #define MAX_STACK_REQUESTS 64
-#define MAX_RULES 65536
 #define HEAD_BYTES offsetof(struct avio_rec_finding, stack)
 
 struct finding_key {
@@ -78,75 +76,6 @@ void avio_findings_free(struct avio_process *proc)
 	}
 	xa_destroy(&findings->by_id);
 	avio_free(proc->session, findings->rules, findings->nr_rules * sizeof(*findings->rules));
-}
-
-static int by_i_ip(const void *a, const void *b)
-{
-	const struct avio_rule *x = a, *y = b;
-
-	return x->i_ip < y->i_ip ? -1 : x->i_ip > y->i_ip;
-}
-
-/* Is there a rule for @i_ip with one of @cases, and for @p_ip unless that is 0? */
-static bool has_rule(const struct avio_findings *findings, u64 p_ip, u64 i_ip, u32 cases)
-{
-	const struct avio_rule *rules = findings->rules;
-	unsigned int low = 0, high = findings->nr_rules;
-
-	while (low < high) {
-		const unsigned int middle = (low + high) / 2;
-
-		if (rules[middle].i_ip < i_ip)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	for (; low < findings->nr_rules && rules[low].i_ip == i_ip; low++)
-		if ((rules[low].cases & cases) &&
-		    (!p_ip || !rules[low].p_ip || rules[low].p_ip == p_ip))
-			return true;
-	return false;
-}
-
-bool avio_findings_intended_site(struct avio_process *proc, u64 ip)
-{
-	bool intended;
-
-	spin_lock(&proc->findings.lock);
-	intended = has_rule(&proc->findings, 0, ip, U32_MAX);
-	spin_unlock(&proc->findings.lock);
-	return intended;
-}
-
-/* Under avio_process.lock. */
-int avio_findings_intend(struct avio_process *proc, const struct avio_rule *rules, unsigned int nr)
-{
-	struct avio_findings *findings = &proc->findings;
-	struct avio_rule *old = findings->rules, *all;
-	const unsigned int nr_old = findings->nr_rules;
-
-	if (nr > MAX_RULES - nr_old)
-		return -E2BIG;
-	all = avio_alloc(proc->session, (nr_old + nr) * sizeof(*all), AVIO_GFP);
-	if (!all)
-		return -ENOMEM;
-	memcpy(all, rules, nr * sizeof(*all));
-	if (old)
-		memcpy(all + nr, old, nr_old * sizeof(*all));
-	sort(all, nr_old + nr, sizeof(*all), by_i_ip, NULL);
-	spin_lock(&findings->lock);
-	findings->rules = all;
-	findings->nr_rules = nr_old + nr;
-	spin_unlock(&findings->lock);
-	avio_free(proc->session, old, nr_old * sizeof(*old));
-
-	for (unsigned int i = 0; i < nr; i++) {
-		struct avio_site *site = avio_site_find(proc, rules[i].i_ip);
-
-		if (site)
-			WRITE_ONCE(site->intended, true);
-	}
-	return 0;
 }
 
 static u32 flags_of(struct avio_sighting *seen, const struct triple *t)
@@ -319,7 +248,7 @@ void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsi
 
 	spin_lock(&proc->findings.lock);
 	if (READ_ONCE(seen->site->intended) && p && r &&
-	    has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(case_of(&t)))) {
+	    avio_has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(case_of(&t)))) {
 		key.flags |= AVIO_FINDING_INTENDED;
 		avio_count(proc->session, INTENDED);
 	}

@@ -84,7 +84,7 @@ static void serve(struct avio_process *proc, unsigned int nr_sharing)
 		return;
 	/* One that was being bound during the attach has passed the hook unseen. */
 	if (avio_has_pasid(proc->mm))
-		avio_process_meets_device(proc);
+		avio_pages_meet_device(proc);
 	mutex_lock(&proc->lock);
 	if (!READ_ONCE(proc->stopping) && READ_ONCE(proc->threaded))
 		avio_modules_sync(proc);
@@ -125,12 +125,6 @@ static void tick(struct work_struct *work)
 	avio_for_each_process(session, id, proc)
 		serve(proc, max(nr_threaded, 1U));
 	queue_delayed_work(avio_wq, &session->governor.tick, session->governor.period);
-}
-
-/* Brings the next tick forward. From any context but an NMI. */
-void avio_governor_kick(struct avio_session *session)
-{
-	mod_delayed_work(avio_wq, &session->governor.tick, 0);
 }
 
 void avio_governor_init(struct avio_session *session)

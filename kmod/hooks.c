@@ -25,7 +25,7 @@ static struct avio_hook hooks[AVIO_NR_HOOKS] __ro_after_init = {
 	[AVIO_HOOK_BIND] = { "iommu_sva_bind_device", .optional = !IS_ENABLED(CONFIG_IOMMU_SVA) },
 };
 
-bool avio_has_hook(enum avio_hook_id hook)
+static bool has_hook(enum avio_hook_id hook)
 {
 	return hooks[hook].addr;
 }
@@ -155,7 +155,7 @@ static void on_bind(const struct mm_struct *mm)
 	struct avio_process *proc = avio_process_of(mm);
 
 	if (proc)
-		avio_process_meets_device(proc);
+		avio_pages_meet_device(proc);
 }
 
 static void notice(unsigned long ip, unsigned long caller, struct ftrace_ops *ops,
@@ -217,18 +217,8 @@ static struct avio_probe probes[] __ro_after_init = {
 	{ "signal_deliver", on_signal },
 };
 
-static struct avio_hookset session_hooks =
-	AVIO_HOOKSET(session_hooks, hooks, probes, redirect, notice);
-
-int avio_hooks_get(const char **why)
-{
-	return avio_hookset_get(&session_hooks, why);
-}
-
-void avio_hooks_put(void)
-{
-	avio_hookset_put(&session_hooks);
-}
+struct avio_hookset avio_session_hooks =
+	AVIO_HOOKSET(avio_session_hooks, hooks, probes, redirect, notice);
 
 int __init avio_hooks_init(void)
 {
@@ -237,10 +227,11 @@ int __init avio_hooks_init(void)
 	hooks[AVIO_HOOK_FAULT].addr = (unsigned long)handle_mm_fault;
 	hooks[AVIO_HOOK_CLONE].addr = (unsigned long)get_task_pid;
 	hooks[AVIO_HOOK_EXEC].addr = (unsigned long)begin_new_exec;
-	err = avio_hookset_locate(&session_hooks);
+	err = avio_hookset_locate(&avio_session_hooks);
+	avio_can_arm_shared = has_hook(AVIO_HOOK_COPY);
 	if (err)
-		avio_hookset_exit(&session_hooks);
-	else if (!avio_has_hook(AVIO_HOOK_BAD_AREA))
+		avio_hookset_exit(&avio_session_hooks);
+	else if (!has_hook(AVIO_HOOK_BAD_AREA))
 		avio_host_forbid_pages(
 			"this kernel inlines __bad_area_nosemaphore, so pages cannot trap; use --source watch");
 	return err;
@@ -249,5 +240,5 @@ int __init avio_hooks_init(void)
 /* No process is left. */
 void avio_hooks_exit(void)
 {
-	avio_hookset_exit(&session_hooks);
+	avio_hookset_exit(&avio_session_hooks);
 }

@@ -22,11 +22,9 @@ enum avio_hook_id {
 };
 
 /* hooks.c */
+extern struct avio_hookset avio_session_hooks;
 int avio_hooks_init(void);
 void avio_hooks_exit(void);
-int avio_hooks_get(const char **why);
-void avio_hooks_put(void);
-bool avio_has_hook(enum avio_hook_id hook);
 
 /* hooks_check.c */
 extern struct task_struct *avio_hooks_checker;

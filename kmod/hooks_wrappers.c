@@ -6,6 +6,7 @@
 #include "compat.h"
 #include "governor.h"
 #include "hooks.h"
+#include "lifetime.h"
 
 /* Without a process the access is just made again, and then gets what it has earned. */
 void avio_wrap_read_fault(struct pt_regs *regs, unsigned long error_code, unsigned long addr)

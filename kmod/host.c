@@ -5,12 +5,17 @@
 #include <linux/utsname.h>
 #include <asm/cpufeature.h>
 
+#include "clock.h"
 #include "host.h"
 #include "../uapi/avio.h"
 
 /* Those on which the whole test suite has passed. The README names the same. */
 #define TESTED_KERNELS "6.1", "6.12", "7.3"
 #define TESTED_TEXT "6.1, 6.12 and 7.3"
+
+struct avio_costs avio_costs __ro_after_init;
+u32 avio_clock_scale __ro_after_init;
+bool avio_can_arm_shared __ro_after_init;
 
 static const char *page_problem;
 static char caution[sizeof_field(struct avio_info, caution)] __ro_after_init;

@@ -2,12 +2,13 @@
 /* Loading and unloading. */
 #include <linux/module.h>
 
+#include "detect.h"
 #include "governor.h"
 #include "hooks.h"
 #include "host.h"
+#include "lifetime.h"
+#include "netlink.h"
 #include "sched.h"
-
-struct workqueue_struct *avio_wq;
 
 static int __init avio_init(void)
 {
@@ -16,12 +17,12 @@ static int __init avio_init(void)
 	avio_wq = alloc_workqueue("avio", WQ_UNBOUND, 0);
 	if (!avio_wq)
 		return -ENOMEM;
-	err = avio_memory_init();
+	err = avio_cells_init();
 	if (err)
 		goto destroy_wq;
 	err = avio_rights_init();
 	if (err)
-		goto exit_memory;
+		goto exit_cells;
 	avio_host_init();
 	err = avio_hooks_init();
 	if (err)
@@ -40,8 +41,8 @@ exit_hooks:
 	avio_hooks_exit();
 exit_rights:
 	avio_rights_exit();
-exit_memory:
-	avio_memory_exit();
+exit_cells:
+	avio_cells_exit();
 destroy_wq:
 	destroy_workqueue(avio_wq);
 	return err;
@@ -60,7 +61,7 @@ static void __exit avio_exit(void)
 	rcu_barrier();
 	destroy_workqueue(avio_wq);
 	avio_rights_exit();
-	avio_memory_exit();
+	avio_cells_exit();
 }
 
 module_init(avio_init);

@@ -10,22 +10,9 @@ static unsigned int max_memory_mib = 64;
 module_param(max_memory_mib, uint, 0644);
 MODULE_PARM_DESC(max_memory_mib, "Default cap on the memory used for one target, in MiB");
 
-static struct kmem_cache *cell_cache;
-
 u64 avio_default_memory_bytes(void)
 {
 	return max((u64)READ_ONCE(max_memory_mib) << 20, AVIO_MIN_MEMORY_BYTES);
-}
-
-int avio_memory_init(void)
-{
-	cell_cache = KMEM_CACHE(avio_cell, 0);
-	return cell_cache ? 0 : -ENOMEM;
-}
-
-void avio_memory_exit(void)
-{
-	kmem_cache_destroy(cell_cache);
 }
 
 bool avio_reserve(struct avio_session *session, size_t size)
@@ -53,7 +40,8 @@ static size_t footprint(size_t size)
 	return size > KMALLOC_MAX_CACHE_SIZE ? PAGE_ALIGN(size) : kmalloc_size_roundup(size);
 }
 
-static void *checked(struct avio_session *session, void *memory, size_t reserved)
+/* Passes @memory on; if it is NULL, gives its reservation back. */
+void *avio_reserved(struct avio_session *session, void *memory, size_t reserved)
 {
 	if (!memory) {
 		avio_unreserve(session, reserved);
@@ -67,10 +55,10 @@ void *avio_alloc(struct avio_session *session, size_t size, gfp_t gfp)
 {
 	if (!avio_reserve(session, footprint(size)))
 		return NULL;
-	return checked(session,
-		       size > KMALLOC_MAX_CACHE_SIZE ? __vmalloc(size, gfp | __GFP_ZERO) :
-						       kzalloc(size, gfp),
-		       footprint(size));
+	return avio_reserved(session,
+			     size > KMALLOC_MAX_CACHE_SIZE ? __vmalloc(size, gfp | __GFP_ZERO) :
+							     kzalloc(size, gfp),
+			     footprint(size));
 }
 
 void avio_free(struct avio_session *session, const void *memory, size_t size)
@@ -79,27 +67,4 @@ void avio_free(struct avio_session *session, const void *memory, size_t size)
 		return;
 	kvfree(memory);
 	avio_unreserve(session, footprint(size));
-}
-
-void *avio_history_alloc(void *owner, size_t size)
-{
-	struct avio_session *session = ((struct avio_process *)owner)->session;
-
-	if (size != sizeof(struct avio_cell))
-		return avio_alloc(session, size, AVIO_GFP_ATOMIC);
-	if (!avio_reserve(session, size))
-		return NULL;
-	return checked(session, kmem_cache_alloc(cell_cache, AVIO_GFP_ATOMIC), size);
-}
-
-void avio_history_free(void *owner, void *memory, size_t size)
-{
-	struct avio_session *session = ((struct avio_process *)owner)->session;
-
-	if (size != sizeof(struct avio_cell)) {
-		avio_free(session, memory, size);
-		return;
-	}
-	kmem_cache_free(cell_cache, memory);
-	avio_unreserve(session, size);
 }

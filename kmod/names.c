@@ -4,7 +4,6 @@
 #include <linux/sizes.h>
 
 #include "detect.h"
-#include "governor.h"
 
 /* Each access to a group checks that all of its pages are armed. */
 #define MAX_MEMBER_BYTES SZ_1M
@@ -78,10 +77,6 @@ int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, u
 	for (unsigned int i = 0; i < nr; i++)
 		add(proc, &ranges[i]);
 	mutex_unlock(&proc->lock);
-
-	for (unsigned int i = 0; i < nr; i++)
-		avio_pages_dirty(proc, ranges[i].addr, ranges[i].addr + ranges[i].size);
-	avio_governor_serve(proc);
 	return 0;
 }
 

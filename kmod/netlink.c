@@ -7,42 +7,18 @@
 #include "detect.h"
 #include "governor.h"
 #include "host.h"
+#include "lifetime.h"
 #include "netlink.h"
 #include "sched.h"
 
-/* @why must outlive the request. */
-int avio_refuse(struct netlink_ext_ack *extack, int err, const char *why)
-{
-	if (extack)
-		extack->_msg = why;
-	return err;
-}
-
-/* Findings hold the target's memory, so this is the right to read any process's. */
-int avio_check_rights(const struct sk_buff *request, struct netlink_ext_ack *extack)
-{
-	if (netlink_capable(request, CAP_SYS_PTRACE))
-		return 0;
-	return avio_refuse(
-		extack, -EPERM,
-		"needs CAP_SYS_PTRACE in the initial user namespace; run as root on the host");
-}
-
-struct avio_session *avio_session_from(struct nlattr **attrs, struct netlink_ext_ack *extack)
-{
-	if (!attrs[AVIO_A_SESSION])
-		return ERR_PTR(avio_refuse(extack, -EINVAL, "the request must name a session"));
-	return avio_session_find(nla_get_u32(attrs[AVIO_A_SESSION])) ?:
-		       ERR_PTR(avio_refuse(extack, -ENOENT,
-					   "no such session; avioctl status lists them"));
-}
+static struct genl_family family;
 
 static struct sk_buff *start_reply(struct genl_info *info, void **header)
 {
 	struct sk_buff *reply = genlmsg_new(NLMSG_DEFAULT_SIZE, GFP_KERNEL);
 
 	if (reply)
-		*header = genlmsg_put_reply(reply, info, &avio_family, 0, info->genlhdr->cmd);
+		*header = genlmsg_put_reply(reply, info, &family, 0, info->genlhdr->cmd);
 	return reply;
 }
 
@@ -147,7 +123,9 @@ static int read_config(struct genl_info *info, struct avio_config *config)
 
 static int do_attach(struct sk_buff *skb, struct genl_info *info)
 {
-	struct avio_request request = { .net = genl_info_net(info), .portid = info->snd_portid };
+	struct avio_request request = { .family = &family,
+					.net = genl_info_net(info),
+					.portid = info->snd_portid };
 	struct avio_session *session;
 	const char *why;
 	int err = read_config(info, &request.config);
@@ -196,7 +174,7 @@ static int reply_labels(const struct avio_session *session, struct genl_info *in
 
 	if (!reply)
 		return no_reply(info, -ENOMEM);
-	header = genlmsg_put_reply(reply, info, &avio_family, 0, AVIO_CMD_LABELS);
+	header = genlmsg_put_reply(reply, info, &family, 0, AVIO_CMD_LABELS);
 	if (session->labels)
 		nla_put(reply, AVIO_A_LABELS, session->label_bytes, session->labels);
 	return send_reply(info, reply, header);
@@ -246,6 +224,10 @@ static int watch(struct avio_process *proc, struct genl_info *info)
 	err = current_cred() == proc->session->cred ? 0 : avio_may_trace_process(proc);
 	if (!err || err == -ESRCH)
 		err = avio_names_add(proc, ranges, nr, &why);
+	for (unsigned int i = 0; i < nr && !err; i++)
+		avio_pages_dirty(proc, ranges[i].addr, ranges[i].addr + ranges[i].size);
+	if (!err)
+		avio_governor_serve(proc);
 	kfree(ranges);
 	return err ? avio_refuse(info->extack, err, why) : 0;
 }
@@ -347,10 +329,14 @@ static const struct nla_policy policy[AVIO_A_MAX + 1] = {
 	[AVIO_A_LABELS] = { .type = NLA_BINARY },
 };
 
-#define DUMP(command)                                                            \
-	{                                                                        \
-		.cmd = (command), .start = avio_dump_start, .dumpit = avio_dump, \
-		.done = avio_dump_done                                           \
+static int start_dump(struct netlink_callback *callback)
+{
+	return avio_dump_start(callback, &family);
+}
+
+#define DUMP(command)                                                                              \
+	{                                                                                          \
+		.cmd = (command), .start = start_dump, .dumpit = avio_dump, .done = avio_dump_done \
 	}
 
 static const struct genl_ops ops[] = {
@@ -370,7 +356,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_SCHEDULE, .doit = do_session },
 };
 
-struct genl_family avio_family __ro_after_init = {
+static struct genl_family family __ro_after_init = {
 	.name = AVIO_GENL_NAME,
 	.version = AVIO_GENL_VERSION,
 	.maxattr = AVIO_A_MAX,
@@ -382,20 +368,6 @@ struct genl_family avio_family __ro_after_init = {
 	.ops = ops,
 	.n_ops = ARRAY_SIZE(ops),
 };
-
-/* Best effort: clients also poll. */
-void avio_netlink_wake(const struct avio_session *session)
-{
-	struct sk_buff *skb = genlmsg_new(nla_total_size(sizeof(u32)), GFP_KERNEL);
-	void *header;
-
-	if (!skb)
-		return;
-	header = genlmsg_put(skb, session->portid, 0, &avio_family, 0, AVIO_CMD_WAKE);
-	nla_put_u32(skb, AVIO_A_SESSION, session->id);
-	genlmsg_end(skb, header);
-	genlmsg_unicast(session->net, skb, session->portid);
-}
 
 static int on_socket_close(struct notifier_block *block, unsigned long event, void *data)
 {
@@ -414,7 +386,7 @@ int __init avio_netlink_init(void)
 
 	if (err)
 		return err;
-	err = genl_register_family(&avio_family);
+	err = genl_register_family(&family);
 	if (err)
 		netlink_unregister_notifier(&close_notifier);
 	return err;
@@ -422,6 +394,6 @@ int __init avio_netlink_init(void)
 
 void avio_netlink_exit(void)
 {
-	genl_unregister_family(&avio_family);
+	genl_unregister_family(&family);
 	netlink_unregister_notifier(&close_notifier);
 }

@@ -7,15 +7,17 @@
 
 #include "session.h"
 
-extern struct genl_family avio_family;
+/* netlink.c */
+int avio_netlink_init(void);
+void avio_netlink_exit(void);
 
-/* netlink.c. Each explains its refusal in @extack. */
+/* request.c. Each explains its refusal in @extack. */
 int avio_refuse(struct netlink_ext_ack *extack, int err, const char *why);
 int avio_check_rights(const struct sk_buff *request, struct netlink_ext_ack *extack);
 struct avio_session *avio_session_from(struct nlattr **attrs, struct netlink_ext_ack *extack);
 
 /* dump.c */
-int avio_dump_start(struct netlink_callback *callback);
+int avio_dump_start(struct netlink_callback *callback, const struct genl_family *family);
 int avio_dump(struct sk_buff *skb, struct netlink_callback *callback);
 int avio_dump_done(struct netlink_callback *callback);
 

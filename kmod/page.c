@@ -3,7 +3,6 @@
 #include <linux/sched/signal.h>
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
-#include <asm/syscall.h>
 #include <asm/unistd.h>
 
 #include "governor.h"
@@ -12,17 +11,6 @@
 #define RECORD_BYTES (sizeof(struct avio_page) + 32)
 /* One eviction frees at most this many pages' histories, to bound the time under RCU. */
 #define EVICT_BATCH 4096
-
-/* avio_page_find() without the cache. */
-struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr)
-{
-	struct avio_page *page = xa_load(&proc->pages.records, addr >> PAGE_SHIFT);
-
-	if (page || !READ_ONCE(proc->pages.has_hugetlb))
-		return page;
-	page = xa_load(&proc->pages.records, (addr & PMD_MASK) >> PAGE_SHIFT);
-	return page && page->shift == PMD_SHIFT ? page : NULL;
-}
 
 /* The caller flushes the TLBs afterwards. */
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
@@ -181,100 +169,28 @@ void avio_pages_dirty(struct avio_process *proc, unsigned long start, unsigned l
 	spin_unlock(&proc->pages.lock);
 }
 
-static bool in_syscall(const struct avio_process *proc, int nr)
+/* Nothing is armed in the range until each such call has had its avio_pages_carry_on(). */
+void avio_pages_hold_off(struct avio_pages *pages, unsigned long start, unsigned long end)
 {
-	return current->mm == proc->mm && syscall_get_nr(current, task_pt_regs(current)) == nr;
-}
-
-/* Never sleeps, as the OOM reaper requires. */
-static int invalidate_start(struct mmu_notifier *notifier, const struct mmu_notifier_range *range)
-{
-	struct avio_process *proc = container_of(notifier, struct avio_process, pages.notifier);
-	const struct avio_timer timer = avio_timer_start();
-	const bool unmaps = range->event == MMU_NOTIFY_UNMAP;
-	const bool discards = unmaps || in_syscall(proc, __NR_madvise);
-	struct avio_pages *pages = &proc->pages;
-	bool any;
-
 	spin_lock(&pages->lock);
 	pages->nr_invalidations++;
-	widen(&pages->busy_start, &pages->busy_end, range->start, range->end);
+	widen(&pages->busy_start, &pages->busy_end, start, end);
 	spin_unlock(&pages->lock);
-	if (range->start >= range->end)
-		return 0;
-
-	any = avio_pages_open(proc, range->start, range->end,
-			      discards ? AVIO_GAP_UNMAPPED : AVIO_GAP_REMAPPED);
-	/* Pages that stay mapped, or move, or turn writable, will not fault to say so. */
-	if (unmaps && in_syscall(proc, __NR_mremap)) {
-		WRITE_ONCE(pages->all_dirty, true);
-		avio_secrets_moved(proc, range->start, range->end);
-	} else if (!unmaps && (any || range->event == MMU_NOTIFY_PROTECTION_VMA)) {
-		avio_pages_dirty(proc, range->start, range->end);
-	}
-	if (unmaps)
-		avio_modules_unmapped(proc, range->start, range->end);
-	if (discards)
-		avio_watchpoints_unmapped(proc, range->start, range->end, unmaps);
-	avio_charge_timer(proc->session, &timer, 0);
-	return 0;
 }
 
-static void invalidate_end(struct mmu_notifier *notifier, const struct mmu_notifier_range *range)
+void avio_pages_carry_on(struct avio_pages *pages)
 {
-	struct avio_pages *pages = container_of(notifier, struct avio_pages, notifier);
-
 	spin_lock(&pages->lock);
 	if (!--pages->nr_invalidations)
 		pages->busy_end = 0;
 	spin_unlock(&pages->lock);
 }
 
-/* The address space is going, or we are. */
-static void release(struct mmu_notifier *notifier, struct mm_struct *mm)
-{
-	struct avio_process *proc = container_of(notifier, struct avio_process, pages.notifier);
-
-	proc->heap_start = mm->start_brk;
-	proc->heap_end = max(proc->heap_end, mm->brk);
-	/* The self-test cannot provoke an exec. */
-	if (current->in_execve && task_tgid(current) == proc->tgid && !READ_ONCE(proc->saw_exec) &&
-	    !READ_ONCE(proc->stopping))
-		avio_session_broken(proc->session, "this kernel's exec bypasses begin_new_exec");
-	avio_process_stop(proc);
-	avio_pages_open(proc, 0, TASK_SIZE_MAX, AVIO_GAP_UNMAPPED);
-}
-
-static const struct mmu_notifier_ops notifier_ops = {
-	.release = release,
-	.invalidate_range_start = invalidate_start,
-	.invalidate_range_end = invalidate_end,
-};
-
 void avio_pages_init(struct avio_process *proc)
 {
 	spin_lock_init(&proc->pages.lock);
 	spin_lock_init(&proc->pages.tlb.lock);
 	xa_init(&proc->pages.records);
-	proc->pages.notifier.ops = &notifier_ops;
-}
-
-static long register_notifier(void *data)
-{
-	struct avio_process *proc = data;
-
-	return mmu_notifier_register(&proc->pages.notifier, proc->mm);
-}
-
-/* Needed with any source: the notifier also tells of unmapping, and of the end. */
-int avio_pages_start(struct avio_process *proc)
-{
-	const int err = register_notifier(proc);
-
-	/* Any pending signal makes it fail, as SIGCHLD does in a shell that forks. A worker has none. */
-	if (err != -EINTR || fatal_signal_pending(current))
-		return err;
-	return work_on_cpu(WORK_CPU_UNBOUND, register_notifier, proc);
 }
 
 void avio_pages_stop(struct avio_process *proc)
@@ -394,4 +310,22 @@ void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsig
 	spin_unlock(&proc->pages.lock);
 	if (healed)
 		avio_session_broken(proc->session, "a page was armed without a record");
+}
+
+/*
+ * A device that shares the page tables would fault on an armed page for ever. So the
+ * process is left before the device can start. Does not sleep.
+ */
+void avio_pages_meet_device(struct avio_process *proc)
+{
+	if (!avio_uses(proc->session, AVIO_SOURCE_PAGE))
+		return;
+	if (!READ_ONCE(proc->stopping)) {
+		pr_warn_ratelimited(
+			"avio: pid %d now shares its page tables with a device, and is no longer observed; use --source watch\n",
+			pid_nr(proc->tgid));
+		avio_count(proc->session, SKIPPED_PROCESSES);
+	}
+	avio_process_stop(proc);
+	avio_pages_open(proc, 0, TASK_SIZE_MAX, AVIO_GAP_UNMAPPED);
 }

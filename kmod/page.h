@@ -132,9 +132,9 @@ void avio_tlb_switch(const struct task_struct *prev, const struct task_struct *n
 
 /* page.c */
 void avio_pages_init(struct avio_process *proc);
-int avio_pages_start(struct avio_process *proc);
+void avio_pages_hold_off(struct avio_pages *pages, unsigned long start, unsigned long end);
+void avio_pages_carry_on(struct avio_pages *pages);
 void avio_pages_stop(struct avio_process *proc);
-struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr);
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page);
 void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
 void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
@@ -146,6 +146,7 @@ void avio_pages_dirty_locked(struct avio_process *proc, unsigned long start, uns
 bool avio_pages_open(struct avio_process *proc, unsigned long start, unsigned long end,
 		     enum avio_gap_cause cause);
 void avio_pages_dirty(struct avio_process *proc, unsigned long start, unsigned long end);
+void avio_pages_meet_device(struct avio_process *proc);
 void avio_pages_evict(struct avio_session *session);
 bool avio_page_write_traps(struct avio_process *proc, unsigned long addr);
 void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr);

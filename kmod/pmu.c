@@ -22,7 +22,6 @@
 
 struct avio_pmu {
 	struct mutex lock; /* releasing the events */
-	unsigned long last_sample; /* jiffies */
 	u64 period_ns;
 	struct perf_event *events[]; /* by CPU */
 };
@@ -71,7 +70,7 @@ static void on_sample(struct perf_event *event, struct perf_sample_data *data,
 		slot = (unsigned int)atomic_fetch_inc(&proc->hints.head) % AVIO_HINTS;
 		WRITE_ONCE(proc->hints.ring[slot].addr, sampled_address(frame));
 		WRITE_ONCE(proc->hints.ring[slot].ip, frame->ip);
-		WRITE_ONCE(session->pmu->last_sample, jiffies);
+		WRITE_ONCE(session->pmu_last_sample, jiffies);
 		avio_count(session, PMU_SAMPLES);
 		avio_charge(session, sample_ns());
 	}
@@ -149,10 +148,11 @@ int avio_pmu_start(struct avio_session *session, const char **why)
 		return -ENOMEM;
 	}
 	mutex_init(&pmu->lock);
-	pmu->last_sample = jiffies - MAX_JIFFY_OFFSET;
+	session->pmu_last_sample = jiffies - MAX_JIFFY_OFFSET;
 	pmu->period_ns =
 		clamp_t(u64, num_online_cpus() * sample_ns() * NSEC_PER_SEC / max(per_second, 1ULL),
 			MIN_PERIOD_NS, MAX_PERIOD_NS);
+	session->pmu_gate_jiffies = nsecs_to_jiffies(GATE_PERIODS * pmu->period_ns);
 	session->pmu = pmu;
 
 	if (!avio_flag(session, AVIO_F_PMU_EVENT)) {
@@ -180,16 +180,6 @@ void avio_pmu_free(struct avio_session *session)
 {
 	avio_pmu_stop(session);
 	avio_free(session, session->pmu, pmu_bytes());
-}
-
-/* With a chosen event, tracing goes on only while the target causes it. */
-bool avio_pmu_gate_open(struct avio_session *session)
-{
-	const struct avio_pmu *pmu = session->pmu;
-
-	return session->pmu_kind != AVIO_PMU_CHOSEN ||
-	       jiffies - READ_ONCE(pmu->last_sample) <=
-		       session->governor.period + nsecs_to_jiffies(GATE_PERIODS * pmu->period_ns);
 }
 
 static void use_hint(struct avio_process *proc, unsigned long ip, unsigned long addr)

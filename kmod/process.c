@@ -1,23 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The life of an observed address space: start, fork and exec, stop, retirement. */
-#include <linux/delay.h>
-#include <linux/sched/mm.h>
+/* What any part of the module may do to a process. */
+#include <linux/hash.h>
 #include <linux/sched/signal.h>
-#include <linux/slab.h>
+#include <linux/sched/task.h>
 
-#include "compat.h"
-#include "detect.h"
-#include "governor.h"
-#include "hooks.h"
-#include "sched.h"
+#include "process.h"
 
 /* Newest first, so that a process attached again is found before its retired self. */
 DEFINE_HASHTABLE(avio_by_mm, AVIO_BY_MM_BITS);
-static LIST_HEAD(retired);
-static DEFINE_SPINLOCK(table_lock); /* both of them */
-
-static void reap(struct work_struct *work);
-static DECLARE_WORK(reap_work, reap);
 
 /* Takes a reference to the session's first process from *@id on. */
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id)
@@ -32,124 +22,10 @@ struct avio_process *avio_process_next(struct avio_session *session, unsigned lo
 	return proc;
 }
 
-static void free_process(struct avio_process *proc)
-{
-	struct avio_session *session = proc->session;
-
-	avio_groups_clear(proc, U32_MAX);
-	avio_findings_free(proc);
-	avio_code_free(proc);
-	avio_threads_free(proc);
-	put_pid(proc->tgid);
-	avio_free(session, proc, sizeof(*proc));
-	avio_session_put(session);
-}
-
-static void free_work(struct work_struct *work)
-{
-	struct avio_process *proc = container_of(to_rcu_work(work), struct avio_process, free_work);
-
-	mmdrop(proc->mm);
-	free_process(proc);
-}
-
 void avio_process_forget(struct avio_process *proc)
 {
 	if (xa_erase(&proc->session->processes, proc->id))
 		avio_process_put(proc);
-}
-
-static void unhash(struct avio_process *proc)
-{
-	spin_lock(&table_lock);
-	hash_del_rcu(&proc->node);
-	spin_unlock(&table_lock);
-	avio_hooks_put();
-	avio_process_put(proc);
-}
-
-/*
- * A thread that faulted on an armed page before it was opened may still be on its
- * way to the hooks, and would get SIGSEGV without them. It sleeps nowhere on that
- * way but on the mmap lock. So wait for all to reach the hooks or that lock, for
- * the lock's queue to empty, and for those who left it to arrive.
- */
-static void reap(struct work_struct *work)
-{
-	struct avio_process *proc, *next;
-	LIST_HEAD(batch);
-
-	spin_lock(&table_lock);
-	list_splice_init(&retired, &batch);
-	spin_unlock(&table_lock);
-
-	synchronize_rcu_tasks();
-	list_for_each_entry(proc, &batch, retired_node)
-		while (rwsem_is_contended(&proc->mm->mmap_lock))
-			schedule_timeout_idle(1);
-	synchronize_rcu_tasks();
-	list_for_each_entry_safe(proc, next, &batch, retired_node)
-		unhash(proc);
-}
-
-static void retire(struct avio_process *proc)
-{
-	if (!atomic_read(&proc->mm->mm_users)) {
-		unhash(proc);
-		return;
-	}
-	spin_lock(&table_lock);
-	list_add_tail(&proc->retired_node, &retired);
-	spin_unlock(&table_lock);
-	queue_work(avio_wq, &reap_work);
-}
-
-void avio_processes_exit(void)
-{
-	flush_work(&reap_work);
-}
-
-static void leave_session(struct avio_session *session)
-{
-	bool ended;
-
-	mutex_lock(&session->lock);
-	ended = !--session->nr_live && session->state == AVIO_STATE_ATTACHED;
-	if (ended) {
-		session->end_ns = avio_clock();
-		WRITE_ONCE(session->state, AVIO_STATE_ENDED);
-	}
-	mutex_unlock(&session->lock);
-	if (ended) {
-		avio_pmu_stop(session);
-		avio_wake_client(session);
-	}
-}
-
-static void stop_work(struct work_struct *work)
-{
-	struct avio_process *proc = container_of(work, struct avio_process, stop_work);
-	struct avio_session *session = proc->session;
-
-	/* Waits out avio_process_start(), in case the process died at once. */
-	mutex_lock(&session->lock);
-	mutex_unlock(&session->lock);
-
-	avio_sched_stop(proc);
-	mutex_lock(&proc->lock);
-	avio_sources_stop(proc);
-	mutex_unlock(&proc->lock);
-	avio_steps_wait(proc);
-	WRITE_ONCE(proc->stopped, true);
-
-	if (proc->threaded || READ_ONCE(proc->findings.last_id) ||
-	    (avio_flag(session, AVIO_F_TRACE) && !proc->awaits_exec))
-		avio_notify(proc, AVIO_NOTICE_ENDED, 0, 0);
-	else
-		avio_process_forget(proc);
-	leave_session(session);
-	complete_all(&proc->stop_done);
-	retire(proc);
 }
 
 /* Does not sleep; stop_done tells when it has happened. */
@@ -163,24 +39,6 @@ void avio_process_stop(struct avio_process *proc)
 	spin_unlock(&proc->pages.lock);
 	if (first)
 		queue_work(avio_wq, &proc->stop_work);
-}
-
-/*
- * A device that shares the page tables would fault on an armed page for ever. So the
- * process is left before the device can start. Does not sleep.
- */
-void avio_process_meets_device(struct avio_process *proc)
-{
-	if (!avio_uses(proc->session, AVIO_SOURCE_PAGE))
-		return;
-	if (!READ_ONCE(proc->stopping)) {
-		pr_warn_ratelimited(
-			"avio: pid %d now shares its page tables with a device, and is no longer observed; use --source watch\n",
-			pid_nr(proc->tgid));
-		avio_count(proc->session, SKIPPED_PROCESSES);
-	}
-	avio_process_stop(proc);
-	avio_pages_open(proc, 0, TASK_SIZE_MAX, AVIO_GAP_UNMAPPED);
 }
 
 /* Takes a reference to a thread that still has the process's memory, or returns NULL. */
@@ -202,194 +60,30 @@ struct task_struct *avio_process_live_thread(const struct avio_process *proc)
 	return found;
 }
 
-static struct avio_process *new_process(struct avio_session *session, struct task_struct *task,
-					struct mm_struct *mm)
+/* avio_page_find() without the cache. */
+struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr)
 {
-	struct avio_process *proc = avio_alloc(session, sizeof(*proc), AVIO_GFP);
+	struct avio_page *page = xa_load(&proc->pages.records, addr >> PAGE_SHIFT);
 
-	if (!proc)
-		return NULL;
-	kref_get(&session->ref);
-	proc->session = session;
-	proc->mm = mm;
-	proc->id = ++session->last_process;
-	proc->tgid = get_pid(task_tgid(task));
-	proc->pid = pid_nr_ns(proc->tgid, session->pid_ns);
-	strscpy(proc->comm, task->comm, sizeof(proc->comm));
-	/* The caller's, the session's table's, and that of the table by mm. */
-	refcount_set(&proc->ref, 3);
-	mutex_init(&proc->lock);
-	init_completion(&proc->stop_done);
-	init_completion(&proc->review_done);
-	INIT_WORK(&proc->stop_work, stop_work);
-	INIT_RCU_WORK(&proc->free_work, free_work);
-	spin_lock_init(&proc->names.lock);
-	avio_threads_init(proc);
-	avio_pages_init(proc);
-	avio_watches_init(proc);
-	avio_code_init(proc);
-	avio_findings_init(proc);
-	return proc;
+	if (page || !READ_ONCE(proc->pages.has_hugetlb))
+		return page;
+	page = xa_load(&proc->pages.records, (addr & PMD_MASK) >> PAGE_SHIFT);
+	return page && page->shift == PMD_SHIFT ? page : NULL;
 }
 
-/* Two sessions on one address space would each take the other's armed pages for damage. */
-static int publish(struct avio_process *proc)
+bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size)
 {
-	static DEFINE_MUTEX(publish_lock);
-	const struct avio_process *other;
-	int err;
+	for (int i = 0; i < HBP_NUM; i++) {
+		const unsigned long addr = READ_ONCE(proc->watches.points[i].addr);
 
-	mutex_lock(&publish_lock);
-	rcu_read_lock();
-	other = avio_process_of(proc->mm);
-	err = other && !READ_ONCE(other->stopped) ? -EBUSY : 0;
-	rcu_read_unlock();
-	if (!err)
-		err = avio_pages_start(proc);
-	if (!err) {
-		mmgrab(proc->mm);
-		spin_lock(&table_lock);
-		hash_add_rcu(avio_by_mm, &proc->node, (unsigned long)proc->mm);
-		spin_unlock(&table_lock);
+		if (addr && addr - start < size)
+			return true;
 	}
-	mutex_unlock(&publish_lock);
-	return err;
+	return false;
 }
 
-static int enlist(struct avio_process *proc)
+void avio_watch_suggest(struct avio_process *proc, unsigned long addr)
 {
-	struct xarray *processes = &proc->session->processes;
-	const char *why;
-	int err;
-
-	if (avio_uses(proc->session, AVIO_SOURCE_PAGE) && avio_has_pasid(proc->mm))
-		return -EXDEV;
-	err = avio_hooks_get(&why);
-	if (err)
-		return err;
-	err = xa_reserve(processes, proc->id, GFP_KERNEL) ?: publish(proc);
-	if (err) {
-		xa_release(processes, proc->id);
-		avio_hooks_put();
-		return err;
-	}
-	xa_store(processes, proc->id, proc, GFP_KERNEL);
-	proc->session->nr_live++;
-	return 0;
-}
-
-/* The caller keeps @mm in use. Returns a reference. */
-struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
-					struct mm_struct *mm, unsigned int flags)
-{
-	struct avio_process *proc = NULL;
-	int err = -ECANCELED;
-
-	mutex_lock(&session->lock);
-	if (session->state == AVIO_STATE_ATTACHED) {
-		proc = new_process(session, task, mm);
-		err = -ENOMEM;
-	}
-	if (proc) {
-		proc->awaits_exec = flags & AVIO_START_AWAITS_EXEC;
-		proc->unreviewed = flags & AVIO_START_UNREVIEWED;
-		err = enlist(proc);
-	}
-	mutex_unlock(&session->lock);
-	if (err) {
-		if (proc)
-			free_process(proc);
-		return ERR_PTR(err);
-	}
-	if (flags & AVIO_START_UNREVIEWED)
-		avio_rights_review(proc);
-	/* Only now: from here on the hooks tell of new secrets and threads. */
-	avio_secrets_find(proc);
-	if (get_nr_threads(task) > 1)
-		WRITE_ONCE(proc->threaded, true);
-	avio_governor_admit(proc);
-	return proc;
-}
-
-static void follow(struct avio_session *session, struct task_struct *task, unsigned int flags)
-{
-	struct avio_process *proc = avio_process_start(session, task, task->mm, flags);
-
-	if (IS_ERR(proc)) {
-		if (PTR_ERR(proc) != -ECANCELED)
-			avio_count(session, SKIPPED_PROCESSES);
-		return;
-	}
-	/* After exec the address space is still empty, and its first fault does this. */
-	if (task != current)
-		avio_arm_dirty(proc);
-	avio_process_put(proc);
-}
-
-static void thread_created(struct avio_process *proc, struct task_struct *child)
-{
-	struct avio_thread *parent = avio_thread_current(proc);
-
-	avio_thread_add(proc, child, parent);
-	avio_watchpoints_adopt(proc, child);
-	avio_sched_created(proc, child);
-	if (proc->threaded || !same_thread_group(child, current))
-		return;
-	WRITE_ONCE(proc->threaded, true);
-	avio_modules_sync(proc);
-	if (parent && avio_flag(proc->session, AVIO_F_HOLD_THREADED))
-		avio_thread_hold(proc, parent, AVIO_NOTICE_THREADED, 0);
-	avio_governor_admit(proc);
-	avio_governor_serve(proc);
-}
-
-/* In the parent, before the child first runs. Holds no lock. */
-void avio_process_forked(struct avio_process *proc, struct task_struct *child)
-{
-	const struct avio_timer timer = avio_timer_start();
-
-	if (!avio_process_permitted(proc))
-		return;
-	if (child->mm == proc->mm) {
-		if (!proc->awaits_exec)
-			thread_created(proc, child);
-		return;
-	}
-	if (avio_flag(proc->session, AVIO_F_FOLLOW))
-		follow(proc->session, child, proc->awaits_exec ? AVIO_START_AWAITS_EXEC : 0);
-	/* Copying the address space opened its pages. */
-	avio_arm_dirty(proc);
-	avio_charge_timer(proc->session, &timer, 0);
-}
-
-/*
- * Keeps the session from ending while exec has dropped one address space and not
- * yet announced the next. Returns whether the new program is to be followed.
- */
-bool avio_process_exec_begin(struct avio_process *old)
-{
-	struct avio_session *session = old->session;
-
-	/* A child of vfork shares its parent's memory until now, but is another process. */
-	if (task_tgid(current) != old->tgid && !avio_flag(session, AVIO_F_FOLLOW))
-		return false;
-	mutex_lock(&session->lock);
-	session->nr_live++;
-	mutex_unlock(&session->lock);
-	return true;
-}
-
-void avio_process_exec_end(struct avio_process *old, bool is_64bit)
-{
-	struct avio_session *session = old->session;
-
-	if (current->mm != old->mm) {
-		if (task_tgid(current) == old->tgid && old->pid == session->pid)
-			strscpy(session->comm, current->comm, sizeof(session->comm));
-		if (!is_64bit)
-			avio_count(session, SKIPPED_PROCESSES);
-		follow(session, current,
-		       AVIO_START_UNREVIEWED | (is_64bit ? 0 : AVIO_START_AWAITS_EXEC));
-	}
-	leave_session(session);
+	addr = ALIGN_DOWN(addr, sizeof(long));
+	WRITE_ONCE(proc->watches.candidates[hash_long(addr, ilog2(AVIO_WATCH_CANDIDATES))], addr);
 }

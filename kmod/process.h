@@ -188,6 +188,9 @@ struct avio_process {
 	struct avio_findings findings;
 };
 
+/* process.c */
+struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr);
+
 /* Under RCU or avio_pages.lock. */
 static inline struct avio_page *avio_page_find(struct avio_process *proc, unsigned long addr)
 {
@@ -245,22 +248,12 @@ static inline void avio_process_put(struct avio_process *proc)
 		queue_rcu_work(avio_wq, &proc->free_work);
 }
 
-enum avio_start_flag {
-	AVIO_START_AWAITS_EXEC = BIT(0),
-	AVIO_START_UNREVIEWED = BIT(1),
-};
-
-struct avio_process *avio_process_start(struct avio_session *session, struct task_struct *task,
-					struct mm_struct *mm, unsigned int flags);
 struct task_struct *avio_process_live_thread(const struct avio_process *proc);
-void avio_process_meets_device(struct avio_process *proc);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
+void avio_watch_suggest(struct avio_process *proc, unsigned long addr);
+bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
 void avio_process_stop(struct avio_process *proc);
 void avio_process_forget(struct avio_process *proc);
-void avio_process_forked(struct avio_process *proc, struct task_struct *child);
-bool avio_process_exec_begin(struct avio_process *old);
-void avio_process_exec_end(struct avio_process *old, bool is_64bit);
-void avio_processes_exit(void);
 
 /* Takes a reference to each in turn; put it before a break. */
 #define avio_for_each_process(session, id, proc) \
@@ -327,6 +320,11 @@ static inline struct avio_thread *avio_thread_current(struct avio_process *proc)
 	rcu_read_unlock_sched();
 	return thread;
 }
+
+/* rules.c */
+int avio_findings_intend(struct avio_process *proc, const struct avio_rule *rules, unsigned int nr);
+bool avio_findings_intended_site(struct avio_process *proc, u64 ip);
+bool avio_has_rule(const struct avio_findings *findings, u64 p_ip, u64 i_ip, u32 cases);
 
 /* code.c */
 void avio_code_init(struct avio_process *proc);

@@ -11,28 +11,6 @@
 /* A held thread can be killed and frozen, and adds nothing to the load average. */
 #define TASK_HELD (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
 
-void *avio_arbiter_alloc(void *owner, size_t size)
-{
-	return avio_alloc(owner, size, AVIO_GFP);
-}
-
-void avio_arbiter_free(void *owner, void *memory, size_t size)
-{
-	avio_free(owner, memory, size);
-}
-
-/* The arbiter looks at memory only for the thread that is at an access. */
-u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size)
-{
-	u64 value = 0;
-	int err;
-
-	pagefault_disable();
-	err = avio_mem_read(addr, &value, size);
-	pagefault_enable();
-	return err ? 0 : value;
-}
-
 static struct avio_task *task_of(struct avio_actor *actor)
 {
 	return container_of(actor, struct avio_task, actor);

@@ -113,9 +113,12 @@ int avio_sched_hooks_get(const char **why);
 void avio_sched_hooks_put(void);
 void avio_sched_hooks_exit(void);
 void avio_sched_switch(bool preempt, struct task_struct *prev);
+
+/* sched_tasks.c */
 void avio_task_hash(struct avio_task *task);
 void avio_task_unhash(struct avio_task *task);
 struct avio_task *avio_task_current(void);
+struct avio_task *avio_task_find(const struct task_struct *wanted);
 
 /* sched_file.c */
 struct file *avio_sched_open(struct avio_session *session, const char **why);

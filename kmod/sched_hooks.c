@@ -3,7 +3,6 @@
  * Where the kernel calls the scheduler: three system calls, and each sleep and wake-up.
  * Sessions that only observe do not pay for these.
  */
-#include <linux/hashtable.h>
 #include <asm/unistd.h>
 
 #include "compat.h"
@@ -12,46 +11,7 @@
 
 #define SYSCALL_INSN_BYTES 2
 
-static DEFINE_HASHTABLE(by_task, 8);
-static DEFINE_SPINLOCK(table_lock);
 static struct avio_hookset sched_hooks;
-
-void avio_task_hash(struct avio_task *task)
-{
-	spin_lock(&table_lock);
-	hash_add_rcu(by_task, &task->node, (unsigned long)task->task);
-	spin_unlock(&table_lock);
-}
-
-void avio_task_unhash(struct avio_task *task)
-{
-	spin_lock(&table_lock);
-	hash_del_rcu(&task->node);
-	spin_unlock(&table_lock);
-}
-
-/* Under RCU. */
-static struct avio_task *find(const struct task_struct *wanted)
-{
-	struct avio_task *task;
-
-	hash_for_each_possible_rcu(by_task, task, node, (unsigned long)wanted)
-		if (task->task == wanted)
-			return task;
-	return NULL;
-}
-
-/* The record of a thread that has not exited lasts as long as its session. */
-struct avio_task *avio_task_current(void)
-{
-	struct avio_task *task;
-
-	rcu_read_lock();
-	task = find(current);
-	rcu_read_unlock();
-	/* After exec, it still has the record that it had in its old address space. */
-	return task && task->mm == current->mm ? task : NULL;
-}
 
 /*
  * A sleep that a signal cannot end, as for a page or a lock, is over soon whatever
@@ -65,7 +25,7 @@ void avio_sched_switch(bool preempt, struct task_struct *prev)
 	if (likely(!READ_ONCE(sched_hooks.nr_users)))
 		return;
 	rcu_read_lock();
-	task = find(prev);
+	task = avio_task_find(prev);
 	if (task && !prev->mm) {
 		news = !test_and_set_bit(AVIO_TASK_LEFT, &task->flags);
 	} else if (!task || preempt || !(READ_ONCE(prev->__state) & TASK_INTERRUPTIBLE) ||
@@ -92,7 +52,7 @@ static void on_waking(void *data, struct task_struct *woken)
 	if (in_hardirq() || woken == current || !(READ_ONCE(woken->__state) & TASK_INTERRUPTIBLE))
 		return;
 	rcu_read_lock();
-	task = find(woken);
+	task = avio_task_find(woken);
 	holder = task ? READ_ONCE(task->sched->holder) : NULL;
 	if (holder && holder->task == current && !test_bit(AVIO_TASK_LEFT, &task->flags) &&
 	    !test_and_set_bit(AVIO_TASK_EXPECTED, &task->flags))

@@ -15,12 +15,14 @@
 #include "clock.h"
 #include "history.h"
 
+struct avio_hookset;
 struct avio_pmu;
 struct avio_process;
 struct avio_sched;
 struct avio_sighting;
 struct avio_snapshot;
 struct avio_thread;
+struct genl_family;
 
 union avio_buffered {
 	struct avio_rec rec;
@@ -69,6 +71,7 @@ struct avio_stack_pool {
  */
 struct avio_session {
 	struct kref ref;
+	void (*free)(struct kref *ref);
 	u32 id;
 	struct avio_config config;
 	struct avio_cpu __percpu *cpu;
@@ -86,6 +89,8 @@ struct avio_session {
 	struct pid *tgid;
 	pid_t pid;
 	char comm[TASK_COMM_LEN];
+	struct avio_hookset *hooks; /* each process keeps them installed */
+	const struct genl_family *family;
 	struct net *net;
 	u32 portid; /* of the socket that attached; 0 in the background */
 	struct work_struct wake_work;
@@ -105,35 +110,19 @@ struct avio_session {
 	struct avio_sched *sched; /* or NULL; set once */
 	struct avio_pmu *pmu;
 	enum avio_pmu_kind pmu_kind;
+	unsigned long pmu_last_sample; /* jiffies */
+	unsigned long pmu_gate_jiffies; /* how long a sample of a chosen event keeps tracing on */
 	struct avio_detectors detectors;
 	void *labels; /* the client's own */
 	size_t label_bytes;
 };
 
-/* What a client asks for. */
-struct avio_request {
-	struct avio_config config;
-	const struct avio_pattern *patterns;
-	unsigned int nr_patterns;
-	const void *labels;
-	size_t label_bytes;
-	pid_t pid;
-	struct net *net;
-	u32 portid;
-};
-
 extern struct workqueue_struct *avio_wq;
 
 /* session.c */
-struct avio_session *avio_session_attach(const struct avio_request *request, const char **why);
-struct avio_session *avio_session_next(unsigned long *id);
-struct avio_session *avio_session_find(u32 id);
 void avio_session_put(struct avio_session *session);
-void avio_session_detach(struct avio_session *session);
-void avio_session_release(struct avio_session *session);
+void avio_session_end_soon(struct avio_session *session);
 void avio_session_broken(struct avio_session *session, const char *what);
-void avio_session_orphan(const struct net *net, u32 portid);
-void avio_sessions_exit(void);
 u64 avio_session_counter(const struct avio_session *session, enum avio_counter counter);
 
 static inline bool avio_flag(const struct avio_session *session, u32 flags)
@@ -150,10 +139,9 @@ static inline u64 avio_session_time(const struct avio_session *session, u64 cloc
 
 /* memory.c */
 u64 avio_default_memory_bytes(void);
-int avio_memory_init(void);
-void avio_memory_exit(void);
 bool avio_reserve(struct avio_session *session, size_t size);
 void avio_unreserve(struct avio_session *session, size_t size);
+void *avio_reserved(struct avio_session *session, void *memory, size_t reserved);
 void *avio_alloc(struct avio_session *session, size_t size, gfp_t gfp);
 void avio_free(struct avio_session *session, const void *memory, size_t size);
 
@@ -189,10 +177,5 @@ void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *se
 u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
 bool avio_stack_exists(struct avio_session *session, u32 id);
 bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
-
-/* netlink.c */
-int avio_netlink_init(void);
-void avio_netlink_exit(void);
-void avio_netlink_wake(const struct avio_session *session);
 
 #endif /* AVIO_SESSION_H */

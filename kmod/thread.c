@@ -106,14 +106,6 @@ void avio_thread_exit(struct avio_process *proc, pid_t pid)
 	xa_unlock(&threads->by_id);
 }
 
-bool avio_history_thread_alive(void *owner, u32 id)
-{
-	const struct avio_thread *thread =
-		xa_load(&((struct avio_process *)owner)->threads.by_id, id);
-
-	return thread && !READ_ONCE(thread->exited);
-}
-
 /* Did the thread of @event start @thread, or an ancestor of it, after that event? Under RCU. */
 bool avio_thread_created_after(struct avio_process *proc, const struct avio_thread *thread,
 			       const struct avio_event *event)

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which words get the debug registers, and for how long. */
-#include <linux/hash.h>
 #include <linux/sched/signal.h>
 
 #include "governor.h"
 
 #define WORD 8UL
-/* A word chosen by avio keeps its register for this many hits, or until its lease ends. */
-#define LEASE_HITS 256
+/* A word chosen by avio keeps its register for this long, or for AVIO_LEASE_HITS. */
 #define LEASE_JIFFIES (HZ / 2)
 /* One that nothing has touched gives way sooner. */
 #define IDLE_JIFFIES (HZ / 16)
@@ -30,29 +28,6 @@ void avio_watches_init(struct avio_process *proc)
 		spin_lock_init(&proc->watches.points[i].lock);
 		proc->watches.points[i].proc = proc;
 	}
-}
-
-void avio_watch_suggest(struct avio_process *proc, unsigned long addr)
-{
-	addr = ALIGN_DOWN(addr, WORD);
-	WRITE_ONCE(proc->watches.candidates[hash_long(addr, ilog2(AVIO_WATCH_CANDIDATES))], addr);
-}
-
-bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size)
-{
-	for (int i = 0; i < HBP_NUM; i++) {
-		const unsigned long addr = READ_ONCE(proc->watches.points[i].addr);
-
-		if (addr && addr - start < size)
-			return true;
-	}
-	return false;
-}
-
-bool avio_watch_exhausted(const struct avio_watchpoint *point)
-{
-	return avio_overdrawn(point->proc->session) ||
-	       (!point->named && READ_ONCE(point->hits) >= LEASE_HITS);
 }
 
 /* The widest piece of [addr, end) that one register can cover. */

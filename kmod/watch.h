@@ -46,11 +46,11 @@ struct avio_watches {
 	bool names_refused; /* there were not enough registers, so pages serve instead */
 };
 
+/* A word chosen by avio gives up its register after this many hits. */
+#define AVIO_LEASE_HITS 256
+
 /* watch.c */
 void avio_watches_init(struct avio_process *proc);
-void avio_watch_suggest(struct avio_process *proc, unsigned long addr);
-bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
-bool avio_watch_exhausted(const struct avio_watchpoint *point);
 
 /* watchpoint.c */
 int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len);
@@ -65,6 +65,7 @@ struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned lon
 void avio_watch_hit_init(void);
 void avio_watch_hit_exit(void);
 void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *regs);
+bool avio_watch_exhausted(const struct avio_watchpoint *point);
 void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause);
 void avio_watch_checkpoint(void);
 

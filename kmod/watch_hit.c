@@ -83,6 +83,12 @@ static u64 known_to_follow(const struct avio_watchpoint *point, unsigned long ip
 	return order->last_follows;
 }
 
+bool avio_watch_exhausted(const struct avio_watchpoint *point)
+{
+	return avio_overdrawn(point->proc->session) ||
+	       (!point->named && READ_ONCE(point->hits) >= AVIO_LEASE_HITS);
+}
+
 void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause)
 {
 	struct avio_process *proc = point->proc;

@@ -64,7 +64,7 @@ static void test_inlined(const char *function, bool watchpoints_work)
 {
 	module_reload();
 	REQUIRE(!load_test_module("pretend", internf("hookset=%#lx inlined=%#lx",
-						     kernel_symbol("session_hooks"),
+						     kernel_symbol("avio_session_hooks"),
 						     kernel_symbol(function))));
 	unload_test_module("pretend");
 	check_refused(try_attach(loses_one, EXACT(0)), EOPNOTSUPP, function,

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 SCHED_T := $(B)/selftests/sched
-SCHED_ARBITER := $(patsubst kmod/%.c,$(SCHED_T)/%.o,$(wildcard kmod/arbiter*.c))
+ARBITER_SOURCES := $(filter-out %_host.c,$(wildcard kmod/arbiter*.c))
+SCHED_ARBITER := $(patsubst kmod/%.c,$(SCHED_T)/%.o,$(ARBITER_SOURCES))
 
 $(SCHED_ARBITER): $(SCHED_T)/%.o: kmod/%.c kmod/arbiter.h uapi/avio_sched.h
 	@mkdir -p $(@D)
@@ -32,7 +33,7 @@ PROGRAMS += $(SCHED_C_PROGRAMS) $(SCHED_T)/lib_boost
 SCHED_READER := $(addprefix ctl/,sched/schedule.c sched/run.c error.c file.c schema.c text.c util.c)
 
 $(SCHED_T)/fuzz_schedule: selftests/sched/fuzz_schedule.c selftests/sched/simulator.c \
-		$(SCHED_READER) $(wildcard kmod/arbiter* ctl/sched/*.h uapi/*.h)
+		$(SCHED_READER) $(ARBITER_SOURCES) $(wildcard kmod/arbiter.h ctl/sched/*.h uapi/*.h)
 	@mkdir -p $(@D)
 	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
 		-o $@ $(filter %.c,$^) $(CTL_LIBS)
