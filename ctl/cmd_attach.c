@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "configure.h"
 #include "output.h"
 #include "session.h"
 

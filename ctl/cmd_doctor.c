@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "configure.h"
 #include "session.h"
 #include "text.h"
 

@@ -8,6 +8,8 @@
 #include "file.h"
 #include "output.h"
 #include "profile.h"
+#include "report_json.h"
+#include "report_merge.h"
 #include "text.h"
 
 static int merge_profiles(const struct options *options)

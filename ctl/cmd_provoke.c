@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "command.h"
+#include "describe.h"
 #include "sched/account.h"
 #include "text.h"
 

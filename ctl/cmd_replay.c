@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "describe.h"
 #include "error.h"
 #include "sched/account.h"
 #include "stop.h"

@@ -6,6 +6,7 @@
 #include "command.h"
 #include "error.h"
 #include "output.h"
+#include "report_json.h"
 #include "session.h"
 
 static int report_pid(const struct options *options)

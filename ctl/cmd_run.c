@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl run */
 #include "command.h"
+#include "configure.h"
 #include "output.h"
 #include "session.h"
 

@@ -6,6 +6,7 @@
 #include "error.h"
 #include "netlink.h"
 #include "report.h"
+#include "report_json.h"
 #include "schema.h"
 #include "text.h"
 

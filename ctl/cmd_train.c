@@ -8,8 +8,10 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "configure.h"
 #include "error.h"
 #include "file.h"
+#include "intend.h"
 #include "profile.h"
 #include "text.h"
 #include "window.h"

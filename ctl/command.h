@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Commands. Each has a file cmd_NAME.c, a line here and a line in main.c. */
+/* Commands. Each has a file NAME.c, a line here and a line in main.c. */
 #ifndef AVIOCTL_COMMAND_H
 #define AVIOCTL_COMMAND_H
 
@@ -29,5 +29,12 @@ extern const struct command cmd_doctor;
 extern const struct command cmd_provoke;
 extern const struct command cmd_explore;
 extern const struct command cmd_replay;
+
+/* arguments.c */
+void options_init(struct options *options);
+/* argv[0] is the command's name. Dies on a mistake; --help prints and exits. */
+void options_parse(struct options *options, const struct command *command, int argc, char **argv);
+/* Dies unless the one argument is a process id. */
+uint32_t options_pid(const struct options *options, const char *command);
 
 #endif

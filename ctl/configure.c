@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From options to a session that is ready to attach. */
+#include "configure.h"
 #include "error.h"
 #include "session.h"
 #include "text.h"
+#include "trace.h"
 
 static void (*const features[])(struct session *session) = {
 	pmu_setup,  watch_setup,      detect_setup,  trace_setup,

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "describe.h"
 #include "report.h"
 #include "text.h"
 

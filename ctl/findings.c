@@ -3,8 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "describe.h"
 #include "findings.h"
 #include "flow.h"
+#include "route.h"
+#include "score.h"
 
 /* Code may use this much below its stack pointer. */
 #define RED_ZONE 128

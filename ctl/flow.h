@@ -30,7 +30,4 @@ uint32_t flow_between(struct image *image, uint64_t inside, uint64_t from, uint6
 /* Where the function that holds `inside` jumps to `callee` as its last act; or 0. */
 uint64_t flow_tail_call(struct image *image, uint64_t inside, uint64_t callee);
 
-/* route.c: how a thread got from P to I. */
-struct route route_find(const struct process *process, const struct avio_rec_finding *rec);
-
 #endif

@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "describe.h"
+#include "identity.h"
 #include "report.h"
 #include "text.h"
 

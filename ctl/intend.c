@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "error.h"
+#include "intend.h"
 #include "profile.h"
 #include "session.h"
 #include "symbols.h"

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "describe.h"
+#include "fold.h"
 #include "labels.h"
 #include "text.h"
 

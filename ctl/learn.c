@@ -10,7 +10,10 @@
 
 #include "findings.h"
 #include "flow.h"
+#include "intend.h"
 #include "profile.h"
+#include "route.h"
+#include "score.h"
 #include "text.h"
 #include "window.h"
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The command line. Each option is one row of the table in options.c. */
+/* What the user has asked for. Each field comes from one row of the table in cmd/arguments.c. */
 #ifndef AVIOCTL_OPTIONS_H
 #define AVIOCTL_OPTIONS_H
 
@@ -84,13 +84,5 @@ struct options {
 	bool status_json;
 	bool prometheus;
 };
-
-struct command;
-
-void options_init(struct options *options);
-/* argv[0] is the command's name. Dies on a mistake; --help prints and exits. */
-void options_parse(struct options *options, const struct command *command, int argc, char **argv);
-/* Dies unless the one argument is a process id. */
-uint32_t options_pid(const struct options *options, const char *command);
 
 #endif

@@ -7,6 +7,9 @@
 #include "file.h"
 #include "output.h"
 #include "profile.h"
+#include "rank.h"
+#include "render.h"
+#include "report_json.h"
 #include "text.h"
 
 struct format {

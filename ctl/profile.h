@@ -79,7 +79,6 @@ void profile_print(FILE *out, const void *profile);
 struct image;
 struct labels;
 struct process;
-struct session;
 
 /* profile_code.c */
 /* Adds a process's records to a profile of one run. */
@@ -87,11 +86,5 @@ void profile_observe(struct profile *run, const struct process *process,
 		     const struct labels *labels);
 /* Finds the sites in a build that the profile has not seen. Returns what to tell the user, or NULL. */
 const char *profile_carry_over(struct profile *profile, struct image *image);
-
-/* intend.c: has the session load the profile into the module. */
-void profile_attach(struct session *session, struct profile *profile);
-/* Returns NULL, or why the module refused. */
-const char *session_intend(struct session *session, const struct process *process,
-			   const struct avio_rule *rules, size_t n);
 
 #endif

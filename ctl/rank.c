@@ -3,7 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "identity.h"
+#include "rank.h"
 #include "report.h"
+#include "score.h"
 
 static int by_score(const void *left, const void *right)
 {

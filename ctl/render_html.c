@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "describe.h"
+#include "render.h"
 #include "report.h"
 #include "text.h"
 

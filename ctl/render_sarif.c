@@ -5,7 +5,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "describe.h"
+#include "render.h"
 #include "report.h"
+#include "report_json.h"
 #include "text.h"
 
 #define SCHEMA \

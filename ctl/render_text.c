@@ -2,6 +2,8 @@
 /* The report for a terminal or a log. */
 #include <string.h>
 
+#include "describe.h"
+#include "render.h"
 #include "report.h"
 #include "text.h"
 

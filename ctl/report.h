@@ -2,7 +2,7 @@
 /*
  * The report model. It holds all that any renderer needs, and nothing of the
  * target or its files. Strings are interned, NULL when unknown, and raw: each
- * renderer escapes them. A field that has a line in report_json.c is saved and loaded.
+ * renderer escapes them. A field that has a line in json.c is saved and loaded.
  */
 #ifndef AVIOCTL_REPORT_H
 #define AVIOCTL_REPORT_H
@@ -170,7 +170,6 @@ struct report {
 	VEC(const char *) notes; /* what else the reader must know */
 };
 
-/* report.c */
 extern const char *const source_names[]; /* by bit of AVIO_SOURCE_* */
 extern const char *const counter_names[AVIO_NR_COUNTERS];
 extern const char *const counter_meanings[AVIO_NR_COUNTERS];
@@ -188,76 +187,5 @@ const struct finding *report_next_folded(const struct report *report, const stru
 void evidence_merge(struct evidence *into, const struct evidence *from);
 /* Takes the coverage, the cost and the target from the module's record. */
 void report_set_session(struct report *report, const struct avio_rec_session *session);
-
-/* describe.c: the wording that all formats share. It is not escaped. */
-const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
-const char *variable_title(const struct variable *variable);
-const char *thread_title(const struct finding *finding, enum avio_role role);
-const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
-const char *finding_title(const struct finding *finding);
-const char *finding_explanation(const struct finding *finding);
-const char *finding_why_hidden(const struct finding *finding);
-/* "case 3 at a.c:1, b.c:2, a.c:3" */
-const char *finding_outline(const struct finding *finding);
-/* Its reasons for, or against, in one clause each; NULL if there are none. */
-const char *finding_reasons(const struct finding *finding, bool against);
-const char *finding_training(const struct finding *finding); /* NULL without a profile */
-const char *report_hidden_tally(const struct report *report); /* "2 routine, 1 locked", or NULL */
-
-/* fold.c: leaves one finding for a bug that several detectors saw. */
-void report_fold(struct report *report);
-
-/* Equal for such findings. It has no padding. */
-struct bug_key {
-	const char *file[2];
-	uint64_t position[2];
-	const char *hidden;
-};
-
-struct bug_key finding_bug_key(const struct finding *finding);
-
-/* identity.c: names that outlast a rebuild. Each is NULL if the frame lacks what it takes. */
-const char *frame_text_position(const struct frame *frame);
-const char *frame_line_position(const struct frame *frame);
-/* The best of those, or else the module and offset. */
-const char *frame_position(const struct frame *frame);
-const char *variable_family(const struct variable *variable); /* "pool.slots[].owner" */
-const char *finding_id(const struct finding *finding);
-
-/* score.c: sets `score` and `reasons`. Returns whether it looks like ordinary communication. */
-bool finding_score(struct finding *finding);
-/* Which of two examples should stand for a finding: the one that says most, and looks worst. */
-int route_compare(const struct route *a, const struct route *b);
-
-/* report_merge.c: adds `from` to a report that starts as all zeroes, and frees it. */
-void report_merge(struct report *into, struct report *from);
-
-/* rank.c: names, scores and folds the findings, and then sorts them. */
-void report_rank(struct report *report);
-/* By score, the hidden ones last. */
-void report_sort(struct report *report);
-
-/* render_*.c */
-struct render {
-	const struct report *report;
-	bool all; /* show hidden findings too */
-	bool has_baseline;
-};
-
-/* `render` is a struct render; the signature is the one that file_write() takes. */
-void render_text(FILE *out, const void *render);
-void render_json(FILE *out, const void *render);
-void render_sarif(FILE *out, const void *render);
-void render_html(FILE *out, const void *render);
-void render_suppressions(FILE *out, const void *render); /* in suppress.c */
-
-/* One finding, as render_text() prints it. */
-void render_finding(FILE *out, const struct report *report, const struct finding *finding);
-
-/* report_json.c. The readers return NULL or the cause; free the report either way. */
-extern const struct field coverage_fields[], cost_fields[];
-struct json_object *report_to_json(const struct report *report);
-const char *report_parse(struct report *report, const char *data, size_t size);
-const char *report_load(struct report *report, const char *path);
 
 #endif

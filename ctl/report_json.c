@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 #include "file.h"
+#include "render.h"
 #include "report.h"
+#include "report_json.h"
 #include "schema.h"
 
 static const char *const access_kinds[] = { "read", "write", NULL };

@@ -3,7 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "identity.h"
 #include "report.h"
+#include "report_merge.h"
+#include "score.h"
 
 /* Ranking sets these again, and may set them otherwise. */
 static const char *lasting_reason(const struct finding *finding)

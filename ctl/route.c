@@ -4,6 +4,7 @@
  * call that holds both; its code says how the thread got from one to the other.
  */
 #include "flow.h"
+#include "route.h"
 
 /* Pushed arguments move the stack pointer within one frame by about this much. */
 #define SP_SLACK 64

@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "report.h"
+#include "score.h"
 #include "text.h"
 
 /* Below this a finding is routine. Any case reaches it in one short call, and none in two. */

@@ -60,11 +60,6 @@ struct session {
 	bool outlived; /* processes were still running when observation ended */
 };
 
-/* configure.c: a session as the options describe it, with every feature's hooks. */
-enum session_style { SESSION_RUN, SESSION_ATTACH };
-void session_configure(struct session *session, const struct options *options,
-		       enum session_style style);
-
 /* session.c. All of these die on failure. */
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg);
 /* Takes up the newest session that the module has for a pid. */
@@ -118,7 +113,6 @@ int session_output(struct session *session, int status);
 void pmu_setup(struct session *session);
 void watch_setup(struct session *session);
 void detect_setup(struct session *session);
-void trace_setup(struct session *session);
 void stop_setup(struct session *session);
 void statusline_setup(struct session *session);
 void profile_setup(struct session *session);

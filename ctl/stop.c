@@ -13,10 +13,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "describe.h"
 #include "error.h"
 #include "file.h"
 #include "findings.h"
+#include "fold.h"
 #include "output.h"
+#include "render.h"
 #include "session.h"
 #include "stop.h"
 #include "text.h"

@@ -4,7 +4,11 @@
 #include <string.h>
 #include <strings.h>
 
+#include "describe.h"
 #include "file.h"
+#include "identity.h"
+#include "render.h"
+#include "report_json.h"
 #include "suppress.h"
 #include "text.h"
 #include "typed.h"

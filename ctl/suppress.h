@@ -38,4 +38,7 @@ bool pattern_matches(const char *pattern, const char *text);
 void suppressions_apply(const struct suppressions *rules, struct report *report);
 void baseline_apply(const struct baseline *baseline, struct report *report);
 
+/* Renders a struct render as a rule for each finding. */
+void render_suppressions(FILE *out, const void *render);
+
 #endif

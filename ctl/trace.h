@@ -77,6 +77,11 @@ struct trace_log {
 	uint64_t nr_lost;
 };
 
+struct session;
+
+/* trace_write.c: has a session save its log, if the options ask for that. */
+void trace_setup(struct session *session);
+
 /* trace_read.c */
 /* The size of an event of this type, or 0 if it is not one. */
 size_t trace_event_size(uint16_t type);

@@ -5,7 +5,9 @@
 #include <linux/userfaultfd_k.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "budget.h"
+#include "detect.h"
+#include "page.h"
 
 /* A program that has only one thread so far gets this many pages armed at once. */
 #define SOLO_PAGES 64

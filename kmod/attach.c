@@ -9,10 +9,12 @@
 #include <linux/wait_bit.h>
 #include <net/net_namespace.h>
 
+#include "detect.h"
 #include "governor.h"
 #include "hooks.h"
 #include "host.h"
 #include "lifetime.h"
+#include "pmu.h"
 #include "sched.h"
 
 /* Each entry holds a reference. */

@@ -3,7 +3,7 @@
 #include <linux/sizes.h>
 #include <net/genetlink.h>
 
-#include "detect.h"
+#include "process.h"
 
 #define NOTICE_SLOTS 256
 #define TRACE_SLOTS 32768

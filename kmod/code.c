@@ -3,7 +3,7 @@
 #include <linux/file.h>
 
 #include "compat.h"
-#include "detect.h"
+#include "process.h"
 
 void avio_code_init(struct avio_process *proc)
 {

@@ -4,6 +4,7 @@
 #include <linux/uaccess.h>
 
 #include "governor.h"
+#include "watch.h"
 
 #define ROUNDS 15
 #define MIN_TRAP_NS 400

@@ -5,25 +5,9 @@
 
 #include <linux/sizes.h>
 
+#include "history.h"
 #include "process.h"
 #include "regs.h"
-
-/* One execution of one instruction. */
-struct avio_sighting {
-	struct avio_visit visit;
-	struct avio_process *proc;
-	struct avio_thread *thread;
-	struct avio_site *site;
-	const struct pt_regs *frame; /* from which its stack unwinds */
-	u64 time_ns;
-	u32 stack;
-	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
-	u8 group; /* whose history is being visited, or 0 */
-	bool in_group; /* it touches one, and avio_names.lock is held */
-	bool interleaved;
-	bool new_finding; /* of any kind */
-	u32 visible_finding; /* a new one that the client might show */
-};
 
 /* The bytes of an operand that one history covers. */
 struct avio_span {
@@ -35,7 +19,22 @@ struct avio_span {
 /* A site's first runs leave a stack snapshot, and many more do on shared pages. */
 #define AVIO_FIRST_STACKS 4
 #define AVIO_SHARED_STACKS 256
-#define AVIO_RED_ZONE 128
+
+/* stack.c */
+int avio_stacks_init(struct avio_session *session);
+void avio_stacks_free(struct avio_session *session);
+void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen);
+u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
+bool avio_stack_exists(struct avio_session *session, u32 id);
+bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
+
+/* names.c */
+int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,
+		   const char **why);
+bool avio_named(const struct avio_process *proc, u64 addr, u64 size);
+u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size);
+u64 avio_groups_visit(struct avio_sighting *seen);
+void avio_groups_clear(struct avio_process *proc, u32 groups);
 
 /* The caller fills in the site and the flags. */
 static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_process *proc,
@@ -61,12 +60,6 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 	memcpy(thread->comm, current->comm, sizeof(thread->comm));
 }
 
-static inline bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr)
-{
-	return addr >= seen->frame->sp - AVIO_RED_ZONE &&
-	       addr < seen->thread->stack_top + AVIO_RED_ZONE;
-}
-
 /* Takes a snapshot if this access might be the P or R of a finding that has none. */
 static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr, bool shared)
 {
@@ -84,39 +77,6 @@ static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr
 		return;
 	seen->stack = avio_stack_save(seen, site->runtime || avio_on_own_stack(seen, addr));
 }
-
-/* Before an access to it is run through the detectors. Under the page's lock, as is the next. */
-static inline void avio_page_used(struct avio_process *proc, struct avio_page *page,
-				  const struct avio_thread *thread)
-{
-	if (page->hits < U32_MAX)
-		page->hits++;
-	if (!page->first_thread) {
-		page->first_thread = thread->id;
-		avio_count(proc->session, PAGES);
-	} else if (page->first_thread != thread->id && !page->shared) {
-		page->shared = true;
-		page->backoff = 0;
-		avio_count(proc->session, SHARED_PAGES);
-	}
-}
-
-/* After it. May open the page. */
-static inline void avio_page_trapped(const struct avio_sighting *seen, struct avio_page *page,
-				     unsigned long addr)
-{
-	struct avio_page **recent = avio_recent_page(&seen->proc->pages, page->addr);
-
-	if (READ_ONCE(*recent) != page)
-		WRITE_ONCE(*recent, page);
-	if (!avio_flag(seen->proc->session, AVIO_F_EXACT))
-		avio_sampler_trapped(seen->proc, page, seen->site, addr,
-				     avio_on_own_stack(seen, addr));
-}
-
-/* move.c */
-void avio_move_prepare(struct avio_site *site, const struct avio_session *session);
-bool avio_move(struct avio_sighting *seen, struct pt_regs *frame, unsigned long addr);
 
 /* detect.c */
 int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,

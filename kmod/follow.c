@@ -10,7 +10,10 @@
 #include "governor.h"
 #include "hookset.h"
 #include "lifetime.h"
+#include "page.h"
+#include "pmu.h"
 #include "sched.h"
+#include "watch.h"
 
 static LIST_HEAD(retired);
 static DEFINE_SPINLOCK(table_lock); /* that, and changes to avio_by_mm */

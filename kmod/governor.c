@@ -11,6 +11,9 @@
 #include "compat.h"
 #include "governor.h"
 #include "host.h"
+#include "page.h"
+#include "pmu.h"
+#include "watch.h"
 
 #define PPM 1000000ULL
 /* Aim low: what traps do to the target's caches and branch prediction is not measured. */

@@ -1,11 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The governor, the sources that it pays for, and what their traps cost. */
+/* The governor, which shares the budget out among the sources. */
 #ifndef AVIO_GOVERNOR_H
 #define AVIO_GOVERNOR_H
 
 #include "budget.h"
-
-extern const struct avio_source avio_page_source, avio_watch_source, avio_pmu_source;
 
 /* costs.c */
 void avio_costs_measure(void);
@@ -16,10 +14,5 @@ void avio_governor_admit(struct avio_process *proc);
 void avio_governor_serve(struct avio_process *proc);
 void avio_sources_stop(struct avio_process *proc);
 u32 avio_sources_available(void);
-
-/* pmu.c */
-int avio_pmu_start(struct avio_session *session, const char **why);
-void avio_pmu_stop(struct avio_session *session);
-void avio_pmu_free(struct avio_session *session);
 
 #endif /* AVIO_GOVERNOR_H */

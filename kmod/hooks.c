@@ -10,10 +10,12 @@
 #include <asm/trap_pf.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "budget.h"
 #include "hooks.h"
 #include "host.h"
+#include "page.h"
 #include "sched.h"
+#include "watch.h"
 
 static struct avio_hook hooks[AVIO_NR_HOOKS] __ro_after_init = {
 	[AVIO_HOOK_BAD_AREA] = { "__bad_area_nosemaphore", .redirects = true, .optional = true },

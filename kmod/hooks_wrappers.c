@@ -4,9 +4,11 @@
 #include <linux/elf.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "budget.h"
 #include "hooks.h"
 #include "lifetime.h"
+#include "page.h"
+#include "trap.h"
 
 /* Without a process the access is just made again, and then gets what it has earned. */
 void avio_wrap_read_fault(struct pt_regs *regs, unsigned long error_code, unsigned long addr)

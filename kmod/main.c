@@ -8,7 +8,9 @@
 #include "host.h"
 #include "lifetime.h"
 #include "netlink.h"
+#include "page.h"
 #include "sched.h"
+#include "watch.h"
 
 static int __init avio_init(void)
 {

@@ -8,7 +8,9 @@
 
 #include "compat.h"
 #include "detect.h"
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
+#include "trap.h"
 #include "x86/internal.h"
 
 #define REG(name) (offsetof(struct pt_regs, name) / sizeof(long))

@@ -9,6 +9,7 @@
 #include "host.h"
 #include "lifetime.h"
 #include "netlink.h"
+#include "page.h"
 #include "sched.h"
 
 static struct genl_family family;

@@ -5,7 +5,9 @@
 #include <linux/slab.h>
 #include <asm/unistd.h>
 
-#include "governor.h"
+#include "budget.h"
+#include "detect.h"
+#include "page.h"
 
 /* With a share of the array's nodes. */
 #define RECORD_BYTES (sizeof(struct avio_page) + 32)

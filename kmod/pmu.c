@@ -10,7 +10,9 @@
 #include <asm/tsc.h>
 
 #include "detect.h"
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
+#include "pmu.h"
 
 /* An interrupt and its timer or counter being set again, in page faults' worth. */
 #define SAMPLE_FAULTS 12

@@ -10,9 +10,9 @@
 #include <linux/mmu_notifier.h>
 #include <linux/refcount.h>
 
-#include "page.h"
+#include "pages.h"
 #include "session.h"
-#include "watch.h"
+#include "watches.h"
 #include "x86/insn.h"
 
 #define AVIO_STEP_PAGES 4
@@ -139,6 +139,31 @@ struct avio_hints {
 struct avio_secrets {
 	unsigned long start, end; /* end is 0 while there is none */
 };
+
+/* One execution of one instruction. */
+struct avio_sighting {
+	struct avio_visit visit;
+	struct avio_process *proc;
+	struct avio_thread *thread;
+	struct avio_site *site;
+	const struct pt_regs *frame; /* from which its stack unwinds */
+	u64 time_ns;
+	u32 stack;
+	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
+	u8 group; /* whose history is being visited, or 0 */
+	bool in_group; /* it touches one, and avio_names.lock is held */
+	bool interleaved;
+	bool new_finding; /* of any kind */
+	u32 visible_finding; /* a new one that the client might show */
+};
+
+#define AVIO_RED_ZONE 128
+
+static inline bool avio_on_own_stack(const struct avio_sighting *seen, u64 addr)
+{
+	return addr >= seen->frame->sp - AVIO_RED_ZONE &&
+	       addr < seen->thread->stack_top + AVIO_RED_ZONE;
+}
 
 enum avio_mode {
 	AVIO_DORMANT, /* nothing is armed */
@@ -343,13 +368,5 @@ static inline struct avio_site *avio_site_find(struct avio_process *proc, u64 ip
 			return site;
 	return NULL;
 }
-
-/* names.c */
-int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,
-		   const char **why);
-bool avio_named(const struct avio_process *proc, u64 addr, u64 size);
-u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size);
-u64 avio_groups_visit(struct avio_sighting *seen);
-void avio_groups_clear(struct avio_process *proc, u32 groups);
 
 #endif /* AVIO_PROCESS_H */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reaching a page-table entry and changing it, with exported symbols only. */
 #include "compat.h"
+#include "page.h"
 #include "process.h"
 
 /*

@@ -9,7 +9,9 @@
  * falls so that focus takes half of the budget: the rarest sites are thus seen
  * every time that they run, and the commonest get an equal, small number of looks.
  */
-#include "governor.h"
+#include "budget.h"
+#include "detect.h"
+#include "page.h"
 
 /* Traps granted by a useful one: enough to get through a lock and back to the data. */
 #define USEFUL_CREDIT 48

@@ -6,6 +6,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "page.h"
 #include "sched.h"
 
 /* A held thread can be killed and frozen, and adds nothing to the load average. */

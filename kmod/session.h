@@ -13,7 +13,7 @@
 #include <linux/xarray.h>
 
 #include "clock.h"
-#include "history.h"
+#include "cells.h"
 
 struct avio_hookset;
 struct avio_pmu;
@@ -169,13 +169,5 @@ void avio_trace_group_gap(struct avio_process *proc, unsigned int group);
 void avio_trace_gap(struct avio_process *proc, u64 addr, u64 size, enum avio_gap_cause cause);
 void avio_trace_throttle(struct avio_session *session);
 void avio_wake_client(struct avio_session *session);
-
-/* stack.c */
-int avio_stacks_init(struct avio_session *session);
-void avio_stacks_free(struct avio_session *session);
-void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen);
-u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
-bool avio_stack_exists(struct avio_session *session, u32 id);
-bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
 
 #endif /* AVIO_SESSION_H */

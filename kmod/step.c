@@ -8,7 +8,9 @@
 #include <linux/uaccess.h>
 #include <asm/debugreg.h>
 
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
+#include "watch.h"
 #include "x86/insn.h"
 
 /* In all processes, so that a context switch need not look its own up. */

@@ -9,7 +9,8 @@
 #include <asm/tlbflush.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
 
 /* A TLB miss costs about a tenth of a page fault. */
 #define MISSES_PER_FAULT 10

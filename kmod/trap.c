@@ -7,8 +7,10 @@
 
 #include "compat.h"
 #include "detect.h"
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
 #include "sched.h"
+#include "trap.h"
 
 /* Two operands, each of which can straddle two pages. */
 #define MAX_PAGES (2 * AVIO_INSN_MAX_OPERANDS)

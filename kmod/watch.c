@@ -2,7 +2,9 @@
 /* Which words get the debug registers, and for how long. */
 #include <linux/sched/signal.h>
 
-#include "governor.h"
+#include "budget.h"
+#include "detect.h"
+#include "watch.h"
 
 #define WORD 8UL
 /* A word chosen by avio keeps its register for this long, or for AVIO_LEASE_HITS. */

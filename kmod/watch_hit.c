@@ -13,7 +13,8 @@
 #include <linux/uaccess.h>
 
 #include "detect.h"
-#include "governor.h"
+#include "budget.h"
+#include "watch.h"
 
 struct cpu_order {
 	u64 follows; /* the next access on this CPU comes after this hit */

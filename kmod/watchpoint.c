@@ -4,7 +4,9 @@
 #include <linux/sched/signal.h>
 
 #include "compat.h"
-#include "governor.h"
+#include "budget.h"
+#include "page.h"
+#include "watch.h"
 
 /* Room for threads that start while the others are being listed. */
 #define SPARE_THREADS 16

@@ -2,7 +2,7 @@
 # avioctl carries the shipped patterns, and the module's engine to run them on a saved log.
 PATTERN_FILES := $(sort $(wildcard patterns/*.pattern))
 ENGINE_SOURCES := kmod/history.c kmod/detectors.c kmod/group.c
-ENGINE_HEADERS := kmod/history.h kmod/portable.h uapi/avio.h
+ENGINE_HEADERS := kmod/history.h kmod/cells.h kmod/portable.h uapi/avio.h
 
 $(B)/patterns/shipped.c: $(PATTERN_FILES) patterns/build.mk
 	@mkdir -p $(@D)

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "account.h"
+#include "describe.h"
 #include "text.h"
 
 /* Larger numbers are likelier to be addresses or bits. */

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "account.h"
+#include "describe.h"
 #include "error.h"
 #include "file.h"
 #include "text.h"

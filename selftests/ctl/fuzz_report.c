@@ -3,6 +3,10 @@
 #include <string.h>
 
 #include "fuzz.h"
+#include "rank.h"
+#include "render.h"
+#include "report_json.h"
+#include "report_merge.h"
 #include "suppress.h"
 
 static void check_renderers(const struct render *render)
