@@ -14,7 +14,7 @@ KERNELS ?= 6.1 6.12
 FUZZ_SECONDS ?= 30
 
 # WERROR=1 makes warnings errors; `make lint` sets it.
-COMMON_FLAGS := -Wall -Wextra -Iuapi -Iinclude $(if $(WERROR),-Werror)
+COMMON_FLAGS := -Wall -Wextra -iquote kmod -Iuapi -Iinclude $(if $(WERROR),-Werror)
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 override CFLAGS += $(COMMON_FLAGS)

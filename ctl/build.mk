@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
 CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c zlib
 # Hooks and table entries share signatures, so unused parameters are normal here.
-CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -Ictl -Wno-unused-parameter \
+CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -iquote ctl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
 CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -pthread
 
-CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c ctl/sched/*.c))
+CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c ctl/*/*.c))
 # Everything but main(), for tests to link with.
 CTL_ARCHIVE := $(B)/ctl/libctl.a
 
@@ -13,11 +13,11 @@ $(B)/ctl/%.o: ctl/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(CTL_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(B)/ctl/render_html.o: $(wildcard ctl/html/*)
+$(B)/ctl/report/render_html.o: $(wildcard ctl/report/page.*)
 
 $(CTL_ARCHIVE): $(filter-out %/main.o,$(CTL_OBJECTS))
 	@rm -f $@
-	$(AR) rcs $@ $^
+	$(AR) qcs $@ $^
 
 $(B)/bin/avioctl: $(B)/ctl/main.o $(CTL_ARCHIVE)
 	@mkdir -p $(@D)

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "command.h"
-#include "error.h"
+#include "cmd/command.h"
+#include "lib/error.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {

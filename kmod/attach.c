@@ -9,13 +9,13 @@
 #include <linux/wait_bit.h>
 #include <net/net_namespace.h>
 
-#include "detect.h"
-#include "governor.h"
+#include "base/host.h"
+#include "detect/detect.h"
+#include "governor/governor.h"
 #include "hooks.h"
-#include "host.h"
 #include "lifetime.h"
-#include "pmu.h"
-#include "sched.h"
+#include "pmu/pmu.h"
+#include "sched/sched.h"
 
 /* Each entry holds a reference. */
 static DEFINE_XARRAY_ALLOC1(sessions);

@@ -3,7 +3,7 @@
 #include <linux/pid_namespace.h>
 #include <linux/sizes.h>
 
-#include "detect.h"
+#include "detect/detect.h"
 #include "lifetime.h"
 #include "netlink.h"
 

@@ -5,15 +5,15 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
-#include "compat.h"
-#include "detect.h"
-#include "governor.h"
-#include "hookset.h"
+#include "base/compat.h"
+#include "detect/detect.h"
+#include "governor/governor.h"
 #include "lifetime.h"
-#include "page.h"
-#include "pmu.h"
-#include "sched.h"
-#include "watch.h"
+#include "page/page.h"
+#include "pmu/pmu.h"
+#include "sched/sched.h"
+#include "state/hookset.h"
+#include "watch/watch.h"
 
 static LIST_HEAD(retired);
 static DEFINE_SPINLOCK(table_lock); /* that, and changes to avio_by_mm */

@@ -9,13 +9,13 @@
 #include <linux/userfaultfd_k.h>
 #include <asm/trap_pf.h>
 
-#include "compat.h"
-#include "budget.h"
+#include "base/compat.h"
+#include "base/host.h"
 #include "hooks.h"
-#include "host.h"
-#include "page.h"
-#include "sched.h"
-#include "watch.h"
+#include "page/page.h"
+#include "sched/sched.h"
+#include "state/budget.h"
+#include "watch/watch.h"
 
 static struct avio_hook hooks[AVIO_NR_HOOKS] __ro_after_init = {
 	[AVIO_HOOK_BAD_AREA] = { "__bad_area_nosemaphore", .redirects = true, .optional = true },

@@ -6,7 +6,7 @@
 #include <linux/mm_types.h>
 #include <linux/pid.h>
 
-#include "hookset.h"
+#include "state/hookset.h"
 
 struct linux_binprm;
 

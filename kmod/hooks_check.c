@@ -10,8 +10,8 @@
 #include <linux/mman.h>
 #include <linux/uaccess.h>
 
+#include "base/host.h"
 #include "hooks.h"
-#include "host.h"
 
 #define KTHREADD_PID 2
 

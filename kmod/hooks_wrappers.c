@@ -3,12 +3,12 @@
 #include <linux/binfmts.h>
 #include <linux/elf.h>
 
-#include "compat.h"
-#include "budget.h"
+#include "base/compat.h"
 #include "hooks.h"
 #include "lifetime.h"
-#include "page.h"
-#include "trap.h"
+#include "page/page.h"
+#include "state/budget.h"
+#include "trap/trap.h"
 
 /* Without a process the access is just made again, and then gets what it has earned. */
 void avio_wrap_read_fault(struct pt_regs *regs, unsigned long error_code, unsigned long addr)

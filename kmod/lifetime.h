@@ -3,7 +3,7 @@
 #ifndef AVIO_LIFETIME_H
 #define AVIO_LIFETIME_H
 
-#include "process.h"
+#include "state/process.h"
 
 /* What a client asks for. */
 struct avio_request {

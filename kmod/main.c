@@ -2,15 +2,15 @@
 /* Loading and unloading. */
 #include <linux/module.h>
 
-#include "detect.h"
-#include "governor.h"
+#include "base/host.h"
+#include "detect/detect.h"
+#include "governor/governor.h"
 #include "hooks.h"
-#include "host.h"
 #include "lifetime.h"
 #include "netlink.h"
-#include "page.h"
-#include "sched.h"
-#include "watch.h"
+#include "page/page.h"
+#include "sched/sched.h"
+#include "watch/watch.h"
 
 static int __init avio_init(void)
 {

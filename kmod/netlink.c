@@ -3,14 +3,14 @@
 #include <linux/file.h>
 #include <linux/module.h>
 
-#include "compat.h"
-#include "detect.h"
-#include "governor.h"
-#include "host.h"
+#include "base/compat.h"
+#include "base/host.h"
+#include "detect/detect.h"
+#include "governor/governor.h"
 #include "lifetime.h"
 #include "netlink.h"
-#include "page.h"
-#include "sched.h"
+#include "page/page.h"
+#include "sched/sched.h"
 
 static struct genl_family family;
 

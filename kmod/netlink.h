@@ -5,7 +5,7 @@
 
 #include <net/genetlink.h>
 
-#include "session.h"
+#include "state/session.h"
 
 /* netlink.c */
 int avio_netlink_init(void);

@@ -2,10 +2,10 @@
 /* The MMU notifier: the kernel is about to change a target's page tables, or to free them. */
 #include <asm/syscall.h>
 
-#include "budget.h"
 #include "lifetime.h"
-#include "page.h"
-#include "watch.h"
+#include "page/page.h"
+#include "state/budget.h"
+#include "watch/watch.h"
 
 static bool in_syscall(const struct avio_process *proc, int nr)
 {

@@ -3,7 +3,7 @@
 #ifndef AVIO_X86_INSN_H
 #define AVIO_X86_INSN_H
 
-#include "../portable.h"
+#include "base/portable.h"
 
 #define AVIO_INSN_MAX_LEN 15
 #define AVIO_INSN_MAX_OPERANDS 2

@@ -13,7 +13,7 @@
 #include "client.h"
 
 #define NR_PAGES 100
-/* The least that kmod/tlb.c charges for a whole TLB: a trap for every ten of 2,048 entries. */
+/* The least that kmod/page/tlb.c charges for a whole TLB: a trap for every ten of 2,048 entries. */
 #define TRAPS_PER_TLB 204
 /* The same for the target's own entries, of which it has more than NR_PAGES. */
 #define TRAPS_PER_WAKE (NR_PAGES / 10)

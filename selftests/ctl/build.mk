@@ -48,9 +48,8 @@ $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -g -Iselftests/lib -o $@ $^ $(CTL_LIBS)
 
 # What reads, judges and renders files. It is instrumented once, for all of the fuzzers.
-CTL_READER := $(addprefix ctl/,describe.c error.c file.c fold.c identity.c labels.c profile.c profile_json.c \
-	rank.c render_html.c render_sarif.c render_text.c report.c report_json.c report_merge.c \
-	schema.c score.c suppress.c text.c typed.c util.c)
+CTL_READER := $(wildcard ctl/lib/*.c ctl/report/*.c) \
+	$(addprefix ctl/judge/,fold.c labels.c merge.c profile.c profile_json.c rank.c score.c suppress.c)
 CTL_FUZZ_OBJECTS := $(CTL_READER:ctl/%.c=$(CTL_T)/fuzz/%.o)
 CTL_FUZZERS := $(addprefix $(CTL_T)/fuzz_,report profile suppressions)
 CTL_FUZZ_CC = clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined
@@ -62,7 +61,7 @@ $(CTL_FUZZ_OBJECTS): $(CTL_T)/fuzz/%.o: ctl/%.c
 $(CTL_FUZZERS): $(CTL_T)/%: selftests/ctl/%.c selftests/ctl/fuzz.h $(CTL_FUZZ_OBJECTS)
 	$(CTL_FUZZ_CC) -o $@ $(filter %.c %.o,$^) $(CTL_LIBS)
 
-$(CTL_T)/fuzz/render_html.o: $(wildcard ctl/html/*)
+$(CTL_T)/fuzz/report/render_html.o: $(wildcard ctl/report/page.*)
 -include $(CTL_FUZZ_OBJECTS:.o=.d)
 
 PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab split/shapes \

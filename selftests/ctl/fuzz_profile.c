@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* libFuzzer target: whatever the profile reader accepts can be added to, saved and read back. */
 #include "fuzz.h"
-#include "profile.h"
+#include "judge/profile.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

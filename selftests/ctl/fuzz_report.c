@@ -3,11 +3,11 @@
 #include <string.h>
 
 #include "fuzz.h"
-#include "rank.h"
-#include "render.h"
-#include "report_json.h"
-#include "report_merge.h"
-#include "suppress.h"
+#include "judge/merge.h"
+#include "judge/rank.h"
+#include "judge/suppress.h"
+#include "report/json.h"
+#include "report/render.h"
 
 static void check_renderers(const struct render *render)
 {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "fuzz.h"
-#include "suppress.h"
+#include "judge/suppress.h"
 
 /* Longer ones could take fnmatch() too long. */
 #define MAX_COMPARED 24

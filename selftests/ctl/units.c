@@ -8,11 +8,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "file.h"
+#include "binary/symbols.h"
 #include "ktap.h"
-#include "pmu.h"
-#include "symbols.h"
-#include "text.h"
+#include "lib/file.h"
+#include "lib/text.h"
+#include "session/pmu_event.h"
 
 static volatile struct {
 	char tag;

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 DETECT_T := $(B)/selftests/detect
-DETECT_HEADERS := $(ENGINE_HEADERS) $(wildcard ctl/*.h selftests/detect/*.h)
+DETECT_HEADERS := $(ENGINE_HEADERS) $(wildcard ctl/*/*.h selftests/detect/*.h)
 DETECT_FUZZERS := $(addprefix $(DETECT_T)/fuzz_,pattern table trace)
 
 $(DETECT_T)/property: selftests/detect/property.c selftests/detect/oracle.c
@@ -12,9 +12,9 @@ $(DETECT_T)/property $(DETECT_T)/groups $(DETECT_T)/log: $(DETECT_HEADERS) $(CTL
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -Iselftests/lib -o $@ $(filter %.c,$^) $(CTL_ARCHIVE) $(CTL_LIBS)
 
-$(DETECT_T)/fuzz_pattern: ctl/pattern_lex.c ctl/pattern_parse.c ctl/typed.c
+$(DETECT_T)/fuzz_pattern: ctl/pattern/lex.c ctl/pattern/parse.c ctl/lib/encoding.c
 $(DETECT_T)/fuzz_table: selftests/detect/heap.c $(ENGINE_SOURCES)
-$(DETECT_T)/fuzz_trace: $(addprefix ctl/trace_,read.c run.c view.c) ctl/labels.c
+$(DETECT_T)/fuzz_trace: $(addprefix ctl/trace/,read.c rerun.c view.c) ctl/judge/labels.c
 
 # What is not under test comes from the archive, without instrumentation.
 $(DETECT_FUZZERS): $(DETECT_T)/%: selftests/detect/%.c $(DETECT_HEADERS) $(CTL_ARCHIVE)

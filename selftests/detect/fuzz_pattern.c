@@ -2,8 +2,8 @@
 /* libFuzzer target: a pattern file is refused with a place and a reason, or the module takes it. */
 #include <stdlib.h>
 
-#include "../../kmod/history.h"
-#include "pattern.h"
+#include "detect/history.h"
+#include "pattern/pattern.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

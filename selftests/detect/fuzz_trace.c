@@ -4,7 +4,7 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "trace.h"
+#include "trace/trace.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

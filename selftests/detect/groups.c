@@ -2,7 +2,7 @@
 /* What a group reports, and must not, for short stories about its members a, b and c. */
 #include "heap.h"
 #include "ktap.h"
-#include "util.h"
+#include "lib/util.h"
 
 /* R and W are one thread's read and write, r and w another's, and X is a read-modify-write. */
 static const struct story {

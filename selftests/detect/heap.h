@@ -3,7 +3,7 @@
 #ifndef SELFTESTS_DETECT_HEAP_H
 #define SELFTESTS_DETECT_HEAP_H
 
-#include "../../kmod/history.h"
+#include "detect/history.h"
 
 extern long heap_bytes;
 /* If not 0, the allocation that counts this down to 0 fails. */

@@ -6,10 +6,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "file.h"
 #include "ktap.h"
-#include "session.h"
-#include "trace.h"
+#include "lib/file.h"
+#include "session/session.h"
+#include "trace/trace.h"
 
 #define ADDRESS 0x404ffc /* eight bytes here straddle two pages */
 #define MAIN_TID 100

@@ -3,7 +3,7 @@
 #ifndef SELFTESTS_DETECT_ORACLE_H
 #define SELFTESTS_DETECT_ORACLE_H
 
-#include "util.h"
+#include "lib/util.h"
 
 #define MAX_THREADS 24
 #define MEMORY_BYTES 256

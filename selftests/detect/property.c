@@ -6,7 +6,7 @@
 #include "heap.h"
 #include "ktap.h"
 #include "oracle.h"
-#include "pattern.h"
+#include "pattern/pattern.h"
 
 #define MAX_STEPS 200
 /* Memory is in regions, as it is in pages: each has a history, and a gap ends a whole one. */

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "ktap.h"
-#include "netlink.h"
+#include "session/netlink.h"
 
 static struct link link_to_module;
 static struct avio_pattern tables[AVIO_MAX_PATTERNS + 1];

@@ -4,7 +4,7 @@
 #define AVIO_TEST_CLIENT_H
 
 #include "ktap.h"
-#include "netlink.h"
+#include "session/netlink.h"
 #include "target.h"
 
 extern struct link module;

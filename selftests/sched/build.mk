@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
 SCHED_T := $(B)/selftests/sched
-ARBITER_SOURCES := $(filter-out %_host.c,$(wildcard kmod/arbiter*.c))
-SCHED_ARBITER := $(patsubst kmod/%.c,$(SCHED_T)/%.o,$(ARBITER_SOURCES))
+ARBITER_SOURCES := $(filter-out %_host.c,$(wildcard kmod/sched/arbiter*.c))
+SCHED_ARBITER := $(patsubst kmod/sched/%.c,$(SCHED_T)/%.o,$(ARBITER_SOURCES))
 
-$(SCHED_ARBITER): $(SCHED_T)/%.o: kmod/%.c kmod/arbiter.h uapi/avio_sched.h
+$(SCHED_ARBITER): $(SCHED_T)/%.o: kmod/sched/%.c kmod/sched/arbiter.h uapi/avio_sched.h
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -Wno-unused-parameter -c -o $@ $<
 
@@ -30,10 +30,10 @@ $(SCHED_T)/lib_boost: selftests/sched/lib_boost.cc selftests/sched/cases.h inclu
 
 PROGRAMS += $(SCHED_C_PROGRAMS) $(SCHED_T)/lib_boost
 
-SCHED_READER := $(addprefix ctl/,sched/schedule.c sched/run.c error.c file.c schema.c text.c util.c)
+SCHED_READER := ctl/search/schedule.c ctl/search/run.c $(wildcard ctl/lib/*.c)
 
 $(SCHED_T)/fuzz_schedule: selftests/sched/fuzz_schedule.c selftests/sched/simulator.c \
-		$(SCHED_READER) $(ARBITER_SOURCES) $(wildcard kmod/arbiter.h ctl/sched/*.h uapi/*.h)
+		$(SCHED_READER) $(ARBITER_SOURCES) $(wildcard kmod/sched/arbiter.h ctl/search/*.h uapi/*.h)
 	@mkdir -p $(@D)
 	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
 		-o $@ $(filter %.c,$^) $(CTL_LIBS)

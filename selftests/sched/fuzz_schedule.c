@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* libFuzzer target: a schedule that the reader accepts reads back, and gives a valid plan. */
-#include "sched/schedule.h"
+#include "search/schedule.h"
 #include "simulator.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

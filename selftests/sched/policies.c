@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Searching, provoking, cutting down and saving schedules, on the simulated machine. */
 #include "ktap.h"
-#include "sched/schedule.h"
-#include "sched/search.h"
-#include "sched/triples.h"
+#include "search/schedule.h"
+#include "search/search.h"
+#include "search/triples.h"
 #include "simulator.h"
 
 enum { X, Y, FLAG, OWNERS, MUTEX, OTHER_MUTEX };

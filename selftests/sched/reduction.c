@@ -4,7 +4,7 @@
  * plain enumeration reaches. AVIO_LONG=1 tries many more; a number as argument tries one seed.
  */
 #include "ktap.h"
-#include "sched/search.h"
+#include "search/search.h"
 #include "simulator.h"
 
 /* A program with more schedules than this is left out. */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Plays the part of kmod/sched*.c and of the CPU. */
-#include "error.h"
+#include "lib/error.h"
 #include "simulator.h"
 
 #define BASE 0x1000

@@ -3,8 +3,8 @@
 #ifndef SELFTESTS_SCHED_SIMULATOR_H
 #define SELFTESTS_SCHED_SIMULATOR_H
 
-#include "../../kmod/arbiter.h"
-#include "sched/machine.h"
+#include "sched/arbiter.h"
+#include "search/machine.h"
 
 #define SIM_THREADS 5
 #define SIM_OPS 24

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
-X86_SOURCES := $(wildcard kmod/x86/*.c)
-X86_HEADERS := kmod/portable.h $(wildcard kmod/x86/*.h selftests/x86/*.h selftests/x86/shim/*/*.h)
+X86_SOURCES := $(filter-out %/usermem.c,$(wildcard kmod/x86/*.c))
+X86_HEADERS := kmod/base/portable.h $(wildcard kmod/x86/*.h selftests/x86/*.h selftests/x86/shim/*/*.h)
 X86_OUT := $(B)/selftests/x86
 # As in the kernel, the compiler keeps off the vector registers: they are the emulator's data.
 X86_FLAGS := -D_GNU_SOURCE -mgeneral-regs-only -fno-jump-tables -fno-strict-aliasing
@@ -19,9 +19,9 @@ $(X86_OUT)/%.o: %.c $(X86_HEADERS)
 $(X86_TESTS): $(X86_OUT)/%: $(X86_OUT)/selftests/x86/%.o $(X86_OBJECTS)
 	$(CC) $(CFLAGS) -pthread -o $@ $^ -Wl,--as-needed -lZydis
 
-$(X86_OUT)/kmod/usermem.o: X86_FLAGS += -Iselftests/x86/shim
+$(X86_OUT)/kmod/x86/usermem.o: X86_FLAGS += -Iselftests/x86/shim
 
-$(X86_OUT)/tearing: $(X86_OUT)/kmod/usermem.o
+$(X86_OUT)/tearing: $(X86_OUT)/kmod/x86/usermem.o
 $(filter-out %/tearing,$(X86_TESTS)): $(X86_OUT)/selftests/x86/memory.o
 $(X86_OUT)/decoder $(X86_OUT)/evex: $(X86_OUT)/selftests/x86/any_cpu.o
 $(filter-out %/decoder %/evex,$(X86_TESTS)): $(X86_OUT)/kmod/x86/cpu.o

@@ -7,8 +7,8 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "../../kmod/x86/vector.h"
 #include "oracle.h"
+#include "x86/vector.h"
 
 #define MXCSR_DEFAULT 0x1f80
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which bytes a masked instruction touches, and which it reports. */
-#include "../../kmod/x86/vector.h"
 #include "../lib/ktap.h"
 #include "memory.h"
+#include "x86/vector.h"
 
 #define LOAD_BYTES "\x62\xf1\x7f\x49\x6f\x03" /* vmovdqu8 (%rbx), %zmm0{%k1} */
 #define STORE_BYTES "\x62\xf1\x7f\x49\x7f\x03" /* vmovdqu8 %zmm0, (%rbx){%k1} */

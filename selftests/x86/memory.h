@@ -3,7 +3,7 @@
 #ifndef AVIO_TEST_MEMORY_H
 #define AVIO_TEST_MEMORY_H
 
-#include "../../kmod/x86/internal.h"
+#include "x86/internal.h"
 
 struct test_memory {
 	u64 offset; /* added to every address */

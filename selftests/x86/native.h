@@ -3,7 +3,7 @@
 #ifndef AVIO_TEST_NATIVE_H
 #define AVIO_TEST_NATIVE_H
 
-#include "../../kmod/x86/internal.h"
+#include "x86/internal.h"
 
 /* Fixed and low, so that a seed repeats exactly and 32-bit addresses reach everything. */
 #define NATIVE_CODE 0x10000000UL

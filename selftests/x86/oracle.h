@@ -5,7 +5,7 @@
 
 #include <Zydis/Zydis.h>
 
-#include "../../kmod/x86/internal.h"
+#include "x86/internal.h"
 
 struct oracle {
 	ZydisDecodedInstruction insn;

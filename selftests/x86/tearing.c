@@ -6,8 +6,8 @@
  */
 #include <signal.h>
 
-#include "../../kmod/x86/internal.h"
 #include "../lib/ktap.h"
+#include "x86/internal.h"
 
 #define BYTES 64
 

@@ -7,7 +7,7 @@
 #include <linux/utsname.h>
 #include <linux/version.h>
 
-#include "hookset.h"
+#include "state/hookset.h"
 
 static char *release;
 module_param(release, charp, 0);

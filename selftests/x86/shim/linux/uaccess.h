@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Enough of the kernel's header to run kmod/usermem.c in a process, where nothing may fault. */
+/* Enough of the kernel's header to run kmod/x86/usermem.c in a process, where nothing may fault. */
 #ifndef AVIO_TEST_UACCESS_H
 #define AVIO_TEST_UACCESS_H
 

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-2.0
+/* avioctl run */
+#include "command.h"
+#include "configure.h"
+#include "options/output.h"
+#include "session/session.h"
+
+static int run(const struct options *options)
+{
+	struct launch launch = { .argv = options->args };
+	struct session session;
+	int status;
+
+	session_configure(&session, options, SESSION_RUN);
+	session_launch(&session, &launch);
+	session_loop(&session);
+	launch_wait(&launch);
+	status = session_output(&session, launch_exit_code(&launch));
+	session_close(&session);
+	return status;
+}
+
+const struct command cmd_run = {
+	.name = "run",
+	.usage = "[OPTIONS] -- CMD...",
+	.summary = "Run a program, and the programs that it starts, under observation",
+	.examples = "  avioctl run -- ./my-test\n"
+		    "  avioctl run --exact --watch account.balance -- ./bank\n"
+		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n",
+	.groups = OPT_OBSERVE | OPT_INSPECT | OPT_REPORT,
+	.min_args = 1,
+	.takes_command = true,
+	.run = run,
+};

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Adding one report to another. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "merge.h"
+#include "report/identity.h"
+#include "report/report.h"
+#include "score.h"
+
+/* Ranking sets these again, and may set them otherwise. */
+static const char *lasting_reason(const struct finding *finding)
+{
+	return finding_is_suspect(finding) || finding_hidden_as(finding, "routine") ?
+		       NULL :
+		       finding->hidden;
+}
+
+static void **slot_of(struct map *known, const struct finding *finding)
+{
+	const struct access *r = &finding->access[AVIO_R];
+	const char *key[] = { finding_id(finding), r->present ? frame_position(&r->at) : NULL,
+			      lasting_reason(finding) };
+
+	return map_slot(known, key, sizeof(key));
+}
+
+/* Takes over `from`. */
+static void absorb(struct finding *into, struct finding *from)
+{
+	if (route_compare(&from->evidence.route, &into->evidence.route) > 0) {
+		const struct finding weaker = *into;
+
+		*into = *from;
+		*from = weaker;
+	}
+	into->count += from->count;
+	into->nr_reports = add_counts(into->nr_reports, from->nr_reports);
+	evidence_merge(&into->evidence, &from->evidence);
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		struct site *site = &into->access[role].site;
+		const struct site *other = &from->access[role].site;
+
+		site->hits += other->hits;
+		site->pairs += other->pairs;
+		site->contended += other->contended;
+		site->interleaved += other->interleaved;
+	}
+	finding_free(from);
+}
+
+static void merge_findings(struct report *into, struct report *from)
+{
+	const size_t nr_old = into->findings.n;
+	struct map known = { 0 };
+
+	vec_for_each(finding, &into->findings)
+		*slot_of(&known, finding) = (void *)(uintptr_t)(finding - into->findings.v + 1);
+	vec_for_each(finding, &from->findings) {
+		void **slot = slot_of(&known, finding);
+		const size_t index = (uintptr_t)*slot;
+
+		finding->hidden = lasting_reason(finding);
+		if (!from->coverage.reports)
+			finding->nr_reports = 1;
+		/* Each report counts once, also if it has two findings that look alike. */
+		*slot = NULL;
+		if (index && index <= nr_old)
+			absorb(&into->findings.v[index - 1], finding);
+		else
+			*vec_push(&into->findings) = *finding;
+	}
+	vec_free(&from->findings);
+	map_free(&known, NULL);
+}
+
+static const char *if_same(const char *a, const char *b, const char *otherwise)
+{
+	return a == b ? a : intern(otherwise);
+}
+
+static void merge_coverage(struct coverage *into, const struct coverage *from)
+{
+	for (int i = 0; i < AVIO_NR_COUNTERS; i++)
+		into->counters[i] += from->counters[i];
+	into->elapsed_ns += from->elapsed_ns;
+	into->sources |= from->sources;
+	into->sources_asked |= from->sources_asked;
+	into->pmu_event = if_same(into->pmu_event, from->pmu_event, NULL);
+	into->scope = if_same(into->scope, from->scope, NULL);
+	into->exact &= from->exact;
+	into->processes = add_counts(into->processes, from->processes);
+	into->threads = add_counts(into->threads, from->threads);
+}
+
+static void merge_notes(struct report *into, const struct report *from)
+{
+	struct map known = { 0 };
+
+	vec_for_each(note, &into->notes)
+		*map_slot(&known, note, sizeof(*note)) = into;
+	vec_for_each(note, &from->notes) {
+		if (!map_get(&known, note, sizeof(*note)))
+			*vec_push(&into->notes) = *note;
+	}
+	map_free(&known, NULL);
+}
+
+void report_merge(struct report *into, struct report *from)
+{
+	const uint32_t reports = add_counts(into->coverage.reports,
+					    from->coverage.reports ? from->coverage.reports : 1);
+
+	if (!into->coverage.reports) {
+		into->version = intern(AVIO_VERSION);
+		into->target = from->target;
+		into->coverage = from->coverage;
+		into->cost = from->cost;
+	} else {
+		into->target.command =
+			if_same(into->target.command, from->target.command, "several commands");
+		into->target.outcome = if_same(into->target.outcome, from->target.outcome, NULL);
+		into->target.pid = 0;
+		merge_coverage(&into->coverage, &from->coverage);
+		into->cost.cost_ns += from->cost.cost_ns;
+		if (from->cost.peak_memory_bytes > into->cost.peak_memory_bytes)
+			into->cost.peak_memory_bytes = from->cost.peak_memory_bytes;
+	}
+	merge_findings(into, from);
+	merge_notes(into, from);
+	into->coverage.reports = reports;
+	report_free(from);
+}

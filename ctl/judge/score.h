@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* How likely a finding is to be a bug. */
+#ifndef AVIOCTL_JUDGE_SCORE_H
+#define AVIOCTL_JUDGE_SCORE_H
+
+#include "report/report.h"
+
+/* Sets `score` and `reasons`. Returns whether it looks like ordinary communication. */
+bool finding_score(struct finding *finding);
+/* Which of two examples should stand for a finding: the one that says most, and looks worst. */
+int route_compare(const struct route *a, const struct route *b);
+
+#endif

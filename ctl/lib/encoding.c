@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Encodings and line ends. */
+#include <string.h>
+
+#include "encoding.h"
+#include "util.h"
+
+#define NOT_TEXT '\xff'
+#define DOS_END 0x1a
+
+struct encoding {
+	size_t width;
+	bool big_endian;
+};
+
+static uint32_t unit_at(const char *at, struct encoding encoding)
+{
+	uint32_t unit = 0;
+
+	for (size_t i = 0; i < encoding.width; i++)
+		unit = unit << 8 |
+		       (unsigned char)at[encoding.big_endian ? i : encoding.width - 1 - i];
+	return unit;
+}
+
+/* These files start with a mark or with ASCII, and either tells the encoding. */
+static struct encoding detect(const char *data, size_t size)
+{
+	static const struct encoding wide[] = {
+		{ 4, false }, { 4, true }, { 2, false }, { 2, true }
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(wide); i++) {
+		const uint32_t first = size >= wide[i].width ? unit_at(data, wide[i]) : 0;
+
+		if (first == 0xfeff || (first && first < 0x80))
+			return wide[i];
+	}
+	return (struct encoding){ 1, false };
+}
+
+static char *put_utf8(char *out, uint32_t c)
+{
+	const int more = c < 0x80 ? 0 : c < 0x800 ? 1 : c < 0x10000 ? 2 : 3;
+
+	if (!c || c > 0x10ffff) {
+		*out = NOT_TEXT;
+		return out + 1;
+	}
+	*out++ = (char)(more ? 0xff80 >> more | c >> 6 * more : c);
+	for (int i = more; i--;)
+		*out++ = (char)(0x80 | (c >> 6 * i & 0x3f));
+	return out;
+}
+
+static void to_utf8(char *out, const char *data, size_t size)
+{
+	const struct encoding encoding = detect(data, size);
+	const size_t width = encoding.width;
+
+	for (; size >= width; data += width, size -= width) {
+		uint32_t c = unit_at(data, encoding);
+
+		if (width == 2 && c >> 10 == 0xd800 >> 10 && size >= 4 &&
+		    unit_at(data + 2, encoding) >> 10 == 0xdc00 >> 10) {
+			data += 2;
+			size -= 2;
+			c = 0x10000 + ((c & 0x3ff) << 10 | (unit_at(data, encoding) & 0x3ff));
+		}
+		if (width == 1 && c)
+			*out++ = (char)c;
+		else
+			out = put_utf8(out, c);
+	}
+	if (size)
+		*out = NOT_TEXT;
+}
+
+char *typed_text(const char *data, size_t size)
+{
+	static const char *const changes[][2] = {
+		{ "\r\r\n", "\n" }, { "\r\n", "\n" },  { "\r", "\n" },
+		{ "\u2028", "\n" }, { "\ufeff", "" },  { "\u200b", "" },
+		{ "\u00a0", " " },  { "\u202f", " " }, { "\u3000", " " },
+	};
+	char *text = xalloc(2 * size + 2), *out = text;
+
+	to_utf8(text, data, size);
+	for (const char *at = text; *at && !(*at == DOS_END && !at[1]);) {
+		size_t i = *at >= ' ' && *at <= '~' ? ARRAY_SIZE(changes) : 0;
+
+		while (i < ARRAY_SIZE(changes) &&
+		       strncmp(at, changes[i][0], strlen(changes[i][0])) != 0)
+			i++;
+		if (i == ARRAY_SIZE(changes)) {
+			*out++ = *at++;
+			continue;
+		}
+		at += strlen(changes[i][0]);
+		out = mempcpy(out, changes[i][1], strlen(changes[i][1]));
+	}
+	*out = '\0';
+	return text;
+}

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The wording of a finding, shared by all formats. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "describe.h"
+#include "lib/text.h"
+#include "report.h"
+
+const char *frame_location(const struct frame *frame)
+{
+	if (frame->path && frame->line)
+		return internf("%s:%u", base_name(frame->path), frame->line);
+	if (frame->module)
+		return internf("%s+%#" PRIx64, base_name(frame->module), frame->offset);
+	return internf("%#" PRIx64, frame->offset);
+}
+
+const char *variable_title(const struct variable *variable)
+{
+	if (variable->name && variable->name != variable->storage)
+		return variable->name;
+	return internf("%s at %#" PRIx64 "%s", text_plural(variable->size, "byte", "bytes"),
+		       variable->address,
+		       !variable->storage ? "" : internf(" (%s)", variable->storage));
+}
+
+const char *thread_title(const struct finding *finding, enum avio_role role)
+{
+	const struct access *access = &finding->access[role];
+
+	if (!access->present)
+		return "another thread";
+	/* A thread that was never named has its program's name. */
+	if (!access->thread_name || access->thread_name == finding->program)
+		return internf("thread %u", access->thread);
+	return internf("thread %u (%s)", access->thread, access->thread_name);
+}
+
+static bool is_atomicity(const struct finding *finding)
+{
+	return !strcmp(finding->kind, "atomicity");
+}
+
+const char *finding_harm(const struct finding *finding)
+{
+	static const char *const harm[] = {
+		[2] = "inconsistent reads",
+		[3] = "overwritten write",
+		[5] = "exposed intermediate value",
+		[6] = "lost update",
+		[7] = "mixed writes",
+	};
+	const uint32_t code = finding->code;
+
+	if (!is_atomicity(finding))
+		return finding->kind;
+	return code < ARRAY_SIZE(harm) && harm[code] ? harm[code] : "interleaved use";
+}
+
+const char *finding_title(const struct finding *finding)
+{
+	const char *variable = variable_title(&finding->variable);
+
+	if (!is_atomicity(finding))
+		return internf("%s on %s", finding->kind, variable);
+	return internf("atomicity violation: %s of %s (case %u)", finding_harm(finding), variable,
+		       finding->code);
+}
+
+const char *finding_explanation(const struct finding *finding)
+{
+	const char *p = frame_location(&finding->access[AVIO_P].at);
+	const char *r = frame_location(&finding->access[AVIO_R].at);
+	const char *i = frame_location(&finding->access[AVIO_I].at);
+
+	if (finding->message || !is_atomicity(finding))
+		return finding->message;
+	switch (finding->code) {
+	case 2:
+		return internf(
+			"Another thread wrote between the reads at %s and %s, so they can disagree.",
+			p, i);
+	case 3:
+		return internf(
+			"The read at %s gets another thread's write, not the one made at %s.", i,
+			p);
+	case 5:
+		return internf("The read at %s sees a value that stands only between %s and %s.", r,
+			       p, i);
+	case 6:
+		return internf(
+			"The write at %s rests on a value that another thread had already replaced.",
+			i);
+	case 7:
+		return internf(
+			"Another thread wrote between the writes at %s and %s, which leaves the group with some values from each.",
+			p, i);
+	default:
+		return NULL;
+	}
+}
+
+static const char *const hiding[][2] = {
+	{ "locked", "the last access is a locked read-modify-write" },
+	{ "forced", "thread creation and join force this order" },
+	{ "intended", "it kept recurring in good runs, so it is taken as intended" },
+	{ "runtime", "it is inside the C library or the dynamic loader" },
+	{ "scope", "it is not on a global, and --scope asks for those alone" },
+	{ "routine", "it looks like ordinary communication between threads" },
+	{ "folded", "it is part of another finding" },
+	{ "suppressed", "a suppression matches it" },
+	{ "baseline", "the baseline has it already" },
+};
+
+const char *finding_why_hidden(const struct finding *finding)
+{
+	for (size_t i = 0; finding->hidden && i < ARRAY_SIZE(hiding); i++) {
+		if (!strcmp(finding->hidden, hiding[i][0]))
+			return hiding[i][1];
+	}
+	return finding->hidden;
+}
+
+const char *finding_outline(const struct finding *finding)
+{
+	const char *places = NULL;
+
+	for (const struct access *a = finding->access; a < finding->access + AVIO_NR_ROLES; a++) {
+		if (a->present)
+			places = places ? internf("%s, %s", places, frame_location(&a->at)) :
+					  frame_location(&a->at);
+	}
+	return internf("%s at %s",
+		       is_atomicity(finding) ? internf("case %u", finding->code) : finding->kind,
+		       places ? places : "?");
+}
+
+const char *finding_reasons(const struct finding *finding, bool against)
+{
+	const char *list = NULL;
+
+	vec_for_each(reason, &finding->reasons) {
+		if (reason->against == against)
+			list = list ? internf("%s; %s", list, reason->text) : reason->text;
+	}
+	return list;
+}
+
+const char *finding_training(const struct finding *finding)
+{
+	const struct training *training = &finding->training;
+	const char *runs = text_plural(training->runs, "good run", "good runs");
+	const char *i = frame_location(&finding->access[AVIO_I].at);
+
+	if (!training->present)
+		return NULL;
+	if (training->interleaved_runs)
+		return internf("this happened in %u of %s", training->interleaved_runs, runs);
+	if (!training->pairs)
+		return internf(
+			"%s was never seen to follow an earlier access, so the profile knows nothing of it",
+			i);
+	if (training->interleaved)
+		return internf("%s was interleaved in %s, but never in this way", i, runs);
+	return internf("%s ran %s in %s and was never interleaved: %s", i,
+		       text_times(training->pairs), runs,
+		       training->pairs >= INVARIANT_PAIRS ? "this breaks an invariant" :
+							    "too few to call it an invariant");
+}
+
+const char *report_hidden_tally(const struct report *report)
+{
+	const char *list = NULL;
+
+	for (size_t i = ARRAY_SIZE(hiding); i--;) {
+		size_t n = 0;
+
+		vec_for_each(finding, &report->findings)
+			n += finding_hidden_as(finding, hiding[i][0]);
+		if (n)
+			list = internf("%s%s%s %s", list ? list : "", list ? ", " : "",
+				       text_count(n), hiding[i][0]);
+	}
+	return list;
+}

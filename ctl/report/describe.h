@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The wording that all formats share. It is not escaped. */
+#ifndef AVIOCTL_REPORT_DESCRIBE_H
+#define AVIOCTL_REPORT_DESCRIBE_H
+
+#include "report.h"
+
+const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
+const char *variable_title(const struct variable *variable);
+const char *thread_title(const struct finding *finding, enum avio_role role);
+const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
+const char *finding_title(const struct finding *finding);
+const char *finding_explanation(const struct finding *finding);
+const char *finding_why_hidden(const struct finding *finding);
+/* "case 3 at a.c:1, b.c:2, a.c:3" */
+const char *finding_outline(const struct finding *finding);
+/* Its reasons for, or against, in one clause each; NULL if there are none. */
+const char *finding_reasons(const struct finding *finding, bool against);
+const char *finding_training(const struct finding *finding); /* NULL without a profile */
+const char *report_hidden_tally(const struct report *report); /* "2 routine, 1 locked", or NULL */
+
+#endif

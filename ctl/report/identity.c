@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Names for places and findings that hold across runs, machines and rebuilds.
+ * They leave out addresses, directories and whatever lies outside the function.
+ * Stored ids and profiles depend on every detail here.
+ */
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "describe.h"
+#include "identity.h"
+#include "lib/text.h"
+#include "report.h"
+
+static const char *scope_of(const struct frame *frame)
+{
+	return internf("%s:%s", base_name(frame->path), frame->function ? frame->function : "");
+}
+
+/* The text is hashed, so that a profile holds no source code. Spacing does not count. */
+const char *frame_text_position(const struct frame *frame)
+{
+	uint64_t hash;
+	size_t n = 0;
+	char *dense;
+
+	if (!frame->path || !frame->source)
+		return NULL;
+	dense = xalloc(strlen(frame->source));
+	for (const char *c = frame->source; *c; c++) {
+		if (!isspace((unsigned char)*c))
+			dense[n++] = *c;
+	}
+	hash = hash_bytes(dense, n);
+	free(dense);
+	return internf("%s#%016" PRIx64 ".%u", scope_of(frame), hash, frame->twins);
+}
+
+const char *frame_line_position(const struct frame *frame)
+{
+	if (!frame->path || !frame->line)
+		return NULL;
+	return internf("%s%+" PRId64, scope_of(frame), (int64_t)frame->line - frame->function_line);
+}
+
+const char *frame_position(const struct frame *frame)
+{
+	const char *position = frame_text_position(frame);
+
+	if (!position)
+		position = frame_line_position(frame);
+	return position ? position : frame_location(frame);
+}
+
+const char *variable_family(const struct variable *variable)
+{
+	const char *name = variable->name ? variable->name : "";
+	char *plain = xalloc(strlen(name) + 1), *out = plain;
+
+	while (*name) {
+		*out++ = *name;
+		name += 1 + (*name == '[' ? strspn(name + 1, "0123456789") : 0);
+	}
+	name = intern(plain);
+	free(plain);
+	return name;
+}
+
+/* R is left out: any number of places can break into one window. */
+const char *finding_id(const struct finding *finding)
+{
+	const struct access *p = &finding->access[AVIO_P], *i = &finding->access[AVIO_I];
+	char *text = xasprintf("%s\n%u\n%s\n%s", finding->kind, finding->code,
+			       p->present ? frame_position(&p->at) : "", frame_position(&i->at));
+	const char *id = internf("%016" PRIx64, hash_bytes(text, strlen(text)));
+
+	free(text);
+	return id;
+}

@@ -1,0 +1,250 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The JSON report, written and read. Documentation/reports.md describes the fields. */
+#include <stdlib.h>
+
+#include "json.h"
+#include "lib/file.h"
+#include "lib/schema.h"
+#include "render.h"
+#include "report.h"
+
+static const char *const access_kinds[] = { "read", "write", NULL };
+static const char *const access_flags[] = { "read",    "write",	  "rmw",       "locked",
+					    "watched", "pending", "own_stack", NULL };
+static const char *const finding_flags[] = { "locked",	 "created",   "exited",	 "forced",
+					     "intended", "own_stack", "runtime", NULL };
+static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",
+					   "may_wait", "polls",	  "brief",  NULL };
+
+static const struct field frame_fields[] = {
+	FIELD("function", STRING, frame, function),
+	FIELD("file", BASE_NAME, frame, path),
+	FIELD("line", U32, frame, line),
+	FIELD("path", STRING, frame, path),
+	FIELD("source", STRING, frame, source),
+	FIELD("module", STRING, frame, module),
+	FIELD("offset", HEX, frame, offset),
+	FIELD("inlined", BOOL, frame, inlined),
+	FIELD("system", BOOL, frame, system),
+	{ 0 },
+};
+
+static const struct field site_fields[] = {
+	FIELD("module", STRING, site, module),
+	FIELD("build_id", STRING, site, build_id),
+	FIELD("offset", HEX, site, offset),
+	FIELD("hits", U64, site, hits),
+	FIELD("pairs", U64, site, pairs),
+	FIELD("contended", U64, site, contended),
+	FIELD("interleaved", U64, site, interleaved),
+	{ 0 },
+};
+
+static const struct field access_fields[] = {
+	FIELD("access", CHOICE, access, write, .names = access_kinds, .required = true),
+	FIELD("thread", U32, access, thread, .required = true),
+	FIELD("thread_name", STRING, access, thread_name),
+	FIELD("", INLINE, access, at, .fields = frame_fields),
+	FIELD("build_id", STRING, access, at.build_id),
+	FIELD("function_line", U32, access, at.function_line),
+	FIELD("twins", U32, access, at.twins),
+	FIELD("context_line", U32, access, context_line),
+	FIELD("context", STRINGS, access, context),
+	FIELD("via", STRING, access, via),
+	FIELD("address", HEX, access, address),
+	FIELD("size", U32, access, size),
+	FIELD("value", HEX, access, value),
+	FIELD("time_ns", U64, access, time_ns),
+	FIELD("sp", HEX, access, sp),
+	FIELD("flags", FLAGS, access, flags, .names = access_flags),
+	FIELD("site", OBJECT, access, site, .fields = site_fields),
+	FIELD("stack", ARRAY, access, stack, .fields = frame_fields, .size = sizeof(struct frame)),
+	{ 0 },
+};
+
+static const struct field variable_fields[] = {
+	FIELD("name", STRING, variable, name),	   FIELD("address", HEX, variable, address),
+	FIELD("size", U32, variable, size),	   FIELD("storage", STRING, variable, storage),
+	FIELD("module", STRING, variable, module), { 0 },
+};
+
+static const struct field route_fields[] = {
+	FIELD("flags", FLAGS, route, flags, .names = route_flags),
+	FIELD("returns", U32, route, returns),
+	FIELD("calls", U32, route, calls),
+	FIELD("within", STRING, route, within),
+	{ 0 },
+};
+
+static const struct field training_fields[] = {
+	FIELD("runs", U32, training, runs),
+	FIELD("interleaved_runs", U32, training, interleaved_runs),
+	FIELD("pairs", U64, training, pairs),
+	FIELD("interleaved", U64, training, interleaved),
+	{ 0 },
+};
+
+static const struct field reason_fields[] = {
+	FIELD("text", STRING, reason, text, .required = true),
+	FIELD("weight", U32, reason, weight),
+	FIELD("against", BOOL, reason, against),
+	{ 0 },
+};
+
+static const struct field evidence_fields[] = {
+	FIELD("flags", FLAGS, evidence, flags, .names = finding_flags),
+	FIELD("min_distance", U32, evidence, min_distance),
+	FIELD("min_window_ns", U64, evidence, min_window_ns),
+	FIELD("blocked", U64, evidence, nr_blocked),
+	FIELD("unchanged", U64, evidence, nr_unchanged),
+	FIELD("moved", U64, evidence, nr_moved),
+	FIELD("undone", U64, evidence, nr_undone),
+	FIELD("sampled", U64, evidence, nr_sampled),
+	FIELD("records", U32, evidence, nr_records),
+	FIELD("route", OBJECT, evidence, route, .fields = route_fields),
+	{ 0 },
+};
+
+#define ACCESS(key, role, ...)                                                               \
+	FIELD(key, OBJECT, finding, access[role], .fields = access_fields, .optional = true, \
+	      __VA_ARGS__)
+
+static const struct field finding_fields[] = {
+	FIELD("id", STRING, finding, id),
+	FIELD("kind", STRING, finding, kind, .required = true),
+	FIELD("also", STRINGS, finding, also),
+	FIELD("case", U32, finding, code),
+	FIELD("count", U64, finding, count, .required = true),
+	FIELD("hidden", STRING, finding, hidden),
+	FIELD("message", STRING, finding, message),
+	FIELD("group", U32, finding, group),
+	FIELD("pid", U32, finding, pid),
+	FIELD("program", STRING, finding, program),
+	FIELD("variable", OBJECT, finding, variable, .fields = variable_fields, .required = true),
+	ACCESS("p", AVIO_P),
+	ACCESS("r", AVIO_R),
+	ACCESS("i", AVIO_I, .required = true),
+	FIELD("evidence", OBJECT, finding, evidence, .fields = evidence_fields),
+	FIELD("training", OBJECT, finding, training, .fields = training_fields, .optional = true),
+	FIELD("reports", U32, finding, nr_reports),
+	FIELD("folded_into", STRING, finding, folded_into),
+	FIELD("score", I32, finding, score),
+	FIELD("reasons", ARRAY, finding, reasons, .fields = reason_fields,
+	      .size = sizeof(struct reason)),
+	{ 0 },
+};
+
+#define COUNTER(id, key, meaning) FIELD(key, U64, coverage, counters[AVIO_C_##id]),
+
+const struct field coverage_fields[] = {
+	FIELD("elapsed_ns", U64, coverage, elapsed_ns),
+	FIELD("exact", BOOL, coverage, exact),
+	FIELD("scope", STRING, coverage, scope),
+	FIELD("sources", FLAGS, coverage, sources, .names = source_names),
+	FIELD("sources_asked", FLAGS, coverage, sources_asked, .names = source_names),
+	FIELD("pmu_event", STRING, coverage, pmu_event),
+	FIELD("processes", U32, coverage, processes),
+	FIELD("threads", U32, coverage, threads),
+	FIELD("reports", U32, coverage, reports),
+	AVIO_COUNTERS(COUNTER){ 0 },
+};
+
+const struct field cost_fields[] = {
+	FIELD("cost_ns", U64, cost, cost_ns),
+	FIELD("budget_ppm", U32, cost, budget_ppm),
+	FIELD("allowance_ns", U64, cost, allowance_ns),
+	FIELD("peak_memory_bytes", U64, cost, peak_memory_bytes),
+	FIELD("max_memory_bytes", U64, cost, max_memory_bytes),
+	{ 0 },
+};
+
+static const struct field target_fields[] = {
+	FIELD("command", STRING, target, command),
+	FIELD("pid", U32, target, pid),
+	FIELD("outcome", STRING, target, outcome),
+	{ 0 },
+};
+
+/* All but the findings, which the model keeps in one array and the file in two. */
+static const struct field report_fields[] = {
+	FIELD("version", STRING, report, version),
+	FIELD("target", OBJECT, report, target, .fields = target_fields),
+	FIELD("coverage", OBJECT, report, coverage, .fields = coverage_fields, .required = true),
+	FIELD("cost", OBJECT, report, cost, .fields = cost_fields),
+	FIELD("notes", STRINGS, report, notes),
+	{ 0 },
+};
+
+#define FINDINGS(key, ...)                                            \
+	FIELD(key, ARRAY, report, findings, .fields = finding_fields, \
+	      .size = sizeof(struct finding), __VA_ARGS__)
+
+static const struct field shown_fields[] = { FINDINGS("findings", .required = true), { 0 } };
+static const struct field hidden_fields[] = { FINDINGS("hidden"), { 0 } };
+
+static struct json_object *findings_to_json(const struct report *report, bool hidden)
+{
+	struct json_object *array = json_object_new_array();
+
+	vec_for_each(finding, &report->findings) {
+		if (hidden == !!finding->hidden)
+			json_object_array_add(array, schema_write(NULL, finding_fields, finding));
+	}
+	return array;
+}
+
+struct json_object *report_to_json(const struct report *report)
+{
+	struct json_object *root = json_object_new_object();
+
+	json_object_object_add(root, "format", json_object_new_int(REPORT_FORMAT));
+	json_object_object_add(root, "findings", findings_to_json(report, false));
+	schema_write(root, report_fields, report);
+	json_object_object_add(root, "hidden", findings_to_json(report, true));
+	return root;
+}
+
+void render_json(FILE *out, const void *render)
+{
+	schema_print(out, report_to_json(((const struct render *)render)->report));
+}
+
+const char *report_parse(struct report *report, const char *data, size_t size)
+{
+	struct json_object *root;
+	const char *why = schema_parse(data, size, REPORT_FORMAT, &root);
+	size_t nr_shown;
+
+	if (why)
+		return why;
+	if (schema_type(root) != intern("report")) {
+		why = internf("it is a %s, not a report", schema_type(root));
+		json_object_put(root);
+		return why;
+	}
+	why = schema_read(root, shown_fields, report);
+	nr_shown = report->findings.n;
+	if (!why)
+		why = schema_read(root, hidden_fields, report);
+	if (!why)
+		why = schema_read(root, report_fields, report);
+	json_object_put(root);
+	for (size_t i = 0; !why && i < report->findings.n; i++) {
+		if ((i >= nr_shown) != !!report->findings.v[i].hidden)
+			why = "a finding's \"hidden\" disagrees with the list that it is in";
+	}
+	return why ? internf("it is damaged or not a report: %s", why) : NULL;
+}
+
+const char *report_load(struct report *report, const char *path)
+{
+	size_t size;
+	char *data;
+	const char *why = file_read(path, REPORT_MAX_BYTES, &data, &size);
+
+	if (why)
+		return why;
+	why = report_parse(report, data, size);
+	free(data);
+	return why;
+}

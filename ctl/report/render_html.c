@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The report as one page that loads nothing else. */
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "describe.h"
+#include "lib/text.h"
+#include "render.h"
+#include "report.h"
+
+/* Without --all. A page with thousands would be slow to open. */
+#define MAX_HIDDEN 200
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the name */
+#define EMBED(name, file)                                                                     \
+	extern const char name[];                                                             \
+	__asm__(".pushsection .rodata\n" #name ": .incbin \"ctl/report/" file "\"\n.byte 0\n" \
+		".popsection")
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+EMBED(page_style, "page.css");
+EMBED(page_script, "page.js");
+
+static void escape(FILE *out, const char *text)
+{
+	for (text = text_safe(text); *text; text++) {
+		if (strchr("&<>\"'", *text))
+			fprintf(out, "&#%d;", *text);
+		else
+			fputc(*text, out);
+	}
+}
+
+/* The only way for text to get into the page: each @ in `markup` takes a string, and escapes it. */
+static void emit(FILE *out, const char *markup, ...)
+{
+	va_list args;
+
+	va_start(args, markup);
+	for (; *markup; markup++) {
+		if (*markup == '@')
+			escape(out, va_arg(args, const char *));
+		else
+			fputc(*markup, out);
+	}
+	va_end(args);
+}
+
+static void emit_code_line(FILE *out, uint32_t line, const char *text, bool marked)
+{
+	const char *tag = marked ? "mark" : "span";
+
+	emit(out, "<@><i>@</i>", tag, internf("%u", line));
+	for (size_t len; text[len = strcspn(text, "\t")]; text += len + 1)
+		emit(out, "@    ", internf("%.*s", (int)len, text));
+	emit(out, "@</@>", text, tag);
+}
+
+static void emit_source(FILE *out, const struct access *access, const char *side)
+{
+	emit(out, "<div class=\"source @\">", side);
+	if (access->context.n || access->at.source) {
+		emit(out, "<pre title=\"@\">", access->at.path);
+		for (uint32_t i = 0; i < access->context.n; i++)
+			emit_code_line(out, access->context_line + i, access->context.v[i],
+				       access->context_line + i == access->at.line);
+		if (!access->context.n)
+			emit_code_line(out, access->at.line, access->at.source, true);
+		emit(out, "</pre>");
+	} else {
+		emit(out, "<p class=dim>@</p>",
+		     access->at.line ? "The source file was not readable." :
+				       "No debug information was found.");
+	}
+	if (access->stack.n > 1) {
+		emit(out, "<details><summary>Call stack</summary><ol>");
+		vec_for_each(frame, &access->stack)
+			emit(out, "<li><code class=\"@\">@ @@</code>", frame->system ? "dim" : "",
+			     frame->function, frame_location(frame),
+			     frame->inlined ? " (inlined)" : "");
+		emit(out, "</ol></details>");
+	}
+	emit(out, "</div>");
+}
+
+static void emit_access(FILE *out, const struct finding *finding, int role)
+{
+	const struct access *access = &finding->access[role];
+	const struct access *first =
+		&finding->access[finding->access[AVIO_P].present ? AVIO_P : role];
+	char value[VALUE_BYTES] = "";
+
+	if (access->size && access->size <= sizeof(access->value) &&
+	    !(access->flags & AVIO_ACCESS_PENDING))
+		format_value(value, access->value, access->size);
+	emit(out, "<div class=access><b>@ @ @</b>", internf("%c", "PRI"[role]),
+	     access->write ? "writes" : "reads", value);
+	if (access->time_ns > first->time_ns)
+		emit(out, " <span class=dim>+@</span>",
+		     text_duration(access->time_ns - first->time_ns));
+	emit(out, "<code>@</code><code>@</code>", access->at.function, frame_location(&access->at));
+	if (access->via)
+		emit(out, "<code class=dim>inside @</code>", access->via);
+	emit(out, "</div>");
+}
+
+static void emit_timeline(FILE *out, const struct finding *finding)
+{
+	static const char *const sides[] = { "local", "remote" };
+
+	emit(out,
+	     "<div class=timeline><div class=\"step head\"><div class=\"lane local\">@</div>"
+	     "<div class=\"lane remote\">@</div></div>\n",
+	     thread_title(finding, AVIO_I), thread_title(finding, AVIO_R));
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		if (!finding->access[role].present)
+			continue;
+		emit(out, "<div class=step>");
+		for (int lane = 0; lane < 2; lane++) {
+			emit(out, "<div class=\"lane @\">", sides[lane]);
+			if (lane == (role == AVIO_R))
+				emit_access(out, finding, role);
+			emit(out, "</div>");
+		}
+		emit_source(out, &finding->access[role], sides[role == AVIO_R]);
+		emit(out, "</div>\n");
+	}
+	emit(out, "</div>");
+}
+
+static void emit_term(FILE *out, const char *term, const char *text)
+{
+	if (text)
+		emit(out, "<dt>@<dd>@", term, text);
+}
+
+static void emit_finding(FILE *out, const struct report *report, const struct finding *finding,
+			 struct map *anchors)
+{
+	void **taken = map_slot(anchors, &finding->id, sizeof(finding->id));
+	const struct finding *member = NULL;
+
+	emit(out, "<article data-kind=\"@\" data-state=\"@\"", finding_harm(finding),
+	     finding->hidden ? finding->hidden : "shown");
+	/* Findings that differ only in R have one id. */
+	if (!*taken)
+		emit(out, " id=\"@\"", finding->id);
+	*taken = anchors;
+	emit(out, "@><h2>@. @</h2>", finding->hidden ? " hidden" : "",
+	     text_count(finding - report->findings.v + 1), finding_title(finding));
+	emit(out, "<p class=dim>Seen @ in @, score @, id <a href=\"#@\">@</a></p><p>@</p>\n",
+	     text_times(finding->count), finding->program ? finding->program : "the program",
+	     internf("%d", finding->score), finding->id, finding->id, finding_explanation(finding));
+	emit_timeline(out, finding);
+	emit(out, "<dl>");
+	emit_term(out, "Suspect", finding_reasons(finding, false));
+	emit_term(out, "However", finding_reasons(finding, true));
+	emit_term(out, "Training", finding_training(finding));
+	emit_term(out, "Hidden", finding_why_hidden(finding));
+	if (report->coverage.reports)
+		emit_term(out, "Reports",
+			  internf("%u of %u", finding->nr_reports, report->coverage.reports));
+	vec_for_each(kind, &finding->also)
+		emit_term(out, "Also seen by", *kind);
+	while ((member = report_next_folded(report, finding, member)))
+		emit_term(out, "Also as", finding_outline(member));
+	emit(out, "</dl></article>\n");
+}
+
+static void emit_row(FILE *out, const char *label, const char *value)
+{
+	if (value)
+		emit(out, "<tr><th scope=row>@<td>@\n", label, value);
+}
+
+static void emit_coverage(FILE *out, const struct report *report)
+{
+	const struct coverage *coverage = &report->coverage;
+	const struct cost *cost = &report->cost;
+
+	emit(out,
+	     "<section id=coverage><h2>Coverage</h2><p class=dim>A finding never spans a gap, so "
+	     "sampling can miss a bug but cannot invent one.</p><table>");
+	emit_row(out, "time observed", text_duration(coverage->elapsed_ns));
+	emit_row(out, "threads", text_count(coverage->threads));
+	emit_row(out, "scope", coverage->scope);
+	emit_row(out, "sources", text_flags(coverage->sources, source_names, ", "));
+	emit_row(out, "PMU event", coverage->pmu_event);
+	emit_row(out, "budget",
+		 coverage->exact ? "none (--exact)" :
+				   internf("%g%% plus %s", cost->budget_ppm / 1e4,
+					   text_duration(cost->allowance_ns)));
+	emit_row(out, "CPU time charged", text_duration(cost->cost_ns));
+	emit_row(out, "peak kernel memory", text_bytes(cost->peak_memory_bytes));
+	for (int i = 0; i < AVIO_NR_COUNTERS; i++) {
+		if (coverage->counters[i] || i <= AVIO_C_DROPPED)
+			emit_row(out, counter_meanings[i], text_count(coverage->counters[i]));
+	}
+	emit(out, "</table></section>\n");
+}
+
+static void emit_head(FILE *out, const struct report *report)
+{
+	const size_t shown = report_nr_shown(report);
+	const char *title = shown ? text_plural(shown, "finding", "findings") : "no findings";
+	const char *hidden = report_hidden_tally(report);
+
+	emit(out,
+	     "<!DOCTYPE html>\n<html lang=en><meta charset=utf-8>"
+	     "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; "
+	     "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">"
+	     "<meta name=viewport content=\"width=device-width\"><title>avio: @</title>\n",
+	     title);
+	fprintf(out, "<style>\n%s</style>\n", page_style);
+	emit(out, "<header><h1>avio: @</h1><p><code>@</code> @</p>", title, report->target.command,
+	     report->target.outcome);
+	emit(out, "<p class=dim>@@@<a href=\"#coverage\">@ seen at @, @</a></p>",
+	     hidden ? "Hidden: " : "", hidden, hidden ? ". " : "",
+	     text_plural(report->coverage.counters[AVIO_C_ACCESSES], "access", "accesses"),
+	     text_plural(report->coverage.counters[AVIO_C_SITES], "site", "sites"),
+	     text_plural(report->coverage.counters[AVIO_C_GAPS], "gap", "gaps"));
+	vec_for_each(note, &report->notes)
+		emit(out, "<p class=note>@</p>", *note);
+	emit(out,
+	     "</header>\n<div id=filters hidden>"
+	     "<input id=search type=search aria-label=Search placeholder=\"Function, file, variable or id\">"
+	     "<label>Kind <select id=kind><option value=\"\">any</select></label>"
+	     "<label>State <select id=state><option>shown<option value=\"\">any</select></label>"
+	     "<output id=count class=dim></output></div>\n");
+}
+
+void render_html(FILE *out, const void *render)
+{
+	const struct render *how = render;
+	const struct report *report = how->report;
+	size_t nr_hidden = 0;
+	struct map anchors = { 0 };
+
+	emit_head(out, report);
+	emit(out, "<main>");
+	vec_for_each(finding, &report->findings) {
+		if (!finding->hidden || how->all || nr_hidden++ < MAX_HIDDEN)
+			emit_finding(out, report, finding, &anchors);
+	}
+	if (nr_hidden > MAX_HIDDEN)
+		emit(out,
+		     "<p class=dim>This page leaves out the @ with the lowest scores; --all keeps them.</p>",
+		     text_plural(nr_hidden - MAX_HIDDEN, "hidden finding", "hidden findings"));
+	emit_coverage(out, report);
+	fprintf(out, "</main>\n<script>\n%s</script>\n</html>\n", page_script);
+	map_free(&anchors, NULL);
+}

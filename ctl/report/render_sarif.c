@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The report as SARIF 2.1.0, for code-scanning services and editors. */
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "describe.h"
+#include "json.h"
+#include "lib/text.h"
+#include "render.h"
+#include "report.h"
+
+#define SCHEMA \
+	"https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
+#define ROOT_ID "SRCROOT"
+
+typedef struct json_object json;
+
+struct sarif {
+	const struct render *how;
+	const char *root; /* the current directory, with a slash; or NULL */
+	json *rules;
+	struct map rule_ids;
+	json *modules; /* the run's addresses */
+	struct map module_entries; /* by path */
+};
+
+/* These two return what they add. */
+static json *put(json *object, const char *key, json *value)
+{
+	json_object_object_add(object, key, value);
+	return value;
+}
+
+static json *append(json *array, json *value)
+{
+	json_object_array_add(array, value);
+	return value;
+}
+
+#define OBJECT json_object_new_object()
+#define ARRAY json_object_new_array()
+
+static void put_string(json *object, const char *key, const char *text)
+{
+	if (text)
+		put(object, key, json_object_new_string(text_utf8(text)));
+}
+
+static void put_number(json *object, const char *key, uint64_t n)
+{
+	put(object, key, json_object_new_uint64(n));
+}
+
+/* In a message, braces would be placeholders and "](" would end a link. */
+static void put_message(json *object, const char *key, const char *text)
+{
+	const char *safe = text_safe(text);
+	char *plain = xalloc(2 * strlen(safe) + 1), *at = plain;
+
+	for (; *safe; safe++) {
+		*at++ = *safe;
+		if (*safe == '{' || *safe == '}')
+			*at++ = *safe;
+		else if (starts_with(safe, "]("))
+			*at++ = ' ';
+	}
+	put_string(put(object, key, OBJECT), "text", plain);
+	free(plain);
+}
+
+static void put_uri(json *object, const char *path)
+{
+	char *uri = xalloc(3 * strlen(path) + sizeof("file://"));
+	char *at = stpcpy(uri, *path == '/' ? "file://" : "");
+
+	for (const unsigned char *c = (const unsigned char *)path; *c; c++)
+		at += snprintf(at, 4, isalnum(*c) || strchr("/-._~", *c) ? "%c" : "%%%02X", *c);
+	put_string(object, "uri", uri);
+	free(uri);
+}
+
+static void put_artifact(const struct sarif *sarif, json *physical, const char *path)
+{
+	json *artifact = put(physical, "artifactLocation", OBJECT);
+
+	if (sarif->root && starts_with(path, sarif->root))
+		path += strlen(sarif->root);
+	put_uri(artifact, path);
+	if (sarif->root && *path != '/')
+		put_string(artifact, "uriBaseId", ROOT_ID);
+}
+
+/* The module's place among the run's addresses. Where it was loaded differs from run to run. */
+static uint64_t module_index(struct sarif *sarif, const char *path)
+{
+	void **entry = map_slot(&sarif->module_entries, path, strlen(path));
+
+	if (!*entry) {
+		*entry = OBJECT;
+		put_number(*entry, "index", json_object_array_length(sarif->modules));
+		put_string(*entry, "kind", "module");
+		put_string(*entry, "name", base_name(path));
+		put_string(*entry, "fullyQualifiedName", path);
+		append(sarif->modules, *entry);
+	}
+	return json_object_get_uint64(json_object_object_get(*entry, "index"));
+}
+
+static void put_address(struct sarif *sarif, json *physical, const struct frame *frame)
+{
+	json *address = put(physical, "address", OBJECT);
+
+	put_number(address, frame->module ? "relativeAddress" : "absoluteAddress", frame->offset);
+	if (frame->module)
+		put_number(address, "parentIndex", module_index(sarif, frame->module));
+}
+
+static json *location(struct sarif *sarif, const struct frame *frame, const char *message)
+{
+	json *place = OBJECT, *physical = put(place, "physicalLocation", OBJECT), *part;
+
+	if (frame->path && frame->line) {
+		put_artifact(sarif, physical, frame->path);
+		part = put(physical, "region", OBJECT);
+		put_number(part, "startLine", frame->line);
+		if (frame->source)
+			put_string(put(part, "snippet", OBJECT), "text", frame->source);
+	} else {
+		if (frame->module)
+			put_artifact(sarif, physical, frame->module);
+		put_address(sarif, physical, frame);
+	}
+	if (frame->function) {
+		part = append(put(place, "logicalLocations", ARRAY), OBJECT);
+		put_string(part, "fullyQualifiedName", frame->function);
+		put_string(part, "kind", "function");
+	}
+	if (message)
+		put_message(place, "message", message);
+	return place;
+}
+
+static const char *step_text(const struct finding *finding, int role)
+{
+	const struct access *access = &finding->access[role];
+
+	return internf("%c: thread %u%s %s %s", "PRI"[role], access -> thread,
+		       access -> thread_name ? internf(" (%s)", access->thread_name) : "",
+		       access->write ? "writes" : "reads", variable_title(&finding->variable));
+}
+
+static void add_stack(struct sarif *sarif, json *stacks, const struct finding *finding, int role)
+{
+	const struct access *access = &finding->access[role];
+	json *stack = append(stacks, OBJECT), *frames = put(stack, "frames", ARRAY);
+
+	put_message(stack, "message", step_text(finding, role));
+	vec_for_each(frame, &access->stack) {
+		json *entry = append(frames, OBJECT);
+
+		put(entry, "location", location(sarif, frame, NULL));
+		put_string(entry, "module", frame->module);
+		put_number(entry, "threadId", access->thread);
+	}
+}
+
+/* A flow for each thread, with the steps numbered in the order in which they happened. */
+static void put_accesses(struct sarif *sarif, json *result, const struct finding *finding)
+{
+	json *flows = put(append(put(result, "codeFlows", ARRAY), OBJECT), "threadFlows", ARRAY);
+	json *related = put(result, "relatedLocations", ARRAY),
+	     *stacks = put(result, "stacks", ARRAY);
+	json *steps[2] = { NULL };
+
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct access *access = &finding->access[role];
+		const char *text = step_text(finding, role);
+		json **lane = &steps[role == AVIO_R], *step;
+
+		if (!access->present)
+			continue;
+		if (!*lane) {
+			json *flow = append(flows, OBJECT);
+
+			put_string(flow, "id", role == AVIO_R ? "remote" : "local");
+			*lane = put(flow, "locations", ARRAY);
+		}
+		step = append(*lane, OBJECT);
+		put(step, "location", location(sarif, &access->at, text));
+		put_number(step, "executionOrder", role + 1);
+		if (role != AVIO_I)
+			put_number(append(related, location(sarif, &access->at, text)), "id",
+				   role + 1);
+		if (access->stack.n)
+			add_stack(sarif, stacks, finding, role);
+	}
+}
+
+static const char *rule_for(struct sarif *sarif, const struct finding *finding)
+{
+	const bool by_case = !strcmp(finding->kind, "atomicity");
+	const char *id = by_case ? internf("atomicity/case-%u", finding->code) : finding->kind;
+	void **known = map_slot(&sarif->rule_ids, id, strlen(id));
+
+	if (!*known) {
+		*known = append(sarif->rules, OBJECT);
+		put_string(*known, "id", id);
+		put_message(*known, "shortDescription",
+			    by_case ? internf("Atomicity violation: %s", finding_harm(finding)) :
+				      id);
+		put_message(
+			*known, "help",
+			"One thread made the accesses P and I, and another made R between them. If P and I belong together, hold one lock across both, or make them one atomic operation.");
+	}
+	return id;
+}
+
+static json *result_of(struct sarif *sarif, const struct finding *finding)
+{
+	const char *explanation = finding_explanation(finding);
+	json *result = OBJECT, *properties;
+
+	put_string(result, "ruleId", rule_for(sarif, finding));
+	put_string(result, "level", finding_is_suspect(finding) ? "warning" : "note");
+	put_message(result, "message",
+		    internf("%s.%s%s", finding_title(finding), explanation ? " " : "",
+			    explanation ? explanation : ""));
+	append(put(result, "locations", ARRAY), location(sarif, &finding->access[AVIO_I].at, NULL));
+	put_accesses(sarif, result, finding);
+	put_string(put(result, "partialFingerprints", OBJECT), "avioId/v1", finding->id);
+	put_number(result, "rank",
+		   finding->score < 0	? 0 :
+		   finding->score > 100 ? 100 :
+					  finding->score);
+	if (finding->count)
+		put_number(result, "occurrenceCount", finding->count);
+	if (sarif->how->has_baseline)
+		put_string(result, "baselineState",
+			   finding_hidden_as(finding, "baseline") ? "unchanged" : "new");
+	put(result, "suppressions", ARRAY);
+	if (finding->hidden && !finding_hidden_as(finding, "baseline")) {
+		json *suppression = append(json_object_object_get(result, "suppressions"), OBJECT);
+
+		put_string(suppression, "kind", "external");
+		put_string(suppression, "justification", finding_why_hidden(finding));
+	}
+	properties = put(result, "properties", OBJECT);
+	put_string(properties, "suspect", finding_reasons(finding, false));
+	put_string(properties, "however", finding_reasons(finding, true));
+	put_string(properties, "training", finding_training(finding));
+	return result;
+}
+
+static void put_invocation(json *run, const struct report *report)
+{
+	json *invocation = append(put(run, "invocations", ARRAY), OBJECT);
+	json *notes = put(invocation, "toolExecutionNotifications", ARRAY);
+	json *properties = put(run, "properties", OBJECT);
+
+	put(invocation, "executionSuccessful",
+	    json_object_new_boolean(!report->coverage.counters[AVIO_C_BROKEN]));
+	vec_for_each(note, &report->notes) {
+		json *notification = append(notes, OBJECT);
+
+		put_string(notification, "level", "note");
+		put_message(notification, "message", *note);
+	}
+	put_string(properties, "command", report->target.command);
+	put(properties, "coverage", schema_write(NULL, coverage_fields, &report->coverage));
+	put(properties, "cost", schema_write(NULL, cost_fields, &report->cost));
+}
+
+void render_sarif(FILE *out, const void *render)
+{
+	struct sarif sarif = { .how = render };
+	const struct report *report = sarif.how->report;
+	json *log = OBJECT, *run, *driver, *results;
+	char *cwd = getcwd(NULL, 0);
+
+	put_string(log, "$schema", SCHEMA);
+	put_string(log, "version", "2.1.0");
+	run = append(put(log, "runs", ARRAY), OBJECT);
+	driver = put(put(run, "tool", OBJECT), "driver", OBJECT);
+	put_string(driver, "name", "avio");
+	put_string(driver, "version", report->version ? report->version : AVIO_VERSION);
+	sarif.rules = put(driver, "rules", ARRAY);
+	if (cwd && cwd[1]) {
+		sarif.root = internf("%s/", cwd);
+		put_uri(put(put(run, "originalUriBaseIds", OBJECT), ROOT_ID, OBJECT), sarif.root);
+	}
+	free(cwd);
+	put_invocation(run, report);
+	sarif.modules = put(run, "addresses", ARRAY);
+	results = put(run, "results", ARRAY);
+	vec_for_each(finding, &report->findings) {
+		if (sarif.how->all || (finding_is_suspect(finding) && !finding->folded_into))
+			append(results, result_of(&sarif, finding));
+	}
+	map_free(&sarif.rule_ids, NULL);
+	map_free(&sarif.module_entries, NULL);
+	schema_print(out, log);
+}

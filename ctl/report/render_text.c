@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The report for a terminal or a log. */
+#include <string.h>
+
+#include "describe.h"
+#include "lib/text.h"
+#include "render.h"
+#include "report.h"
+
+#define MAX_CALLERS 4
+#define MAX_FOLDED 3
+/* One long C++ name must not push the other lines' source text off the screen. */
+#define MAX_COLUMN 40
+
+/* Counters of things that went unseen. The summary has the gaps. */
+static const enum avio_counter losses[] = {
+	AVIO_C_DROPPED,	      AVIO_C_EVICTED,	AVIO_C_DECLINED,	 AVIO_C_WATCH_REFUSED,
+	AVIO_C_PMU_LOST,      AVIO_C_NO_MEMORY, AVIO_C_SKIPPED_MAPPINGS, AVIO_C_SKIPPED_PROCESSES,
+	AVIO_C_HOLD_TIMEOUTS, AVIO_C_BROKEN,
+};
+
+enum column { WHO, FUNCTION, LOCATION, NR_COLUMNS };
+
+static const char *function_name(const struct frame *frame)
+{
+	return frame->function ? text_safe(frame->function) : "?";
+}
+
+static const char *who(const struct finding *finding, enum avio_role role)
+{
+	return internf("%s%s %s", role == AVIO_R ? "  " : "",
+		       text_safe(thread_title(finding, role)),
+		       finding->access[role].write ? "writes" : "reads");
+}
+
+/* The user's own frames above the one that is shown, one a line. */
+static const char *callers(const struct access *access, const char *indent)
+{
+	const char *lines = "";
+	int seen = 0;
+
+	if (access->via)
+		lines = internf("%sinside %s\n", indent, text_safe(access->via));
+	vec_for_each(frame, &access->stack) {
+		if (frame->system || !seen++)
+			continue;
+		if (seen > MAX_CALLERS + 1)
+			return internf("%s%s...\n", lines, indent);
+		lines = internf("%s%scalled from %s %s\n", lines, indent, function_name(frame),
+				text_safe(frame_location(frame)));
+	}
+	return lines;
+}
+
+static void print_accesses(FILE *out, const struct finding *finding)
+{
+	const char *cells[AVIO_NR_ROLES][NR_COLUMNS];
+	int width[NR_COLUMNS] = { 0 };
+
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct access *access = &finding->access[role];
+
+		cells[role][WHO] = who(finding, role);
+		cells[role][FUNCTION] = function_name(&access->at);
+		cells[role][LOCATION] = text_safe(frame_location(&access->at));
+		for (int c = 0; access->present && c < NR_COLUMNS; c++) {
+			const int len = (int)strnlen(cells[role][c], MAX_COLUMN);
+
+			width[c] = len > width[c] ? len : width[c];
+		}
+	}
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct access *access = &finding->access[role];
+		const char *source = access->at.source;
+		const char *above = callers(access, role == AVIO_R ? "        " : "      ");
+
+		if (!access->present)
+			continue;
+		fprintf(out, "  %-*s %-*s  %-*s%s%s\n", width[WHO], cells[role][WHO],
+			width[FUNCTION], cells[role][FUNCTION], source ? width[LOCATION] : 0,
+			cells[role][LOCATION], source ? "   " : "", text_safe(source));
+		/* Callers that P shares with I are printed once. */
+		if (role != AVIO_P || above != callers(&finding->access[AVIO_I], "      "))
+			fputs(above, out);
+	}
+}
+
+static void print_folded(FILE *out, const struct report *report, const struct finding *finding)
+{
+	const struct finding *member = NULL;
+	size_t n = 0;
+
+	while ((member = report_next_folded(report, finding, member))) {
+		if (n++ < MAX_FOLDED)
+			fprintf(out, "  Also as %s.\n", text_safe(finding_outline(member)));
+	}
+	if (n > MAX_FOLDED)
+		fprintf(out, "  Also in %s.\n",
+			text_plural(n - MAX_FOLDED, "more way", "more ways"));
+}
+
+static void print_clause(FILE *out, const char *label, const char *text)
+{
+	if (text)
+		fprintf(out, "  %s: %s.\n", label, text_safe(text));
+}
+
+void render_finding(FILE *out, const struct report *report, const struct finding *finding)
+{
+	const char *explanation = finding_explanation(finding);
+
+	fprintf(out, "avio: %s, seen %s\n", text_safe(finding_title(finding)),
+		text_times(finding->count));
+	if (report->coverage.processes > 1 || finding->pid != report->target.pid)
+		fprintf(out, "  in %s, process %u\n", text_safe(finding->program), finding->pid);
+	print_accesses(out, finding);
+	if (explanation)
+		fprintf(out, "  %s\n", text_safe(explanation));
+	vec_for_each(kind, &finding->also)
+		fprintf(out, "  The %s detector sees it too.\n", text_safe(*kind));
+	print_folded(out, report, finding);
+	print_clause(out, "Suspect", finding_reasons(finding, false));
+	print_clause(out, "However", finding_reasons(finding, true));
+	print_clause(out, "Training", finding_training(finding));
+	print_clause(out, "Hidden by default", finding_why_hidden(finding));
+	fprintf(out, "  Score %d, id %s", finding->score, text_safe(finding->id));
+	if (report->coverage.reports)
+		fprintf(out, ", in %u of %u reports", finding->nr_reports,
+			report->coverage.reports);
+	fputs(".\n", out);
+	fputc('\n', out);
+}
+
+static void print_summary(FILE *out, const struct report *report, bool all)
+{
+	const uint64_t *counters = report->coverage.counters;
+	const size_t shown = report_nr_shown(report), hidden = report->findings.n - shown;
+
+	fprintf(out, "avio: %s", shown ? text_plural(shown, "finding", "findings") : "no findings");
+	if (hidden)
+		fprintf(out, "; %s hidden %s", text_count(hidden),
+			all ? "by default" : "(--all shows them)");
+	fprintf(out, "; %s seen on %s, %s\n",
+		text_plural(counters[AVIO_C_ACCESSES], "access", "accesses"),
+		text_plural(counters[AVIO_C_PAGES], "page", "pages"),
+		counters[AVIO_C_GAPS] ? text_plural(counters[AVIO_C_GAPS], "gap", "gaps") :
+					"no gaps");
+}
+
+static void print_coverage(FILE *out, const struct coverage *coverage)
+{
+	fprintf(out, "avio: covered %s in %s for %s",
+		text_plural(coverage->counters[AVIO_C_SITES], "site", "sites"),
+		text_plural(coverage->threads, "thread", "threads"),
+		text_duration(coverage->elapsed_ns));
+	if (coverage->scope && strcmp(coverage->scope, "all") != 0)
+		fprintf(out, ", %s only",
+			strcmp(coverage->scope, "named") ? text_safe(coverage->scope) :
+							   "named variables");
+	fprintf(out, "; sources: %s",
+		coverage->sources ? text_flags(coverage->sources, source_names, ", ") : "none ran");
+	if (coverage->pmu_event)
+		fprintf(out, " (%s)", text_safe(coverage->pmu_event));
+	fputc('\n', out);
+
+	for (size_t i = 0; i < ARRAY_SIZE(losses); i++) {
+		if (coverage->counters[losses[i]])
+			fprintf(out, "avio: %s: %s\n", counter_meanings[losses[i]],
+				text_count(coverage->counters[losses[i]]));
+	}
+}
+
+static void print_cost(FILE *out, const struct report *report)
+{
+	const struct cost *cost = &report->cost;
+
+	fprintf(out, "avio: cost %s of CPU time", text_duration(cost->cost_ns));
+	if (report->coverage.exact)
+		fputs(" (--exact)", out);
+	else
+		fprintf(out, " (budget %g%% plus %s)", cost->budget_ppm / 1e4,
+			text_duration(cost->allowance_ns));
+	fprintf(out, " and %s of kernel memory (cap %s)\n", text_bytes(cost->peak_memory_bytes),
+		text_bytes(cost->max_memory_bytes));
+}
+
+void render_text(FILE *out, const void *render)
+{
+	const struct render *how = render;
+	const struct report *report = how->report;
+
+	vec_for_each(finding, &report->findings) {
+		if (how->all || !finding->hidden)
+			render_finding(out, report, finding);
+	}
+	vec_for_each(note, &report->notes)
+		fprintf(out, "avio: note: %s\n", text_safe(*note));
+	print_summary(out, report, how->all);
+	if (report_hidden_tally(report))
+		fprintf(out, "avio: hidden: %s\n", report_hidden_tally(report));
+	print_coverage(out, &report->coverage);
+	print_cost(out, report);
+}

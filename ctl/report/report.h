@@ -1,0 +1,191 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The report model. It holds all that any renderer needs, and nothing of the
+ * target or its files. Strings are interned, NULL when unknown, and raw: each
+ * renderer escapes them. A field that has a line in json.c is saved and loaded.
+ */
+#ifndef AVIOCTL_REPORT_H
+#define AVIOCTL_REPORT_H
+
+#include <stdio.h>
+
+#include "avio.h"
+#include "lib/schema.h"
+
+#define REPORT_FORMAT 1
+#define REPORT_MAX_BYTES (256U << 20)
+
+/* A place in the code. */
+struct frame {
+	const char *function;
+	const char *path; /* of the source file */
+	uint32_t line;
+	const char *source; /* that line's text */
+	uint32_t function_line; /* where the function starts */
+	uint32_t twins; /* earlier lines of the function with the same text */
+	const char *module; /* the executable's or library's path */
+	const char *build_id;
+	uint64_t offset; /* as addr2line takes it; without a module, the address */
+	bool inlined; /* into the next frame */
+	bool system; /* in a system header or a language's runtime library */
+};
+
+/* The accessing instruction itself, and its exposure (see struct avio_rec_site). */
+struct site {
+	const char *module;
+	const char *build_id;
+	uint64_t offset;
+	uint64_t hits, pairs, contended, interleaved;
+};
+
+struct access {
+	bool present; /* a pattern's finding may lack P or R */
+	bool write;
+	uint32_t flags; /* AVIO_ACCESS_* */
+	uint32_t thread;
+	const char *thread_name;
+	uint64_t address, value, time_ns, sp;
+	uint32_t size;
+	struct frame at; /* the innermost frame that is the user's own */
+	const char *via; /* the system function that `at` called to make the access */
+	struct site site;
+	VEC(struct frame) stack; /* innermost first; `at` is among them */
+	VEC(const char *) context; /* source lines around `at`, from `context_line` on */
+	uint32_t context_line;
+};
+
+struct variable {
+	const char *name; /* "account.balance", or "heap" or "stack" */
+	const char *storage; /* "global", "heap" or "stack" */
+	const char *module; /* of a global */
+	uint64_t address;
+	uint32_t size;
+};
+
+/* The innermost call that holds both P and I was found; the rest is about its code. */
+#define ROUTE_KNOWN (1U << 0)
+/* I can follow P in one pass through it. With neither this nor LOOPS, they are in two calls. */
+#define ROUTE_FORWARD (1U << 1)
+/* There is no way to I but past P. */
+#define ROUTE_ALWAYS (1U << 2)
+/* I can follow P only in a later round of a loop. */
+#define ROUTE_LOOPS (1U << 3)
+/* Every way, or some way, from P to I waits for another thread. */
+#define ROUTE_WAITS (1U << 4)
+#define ROUTE_MAY_WAIT (1U << 5)
+/* I is in a short loop that P is not in. */
+#define ROUTE_POLLS (1U << 6)
+/* No way from P to I has a call or a loop. */
+#define ROUTE_BRIEF (1U << 7)
+
+/* How a thread got from P to I. */
+struct route {
+	uint32_t flags; /* ROUTE_* */
+	uint32_t returns, calls; /* of the user's functions, on the way */
+	const char *within; /* the function that holds both */
+};
+
+/* See struct avio_rec_finding. */
+struct evidence {
+	uint32_t flags; /* AVIO_FINDING_* */
+	uint32_t min_distance;
+	uint64_t nr_blocked, nr_unchanged, nr_moved, min_window_ns;
+	uint64_t nr_undone, nr_sampled; /* the first, out of the second */
+	uint32_t nr_records; /* instruction triples merged into this finding */
+	struct route route;
+};
+
+/* After this many runs of a site without an interleaving, that is an invariant. */
+#define INVARIANT_PAIRS 10
+
+/* What a profile knows of a finding. */
+struct training {
+	bool present;
+	uint32_t runs; /* good ones */
+	uint32_t interleaved_runs; /* of those, ones that had this interleaving */
+	uint64_t pairs, interleaved; /* I's exposure in them */
+};
+
+/* A step towards a finding's score. */
+struct reason {
+	const char *text;
+	uint32_t weight;
+	bool against;
+};
+
+struct finding {
+	const char *kind; /* "atomicity", or a pattern's name */
+	uint32_t code; /* the case that P, R and I form, for a pattern too; 0 if one is absent */
+	uint32_t detector, report_nr; /* as the module numbers them; not saved */
+	VEC(const char *) also; /* the other kinds that saw the same bug */
+	uint32_t group; /* from 1, if variable.name is a --group's list of members */
+	const char *message; /* a pattern's own explanation */
+	uint64_t count;
+	const char *hidden; /* why, as in finding_why_hidden(); NULL if shown */
+	uint32_t pid;
+	const char *program;
+	struct variable variable;
+	struct access access[AVIO_NR_ROLES];
+	struct evidence evidence;
+	struct training training;
+	uint32_t nr_reports; /* in a merged report: those that had it */
+
+	/* Worked out from the rest, each time that a report is ranked. */
+	const char *id;
+	const char *folded_into; /* the id of the finding that stands for this one */
+	int32_t score;
+	VEC(struct reason) reasons; /* the weightiest first */
+};
+
+struct coverage {
+	uint64_t counters[AVIO_NR_COUNTERS];
+	uint64_t elapsed_ns;
+	uint32_t sources; /* AVIO_SOURCE_* that ran */
+	uint32_t sources_asked;
+	const char *pmu_event;
+	const char *scope; /* "all", "globals" or "named" */
+	bool exact;
+	uint32_t processes, threads;
+	uint32_t reports; /* how many were merged into this one, or 0 */
+};
+
+struct cost {
+	uint64_t cost_ns, allowance_ns;
+	uint32_t budget_ppm;
+	uint64_t peak_memory_bytes, max_memory_bytes;
+};
+
+struct target {
+	const char *command;
+	uint32_t pid;
+	const char *outcome; /* "exited with status 0", "still running" */
+};
+
+struct report {
+	const char *version; /* of the avioctl that made it */
+	struct target target;
+	VEC(struct finding) findings; /* in rank order; hidden ones too */
+	struct coverage coverage;
+	struct cost cost;
+	VEC(const char *) notes; /* what else the reader must know */
+};
+
+extern const char *const source_names[]; /* by bit of AVIO_SOURCE_* */
+extern const char *const counter_names[AVIO_NR_COUNTERS];
+extern const char *const counter_meanings[AVIO_NR_COUNTERS];
+void report_free(struct report *report);
+void finding_free(struct finding *finding);
+size_t report_nr_shown(const struct report *report);
+#define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
+void report_note_once(struct report *report, const char *note); /* it is interned */
+bool finding_hidden_as(const struct finding *finding, const char *why);
+/* Shown; or hidden only as part of another finding, or because the user has dealt with it. */
+bool finding_is_suspect(const struct finding *finding);
+/* The next finding after `member`, or the first, that is folded into `leader`; or NULL. */
+const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
+					 const struct finding *member);
+void evidence_merge(struct evidence *into, const struct evidence *from);
+/* Takes the coverage, the cost and the target from the module's record. */
+void report_set_session(struct report *report, const struct avio_rec_session *session);
+
+#endif

@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-2.0
+/* An account as text and as JSON, and the progress line. */
+#include <stdarg.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "diagnosis.h"
+#include "lib/error.h"
+#include "lib/file.h"
+#include "lib/text.h"
+#include "report/describe.h"
+
+/* A longer history shows only this many moments on each side of a mark, a preemption or its end. */
+#define MAX_WHOLE 60
+#define CONTEXT 6
+#define MAX_COLUMN 44
+#define PROGRESS_NS (100 * NS_PER_MS)
+
+enum column { WHO, WHAT, WHERE, NR_COLUMNS };
+
+static void fill_cells(const struct moment *m, const char *cells[NR_COLUMNS])
+{
+	const char *what = m->object ? internf("%s %s", m->action, m->object) : m->action;
+
+	if (m->value)
+		what = internf("%s%s%s", what, strchr(m->value, '>') ? ": " : " = ", m->value);
+	cells[WHO] = internf("thread %u", m->thread);
+	cells[WHAT] = text_safe(what);
+	cells[WHERE] = "";
+	if (m->at.module || m->at.path)
+		cells[WHERE] = text_safe(internf("%s %s", m->at.function ? m->at.function : "?",
+						 frame_location(&m->at)));
+}
+
+static bool is_shown(const struct moments *moments, size_t at)
+{
+	if (moments->n <= MAX_WHOLE || at + CONTEXT >= moments->n)
+		return true;
+	for (size_t i = at > CONTEXT ? at - CONTEXT : 0; i <= at + CONTEXT; i++) {
+		if (moments->v[i].mark || moments->v[i].preempts)
+			return true;
+	}
+	return false;
+}
+
+static void print_moment(FILE *out, const struct moment *m, const int *width, bool in_history)
+{
+	const char *cells[NR_COLUMNS];
+	char *line;
+	size_t len;
+
+	fill_cells(m, cells);
+	if (m->preempts)
+		fputs("      -- preempted --\n", out);
+	line = xasprintf("  %-3s %-*s  %-*s  %-*s  %s%s", in_history && m->mark ? m->mark : "",
+			 width[WHO], cells[WHO], width[WHAT], cells[WHAT], width[WHERE],
+			 cells[WHERE], text_safe(m->instruction),
+			 in_history && m->pending ? "  (never reached)" : "");
+	for (len = strlen(line); line[len - 1] == ' ';)
+		len--;
+	fprintf(out, "%.*s\n", (int)len, line);
+	free(line);
+	if (in_history && m->mark && m->at.source)
+		fprintf(out, "      %*s    %s\n", width[WHO], "", text_safe(m->at.source));
+}
+
+static void print_moments(FILE *out, const struct moments *moments, bool in_history)
+{
+	int width[NR_COLUMNS] = { 0 };
+	size_t nr_skipped = 0;
+
+	for (size_t i = 0; i < moments->n; i++) {
+		const char *cells[NR_COLUMNS];
+
+		if (in_history && !is_shown(moments, i))
+			continue;
+		fill_cells(&moments->v[i], cells);
+		for (int c = 0; c < NR_COLUMNS; c++) {
+			const int len =
+				(int)strnlen(cells[c], in_history ? MAX_COLUMN : 2 * MAX_COLUMN);
+
+			width[c] = len > width[c] ? len : width[c];
+		}
+	}
+	for (size_t i = 0; i < moments->n; i++) {
+		if (in_history && !is_shown(moments, i)) {
+			nr_skipped++;
+			continue;
+		}
+		if (nr_skipped)
+			fprintf(out, "      ... %s more (--json has them all)\n",
+				text_count(nr_skipped));
+		nr_skipped = 0;
+		print_moment(out, &moments->v[i], width, in_history);
+	}
+}
+
+void account_print(FILE *out, const struct account *account)
+{
+	fprintf(out, "avio: the program %s", account->summary);
+	if (account->violation)
+		fprintf(out, " after an %s", text_safe(account->violation));
+	fputc('\n', out);
+	print_moments(out, &account->history, true);
+	if (account->explanation)
+		fprintf(out, "  %s\n", text_safe(account->explanation));
+	if (account->stuck.n)
+		fputs("  In the end:\n", out);
+	print_moments(out, &account->stuck, false);
+	if (account->output && *account->output)
+		fputs("  Its last output:\n", out);
+	for (const char *line = account->output; line && *line; line += *line == '\n') {
+		const size_t len = strcspn(line, "\n");
+
+		fprintf(out, "      %s\n", text_safe(internf("%.*s", (int)len, line)));
+		line += len;
+	}
+	fprintf(out, "\navio: the schedule has %s, %s and %s%s\n",
+		text_plural(account->nr_steps, "step", "steps"),
+		text_plural(account->nr_switches, "switch", "switches"),
+		text_plural(account->nr_preemptions, "preemption", "preemptions"),
+		account->minimal ? "" : "; it may not be the shortest");
+	if (!account->reproduced)
+		fputs("avio: the same schedule did not fail again in a new process, so the program depends on more than the order of its threads\n",
+		      out);
+}
+
+static const struct field moment_fields[] = {
+	FIELD("step", U32, moment, step),
+	FIELD("thread", U32, moment, thread),
+	FIELD("mark", STRING, moment, mark),
+	FIELD("action", STRING, moment, action),
+	FIELD("object", STRING, moment, object),
+	FIELD("value", STRING, moment, value),
+	FIELD("instruction", STRING, moment, instruction),
+	FIELD("function", STRING, moment, at.function),
+	FIELD("file", BASE_NAME, moment, at.path),
+	FIELD("line", U32, moment, at.line),
+	FIELD("preempts", BOOL, moment, preempts),
+	FIELD("pending", BOOL, moment, pending),
+	{ 0 },
+};
+
+#define MOMENTS(key, member) \
+	FIELD(key, ARRAY, account, member, .fields = moment_fields, .size = sizeof(struct moment))
+
+static const struct field account_fields[] = {
+	FIELD("kind", STRING, account, kind),
+	FIELD("code", U32, account, code),
+	FIELD("output", STRING, account, output),
+	FIELD("reproduced", BOOL, account, reproduced),
+	FIELD("minimal", BOOL, account, minimal),
+	FIELD("steps", U32, account, nr_steps),
+	FIELD("switches", U32, account, nr_switches),
+	FIELD("preemptions", U32, account, nr_preemptions),
+	FIELD("schedule", STRING, account, schedule),
+	FIELD("violation", STRING, account, violation_kind),
+	FIELD("case", U32, account, violation_case),
+	FIELD("variable", STRING, account, variable),
+	MOMENTS("history", history),
+	MOMENTS("stuck", stuck),
+	{ 0 },
+};
+
+struct json_object *account_json(const struct runner *runner, const struct account *account)
+{
+	struct json_object *root = json_object_new_object();
+
+	json_object_object_add(root, "format", json_object_new_int(SCHEDULE_FORMAT));
+	json_object_object_add(root, "type", json_object_new_string(RESULT_TYPE));
+	json_object_object_add(
+		root, "command",
+		json_object_new_string(text_utf8(launch_command_line(&runner->launch))));
+	json_object_object_add(root, "points", json_object_new_uint64(runner->machine.points.n));
+	json_object_object_add(root, "failure",
+			       account ? schema_write(NULL, account_fields, account) : NULL);
+	return root;
+}
+
+static void emit_json(FILE *out, const void *root)
+{
+	schema_print(out, json_object_get((struct json_object *)root));
+}
+
+void account_write_json(const struct options *options, struct json_object *root)
+{
+	const char *why = options->json ? file_write(options->json, emit_json, root) : NULL;
+
+	json_object_put(root);
+	if (why)
+		die("cannot write %s: %s", options->json, why);
+}
+
+void progress(const char *fmt, ...)
+{
+	static uint64_t next_ns;
+	static bool drawn;
+	struct winsize size = { 0 };
+	const char *term;
+	char line[160];
+	va_list args;
+
+	if (fmt ? now_ns() < next_ns : !drawn)
+		return;
+	next_ns = now_ns() + PROGRESS_NS;
+	term = getenv("TERM");
+	if (tcgetpgrp(STDERR_FILENO) != getpgrp() || (term && !strcmp(term, "dumb")))
+		return;
+	line[0] = '\0';
+	va_start(args, fmt);
+	if (fmt)
+		vsnprintf(line, sizeof(line), fmt, args);
+	va_end(args);
+	ioctl(STDERR_FILENO, TIOCGWINSZ, &size);
+	fprintf(stderr, "\r%.*s\033[K\r", size.ws_col ? size.ws_col - 1 : 79, line);
+	fflush(stderr);
+	drawn = fmt;
+}

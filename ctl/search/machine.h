@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What the search policies work on: something that runs a plan and gives back a log.
+ * runner.c is the real one. The tests have a simulated one.
+ */
+#ifndef AVIOCTL_SEARCH_MACHINE_H
+#define AVIOCTL_SEARCH_MACHINE_H
+
+#include <stdlib.h>
+
+#include "avio_sched.h"
+#include "lib/util.h"
+
+#define DEFAULT_MAX_STEPS 200000
+
+struct points {
+	struct avio_point *v; /* in order of code */
+	size_t n, cap;
+};
+
+struct turns {
+	struct avio_turn *v;
+	size_t n, cap;
+};
+
+struct plan {
+	struct turns turns;
+	uint64_t seed;
+	uint32_t stop_step;
+};
+
+enum failure_kind {
+	FAILURE_NONE,
+	FAILURE_SIGNAL,
+	FAILURE_ASSERTION,
+	FAILURE_STATUS,
+	FAILURE_DEADLOCK,
+	FAILURE_TIMEOUT,
+	NR_FAILURE_KINDS
+};
+
+struct failure {
+	enum failure_kind kind;
+	uint32_t code; /* the signal or the exit status */
+};
+
+/* All zeroes is an empty one. */
+struct run {
+	struct avio_log log;
+	const struct avio_sched_step *steps; /* the pending ones follow */
+	const struct avio_change *changes;
+	const struct avio_touch *touches;
+	const struct avio_claim *claims;
+	struct failure failure;
+	void *buffer; /* holds the log as it was read */
+	size_t capacity;
+};
+
+enum code_class {
+	CLASS_PROGRAM, /* and the C library's work on the program's data */
+	CLASS_SYNC, /* the C library's mutexes, condition variables and the like */
+	CLASS_LOCK, /* of those, pthread_mutex_lock() */
+	CLASS_QUIET, /* the rest of the C library, which is trusted to keep its own state */
+	CLASS_LOADER,
+};
+
+struct machine {
+	/* Returns false if the user has asked to stop, and the run means nothing. */
+	bool (*run)(struct machine *machine, const struct plan *plan, struct run *run);
+	enum code_class (*classify)(struct machine *machine, uint64_t code);
+	struct points points;
+	bool wants_checks; /* a read is a point too if its thread then writes there at one */
+	uint32_t target, max_steps;
+	uint64_t nr_runs;
+};
+
+/* Steps count from 1, as in the log. */
+static inline const struct avio_sched_step *run_step(const struct run *run, uint32_t step)
+{
+	return &run->steps[step - 1];
+}
+
+static inline bool same_failure(const struct failure *a, const struct failure *b)
+{
+	return a->kind == b->kind && a->code == b->code;
+}
+
+/* run.c */
+bool machine_run(struct machine *machine, const struct plan *plan, struct run *run);
+/* As the module takes it. The caller frees it. */
+struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machine, size_t *size);
+/* Appends steps of a thread, to the last turn if it can. */
+void turns_add(struct turns *turns, enum avio_turn_kind kind, uint32_t thread, uint32_t count);
+void turns_copy(struct turns *to, const struct turns *from);
+/* Replaces `turns` with those that the run took. */
+void turns_of_run(struct turns *turns, const struct run *run, enum avio_turn_kind kind);
+/* Makes room for a log; then run_unpack() points the run into it. */
+void *run_reserve(struct run *run, size_t size);
+void run_unpack(struct run *run);
+void run_swap(struct run *a, struct run *b);
+void run_free(struct run *run);
+/* Whether the step took the turn from a thread that could have gone on. */
+bool run_preempts(const struct run *run, uint32_t step);
+uint32_t run_nr_preemptions(const struct run *run);
+
+/* For each step and thread, the thread's last step that must come no later. */
+struct clocks {
+	const struct run *run;
+	uint32_t *v;
+	uint32_t *last; /* each thread's latest step so far */
+};
+
+/* Room for the steps and the pending steps. */
+void clocks_init(struct clocks *clocks, const struct run *run);
+uint32_t *clocks_at(const struct clocks *clocks, uint32_t step);
+void clocks_join(const struct clocks *clocks, uint32_t step, uint32_t earlier);
+/* Starts a step's clock from its thread's last, and from its cause if `caused`. */
+void clocks_begin(struct clocks *clocks, uint32_t step, bool caused);
+bool clocks_ordered(const struct clocks *clocks, uint32_t earlier, uint32_t later);
+/* The order that creating and joining threads forces. */
+void clocks_of_creation(struct clocks *clocks, const struct run *run);
+void clocks_free(struct clocks *clocks);
+
+/* points.c */
+bool points_has(const struct points *points, uint64_t code);
+/* Adds the instructions that conflicted in a run, and returns how many are new. */
+size_t points_learn(struct machine *machine, const struct run *run);
+
+/* refine.c: replaces a failing run by the same with the points that it shows, if it can. */
+void refine(struct machine *machine, struct run *run);
+
+/*
+ * minimise.c: replaces a failing run by one that fails alike with fewer switches.
+ * Returns false if it gave up before no single change could remove one more.
+ */
+bool minimise(struct machine *machine, struct run *run, uint64_t deadline_ns);
+
+#endif

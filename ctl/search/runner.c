@@ -1,0 +1,403 @@
+// SPDX-License-Identifier: GPL-2.0
+/* One run: start the command unless its loop is waiting, give the plan, wait, and judge. */
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/personality.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "lib/error.h"
+#include "lib/text.h"
+#include "options/output.h"
+#include "runner.h"
+#include "schedule.h"
+#include "session/stop.h"
+
+#define DEFAULT_TIMEOUT_NS (10 * NS_PER_S)
+#define PINNED_NS NS_PER_S
+#define LAST_BYTES 2048
+#define LAST_LINES 8
+
+enum event { EVENT_ENDED, EVENT_EXITED, EVENT_TIMED_OUT, EVENT_INTERRUPTED };
+
+/* In the child. Whatever could differ between two runs is pinned down. */
+static void prepare(void *arg)
+{
+	const struct runner *runner = arg;
+
+	setpgid(0, 0);
+	personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
+	/* A huge page would only be split again, and a core file written on every failing run. */
+	prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
+	setrlimit(RLIMIT_CORE, &(struct rlimit){ 0, 0 });
+	if (runner->input_offset < 0)
+		dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+	else
+		lseek(STDIN_FILENO, runner->input_offset, SEEK_SET);
+	dup2(runner->output[0], STDOUT_FILENO);
+	dup2(runner->output[1], STDERR_FILENO);
+}
+
+/*
+ * Only one thread runs at a time, and handing over on one CPU is far cheaper than waking
+ * another. This is for a test's loop alone, whose threads exist already, as other programs
+ * may size their pools by the CPUs that they have. Letting go now and then allows
+ * searches that run side by side to move apart.
+ */
+static void share_cpu(struct runner *runner, pid_t pid)
+{
+	const int cpu = sched_getcpu();
+	cpu_set_t set = runner->cpus;
+	struct tids tids;
+
+	if (cpu < 0 || !CPU_COUNT(&set) || now_ns() < runner->pin_ns)
+		return;
+	runner->pinned = !runner->pinned;
+	runner->pin_ns = now_ns() + (runner->pinned ? PINNED_NS : 0);
+	if (runner->pinned) {
+		CPU_ZERO(&set);
+		CPU_SET(cpu, &set);
+	}
+	tids = list_threads(pid);
+	*vec_push(&tids) = getpid();
+	vec_for_each(tid, &tids)
+		sched_setaffinity(*tid, sizeof(set), &set);
+	vec_free(&tids);
+}
+
+static void clear_output(struct runner *runner)
+{
+	for (int i = 0; i < 2; i++) {
+		if (ftruncate(runner->output[i], 0))
+			die("cannot collect the program's output: %s", strerror(errno));
+		runner->forwarded[i] = 0;
+	}
+}
+
+static void give_plan(const struct runner *runner, const struct avio_plan *plan, size_t size)
+{
+	if (write(runner->fd, plan, size) == (ssize_t)size)
+		return;
+	/* The process has just died, which the wait will show. */
+	if (errno != EBUSY)
+		die("the module refused a schedule: %s%s", strerror(errno),
+		    errno == ENOMEM ? "; raise --max-memory" : "");
+}
+
+static void attach(struct runner *runner)
+{
+	struct session *session = &runner->session;
+	uint32_t fd;
+
+	launch_fork(&runner->launch);
+	session_attach(session, runner->launch.pid);
+	if (link_call_u32(&session->link, AVIO_CMD_SCHEDULE, ATTRS(SESSION_ATTR(session)),
+			  AVIO_A_FD, &fd))
+		die("cannot schedule %s: %s", runner->launch.argv[0], session->link.error);
+	runner->fd = (int)fd;
+}
+
+/* Waits for the process to exit, or with `for_end` also for its run to end. */
+static enum event await(struct runner *runner, bool for_end)
+{
+	struct pollfd fds[] = {
+		{ .fd = signals_fd(), .events = POLLIN },
+		{ .fd = for_end ? runner->fd : -1, .events = POLLIN },
+	};
+	const uint64_t deadline = now_ns() + runner->timeout_ns;
+	struct signalfd_siginfo info;
+
+	for (uint64_t now = now_ns(); !runner->launch.exited; now = now_ns()) {
+		const uint64_t left_ms = now < deadline ? (deadline - now) / NS_PER_MS + 1 : 0;
+
+		if (!poll(fds, ARRAY_SIZE(fds), left_ms < INT32_MAX ? (int)left_ms : INT32_MAX))
+			return EVENT_TIMED_OUT;
+		while (fds[0].revents && signals_next(&info))
+			launch_signal(&runner->launch, &info);
+		if (runner->launch.interrupted)
+			return EVENT_INTERRUPTED;
+		if (fds[1].revents)
+			return EVENT_ENDED;
+	}
+	return EVENT_EXITED;
+}
+
+static void read_log(struct runner *runner, struct run *run)
+{
+	for (size_t size = sizeof(run->log);; size = run->log.size) {
+		void *buffer = run_reserve(run, size);
+
+		if (read(runner->fd, buffer, run->capacity) < 0)
+			die("cannot read the schedule: %s", strerror(errno));
+		run->log = *(const struct avio_log *)buffer;
+		if (run->log.size <= run->capacity)
+			break;
+	}
+	run_unpack(run);
+	if (run->log.nr_targets > runner->nr_targets)
+		runner->nr_targets = run->log.nr_targets;
+}
+
+static void release_threads(const struct runner *runner)
+{
+	const struct avio_plan plan = { .flags = AVIO_PLAN_FINISH, .target = 1 };
+
+	give_plan(runner, &plan, sizeof(plan));
+}
+
+void runner_let_go(struct runner *runner)
+{
+	if (runner->fd < 0)
+		return;
+	if (runner->pinned)
+		sched_setaffinity(0, sizeof(runner->cpus), &runner->cpus);
+	runner->pinned = false;
+	runner->pin_ns = 0;
+	close(runner->fd);
+	runner->fd = -1;
+	session_release(&runner->session);
+	runner->session.owned = false;
+}
+
+/* Ends the command and all that it has started. */
+static void kill_all(struct runner *runner)
+{
+	kill(-runner->launch.pid, SIGKILL);
+	if (!runner->launch.exited) {
+		kill(runner->launch.pid, SIGKILL);
+		launch_wait(&runner->launch);
+	}
+	runner_let_go(runner);
+}
+
+/* The status of a run without avio is a good run's, whatever it is. */
+static void learn_good_status(struct runner *runner, int status)
+{
+	const struct launch scheduled = runner->launch;
+	const int output[] = { runner->output[0], runner->output[1] };
+
+	runner->good_status = 0;
+	if (!status)
+		return;
+	runner->output[0] = runner->output[1] = open("/dev/null", O_WRONLY | O_CLOEXEC);
+	launch_fork(&runner->launch);
+	launch_release(&runner->launch);
+	if (await(runner, false) == EVENT_EXITED && runner->launch.status == scheduled.status) {
+		runner->good_status = status;
+		warn("%s exits with status %d without avio too, so that counts as a good run; if it is not, give --good-status 0",
+		     runner->launch.argv[0], status);
+	}
+	kill_all(runner);
+	close(runner->output[0]);
+	memcpy(runner->output, output, sizeof(output));
+	runner->launch.status = scheduled.status;
+}
+
+static struct failure judge_exit(struct runner *runner)
+{
+	const int status = runner->launch.status;
+
+	if (WIFSIGNALED(status)) {
+		const bool asserted = WTERMSIG(status) == SIGABRT &&
+				      strcasestr(runner_last_words(runner), "assert");
+
+		return (struct failure){ asserted ? FAILURE_ASSERTION : FAILURE_SIGNAL,
+					 WTERMSIG(status) };
+	}
+	if (runner->good_status == UNSET)
+		learn_good_status(runner, WEXITSTATUS(status));
+	if ((uint64_t)WEXITSTATUS(status) == runner->good_status)
+		return (struct failure){ FAILURE_NONE, 0 };
+	return (struct failure){ FAILURE_STATUS, WEXITSTATUS(status) };
+}
+
+/* A run that is still following exact turns gets more time for as long as it takes steps. */
+static enum event await_end(struct runner *runner, const struct plan *plan, struct run *run)
+{
+	for (uint32_t nr_steps = 0;; nr_steps = run->log.nr_steps) {
+		const enum event event = await(runner, true);
+
+		read_log(runner, run);
+		if (event != EVENT_TIMED_OUT || run->log.diverged_step ||
+		    run->log.nr_turns >= plan->turns.n || plan->turns.v[0].kind != AVIO_TURN_EXACT)
+			return event;
+		if (run->log.nr_steps == nr_steps) {
+			run->log.diverged_step = nr_steps + 1;
+			return event;
+		}
+	}
+}
+
+/*
+ * Tracing is slow, so a run that outlasts its time is let go and given as long again.
+ * Only one that does not end even then has failed.
+ */
+static bool run_plan(struct machine *machine, const struct plan *plan, struct run *run)
+{
+	struct runner *runner = (struct runner *)machine;
+	const bool fresh = runner->fd < 0;
+	struct avio_plan *packed;
+	uint32_t diverged_step;
+	enum event event;
+	size_t size;
+
+	if (runner->launch.interrupted)
+		return false;
+	clear_output(runner);
+	if (fresh)
+		attach(runner);
+	packed = plan_pack(plan, machine, &size);
+	give_plan(runner, packed, size);
+	free(packed);
+	if (fresh)
+		launch_release(&runner->launch);
+
+	event = await_end(runner, plan, run);
+	diverged_step = run->log.diverged_step;
+	if (event == EVENT_ENDED &&
+	    (run->log.end == AVIO_END_PASSED || run->log.end == AVIO_END_STOPPED)) {
+		codes_learn(runner, run, fresh);
+		if (run->log.end == AVIO_END_PASSED)
+			share_cpu(runner, (pid_t)run->log.pid);
+		return true;
+	}
+	if (event == EVENT_TIMED_OUT)
+		release_threads(runner);
+	if (event != EVENT_INTERRUPTED && run->log.end != AVIO_END_DEADLOCK) {
+		event = await(runner, false);
+		read_log(runner, run);
+		run->log.diverged_step = diverged_step;
+	}
+	codes_learn(runner, run, event != EVENT_EXITED || runner->launch.status);
+	kill_all(runner);
+	if (event == EVENT_EXITED)
+		run->failure = judge_exit(runner);
+	else
+		run->failure.kind = event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT;
+	return !runner->launch.interrupted;
+}
+
+bool runner_finish(struct runner *runner)
+{
+	struct run run = { 0 };
+
+	if (runner->fd < 0)
+		return false;
+	release_threads(runner);
+	if (!runner->launch.interrupted)
+		await(runner, false);
+	read_log(runner, &run);
+	run_free(&run);
+	kill_all(runner);
+	return true;
+}
+
+void runner_wait(struct runner *runner)
+{
+	/* Whoever else has read signals meanwhile may have taken the SIGCHLD. */
+	launch_signal(&runner->launch, &(struct signalfd_siginfo){ .ssi_signo = SIGCHLD });
+	while (await(runner, false) == EVENT_TIMED_OUT)
+		;
+	kill_all(runner);
+}
+
+void runner_forward(struct runner *runner)
+{
+	char chunk[BUFSIZ];
+
+	for (int i = 0; i < 2; i++) {
+		FILE *out = i ? stderr : stdout;
+		ssize_t size;
+
+		while ((size = pread(runner->output[i], chunk, sizeof(chunk),
+				     runner->forwarded[i])) > 0) {
+			fwrite(chunk, 1, size, out);
+			runner->forwarded[i] += size;
+		}
+		fflush(out);
+	}
+}
+
+const char *runner_last_words(const struct runner *runner)
+{
+	const int fd = runner->output[lseek(runner->output[1], 0, SEEK_END) > 0];
+	const off_t end = lseek(fd, 0, SEEK_END);
+	char text[LAST_BYTES + 1];
+	ssize_t size = pread(fd, text, LAST_BYTES, end > LAST_BYTES ? end - LAST_BYTES : 0), start;
+	int nr_lines = 0;
+
+	while (size > 0 && text[size - 1] == '\n')
+		size--;
+	for (start = size; start > 0; start--) {
+		if (text[start - 1] == '\n' && ++nr_lines == LAST_LINES)
+			break;
+		if (!text[start - 1])
+			text[start - 1] = ' ';
+	}
+	return size > 0 ? internf("%.*s", (int)(size - start), text + start) : "";
+}
+
+static void check_output(const char *option, const char *path, const char *type)
+{
+	const char *why = path ? output_check(path, type) : NULL;
+
+	if (why)
+		die("--%s '%s': %s", option, path, why);
+}
+
+void runner_open(struct runner *runner, const struct options *options)
+{
+	struct stat st;
+
+	*runner = (struct runner){
+		.machine = {
+			.run = run_plan,
+			.classify = codes_classify,
+			.target = options->target ? options->target : 1,
+			.max_steps = options->max_steps ? options->max_steps : DEFAULT_MAX_STEPS,
+		},
+		.session = {
+			.options = options,
+			.config = {
+				.flags = AVIO_F_EXACT | AVIO_F_AFTER_EXEC | AVIO_F_FOLLOW | AVIO_F_QUIET,
+				.sources = AVIO_SOURCE_PAGE,
+				.memory_bytes = options->memory_bytes,
+			},
+		},
+		.launch = { .argv = options->args, .prepare = prepare, .arg = runner },
+		.fd = -1,
+		.input_offset = -1,
+		.timeout_ns = options->timeout_ns ? options->timeout_ns : DEFAULT_TIMEOUT_NS,
+		.good_status = options->good_status,
+	};
+	check_output("json", options->json, RESULT_TYPE);
+	check_output("schedule", options->schedule, SCHEDULE_TYPE);
+	if (!fstat(STDIN_FILENO, &st) && S_ISREG(st.st_mode))
+		runner->input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR);
+	sched_getaffinity(0, sizeof(runner->cpus), &runner->cpus);
+	link_open(&runner->session.link);
+	/* Always a file, as the C library takes other paths for a terminal. */
+	for (int i = 0; i < 2; i++) {
+		runner->output[i] = memfd_create("avio-output", MFD_CLOEXEC);
+		if (runner->output[i] < 0 || fcntl(runner->output[i], F_SETFL, O_APPEND))
+			die("cannot collect the program's output: %s", strerror(errno));
+	}
+}
+
+void runner_close(struct runner *runner)
+{
+	runner_finish(runner);
+	session_close(&runner->session);
+	if (runner->process)
+		process_free(runner->process);
+	map_free(&runner->files, free);
+	vec_free(&runner->machine.points);
+	close(runner->output[0]);
+	close(runner->output[1]);
+}

@@ -1,0 +1,59 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The real machine: runs the user's command under the module's scheduler. */
+#ifndef AVIOCTL_SEARCH_RUNNER_H
+#define AVIOCTL_SEARCH_RUNNER_H
+
+#include <sched.h>
+
+#include "binary/symbols.h"
+#include "machine.h"
+#include "session/session.h"
+
+struct runner {
+	struct machine machine;
+	struct session session;
+	struct launch launch;
+	int fd; /* the scheduler, while a process lives; else -1 */
+	int output[2]; /* what the program wrote to its standard output and error */
+	off_t forwarded[2];
+	off_t input_offset; /* of standard input, if it can be read again; else -1 */
+	uint64_t timeout_ns;
+	uint64_t good_status; /* or UNSET, until the first run */
+	uint32_t nr_targets;
+	cpu_set_t cpus; /* that avioctl was given */
+	bool pinned;
+	uint64_t pin_ns; /* when that is next to change */
+
+	struct map files; /* struct module, by tag */
+	struct process *process; /* as last seen, for the names of variables */
+};
+
+/* runner.c. These die if the module or the command cannot be used. */
+void runner_open(struct runner *runner, const struct options *options);
+/* Lets a process that is left from the last run end by itself. Returns whether there was one. */
+bool runner_finish(struct runner *runner);
+/* Gives up control of that process, so that a debugger can have it. */
+void runner_let_go(struct runner *runner);
+/* After that: waits for as long as it takes, unless the user interrupts. */
+void runner_wait(struct runner *runner);
+/* Copies the program's output so far to avioctl's own. */
+void runner_forward(struct runner *runner);
+/* The last lines of its standard error, or else of its standard output. */
+const char *runner_last_words(const struct runner *runner);
+void runner_close(struct runner *runner);
+
+/* codes.c */
+/* Reads the files that the process has mapped, unless it is known what the run's codes mean. */
+void codes_learn(struct runner *runner, const struct run *run, bool again);
+enum code_class codes_classify(struct machine *machine, uint64_t code);
+/* NULL if no such file has been seen. */
+const struct module *codes_file(const struct runner *runner, uint32_t tag);
+/* A build id, or else a hash of the contents. */
+const char *codes_identity(const struct module *module);
+/* The user's own line for an instruction: the caller's, for one of the C library. */
+struct frame codes_frame(const struct runner *runner, uint64_t code, uint64_t caller);
+const char *codes_instruction(const struct runner *runner, uint64_t code);
+const char *codes_variable(const struct runner *runner, uint64_t addr, uint32_t size,
+			   uint64_t code);
+
+#endif

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a live target has done since the last look. */
+#ifndef AVIOCTL_SESSION_INTERVAL_H
+#define AVIOCTL_SESSION_INTERVAL_H
+
+#include "session.h"
+
+/* All zeroes to begin with. */
+struct window {
+	struct map totals;
+};
+
+/*
+ * Calls `look` for each live process, with the SITE and FINDING records that have
+ * changed, and a site's counts as differences. The process lasts only for the call.
+ */
+void window_next(struct window *window, struct session *session,
+		 void (*look)(struct session *session, const struct process *process, void *arg),
+		 void *arg);
+void window_free(struct window *window);
+
+#endif

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Attaching to a target, and the loop that serves its session until the end. */
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+
+#include "binary/container.h"
+#include "lib/error.h"
+#include "session.h"
+
+#define TICK_NS (250 * NS_PER_MS)
+
+static bool wants_modules(const struct session *session)
+{
+	vec_for_each(hook, &session->hooks) {
+		if (hook->hooks->modules)
+			return true;
+	}
+	return false;
+}
+
+static const char *attach_fix(int error)
+{
+	switch (error) {
+	case -ESRCH:
+		return "; check the pid with ps";
+	case -EBUSY:
+	case -EEXIST:
+		return "; see 'avioctl status'";
+	default:
+		return "";
+	}
+}
+
+const char *session_try_attach(struct session *session, uint32_t pid)
+{
+	struct avio_config *config = &session->config;
+	int error;
+
+	if (wants_modules(session) && !(config->flags & AVIO_F_BACKGROUND))
+		config->flags |= AVIO_F_HOLD_THREADED;
+	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_PID, &pid, sizeof(pid));
+	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_CONFIG, config, sizeof(*config));
+	vec_push(&session->attach_attrs)->type = AVIO_A_UNSPEC;
+	error = link_call_u32(&session->link, AVIO_CMD_ATTACH, session->attach_attrs.v,
+			      AVIO_A_SESSION, &session->id);
+	vec_free(&session->attach_attrs);
+	if (error)
+		return internf("%s%s", session->link.error,
+			       strchr(session->link.error, ';') ? "" : attach_fix(error));
+	session->owned = true;
+	root_hold(pid);
+	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
+		session_scan_modules(session, 0);
+	session_call_hooks(session, attached);
+	session->owned = !(config->flags & AVIO_F_BACKGROUND);
+	return NULL;
+}
+
+void session_attach(struct session *session, uint32_t pid)
+{
+	const char *why = session_try_attach(session, pid);
+
+	if (why)
+		die("cannot attach to process %u: %s", pid, why);
+}
+
+void session_launch(struct session *session, struct launch *launch)
+{
+	session->launch = launch;
+	launch_fork(launch);
+	session_attach(session, launch->pid);
+	launch_release(launch);
+}
+
+static void handle_notice(struct session *session, const struct avio_rec_notice *notice)
+{
+	bool held = notice->notice == AVIO_NOTICE_THREADED || notice->notice == AVIO_NOTICE_STOP;
+
+	if (notice->notice != AVIO_NOTICE_ENDED)
+		root_hold(notice->pid);
+	if (notice->notice == AVIO_NOTICE_THREADED)
+		session_scan_modules(session, notice->rec.process);
+	vec_for_each(hook, &session->hooks) {
+		if (hook->hooks->notice && hook->hooks->notice(session, notice, hook->arg))
+			held = false;
+	}
+	if (held)
+		session_resume(session, notice->tid);
+}
+
+static void retire(struct session *session, uint32_t process)
+{
+	session_collect(session, process);
+	/* The module may have forgotten it already. */
+	link_call(&session->link, AVIO_CMD_FORGET,
+		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process)), NULL, NULL);
+}
+
+static void read_events(struct session *session)
+{
+	struct records records = { 0 };
+
+	session->link.woken = false;
+	if (link_dump(&session->link, AVIO_CMD_EVENTS, ATTRS(SESSION_ATTR(session)), &records))
+		die("lost the session: %s", session->link.error);
+	vec_for_each(rec, &records) {
+		if ((*rec)->type == AVIO_REC_NOTICE)
+			handle_notice(session, (const void *)*rec);
+		else
+			session_call_hooks(session, event, *rec);
+	}
+	/* Only now, as another CPU's buffer may have held earlier records of the process. */
+	vec_for_each(rec, &records) {
+		const struct avio_rec_notice *notice = (const void *)*rec;
+
+		if ((*rec)->type == AVIO_REC_NOTICE && notice->notice == AVIO_NOTICE_ENDED)
+			retire(session, notice->rec.process);
+	}
+	records_free(&records);
+}
+
+static void read_signals(struct session *session)
+{
+	struct signalfd_siginfo info;
+
+	while (signals_next(&info)) {
+		if (session->debugging && info.ssi_signo == SIGINT && info.ssi_code == SI_KERNEL)
+			continue;
+		if (session->launch)
+			launch_signal(session->launch, &info);
+		else if (info.ssi_signo != SIGCHLD)
+			session->stop = true;
+	}
+	if (session->launch && session->launch->exited)
+		session->stop = true;
+}
+
+static void wait_until(struct session *session, uint64_t deadline)
+{
+	struct pollfd fds[] = {
+		{ .fd = session->link.fd, .events = POLLIN },
+		{ .fd = signals_fd(), .events = POLLIN },
+	};
+	const uint64_t now = now_ns();
+	const bool ready = session->link.woken || now >= deadline;
+
+	poll(fds, ARRAY_SIZE(fds), ready ? 0 : (int)((deadline - now) / NS_PER_MS) + 1);
+	if (fds[0].revents)
+		link_drain(&session->link);
+	if (fds[1].revents)
+		read_signals(session);
+}
+
+void session_loop(struct session *session)
+{
+	const uint64_t duration = session->options->duration_ns;
+	const uint64_t end = duration ? now_ns() + duration : UINT64_MAX;
+	uint64_t tick = now_ns() + TICK_NS;
+
+	while (!session->stop) {
+		uint64_t now;
+
+		wait_until(session, tick < end ? tick : end);
+		now = now_ns();
+		if (session->stop || now >= end)
+			break;
+		if (!session->link.woken && now < tick)
+			continue;
+		read_events(session);
+		session_refresh(session);
+		if (session->status.state != AVIO_STATE_ATTACHED)
+			break;
+		if (now >= tick) {
+			tick = now + TICK_NS;
+			if (wants_modules(session))
+				session_scan_modules(session, 0);
+			session_call_hooks(session, tick);
+		}
+	}
+	session_detach(session);
+	read_events(session);
+	session_call_hooks(session, stopped);
+	session_collect(session, 0);
+}

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The state of a session, and the plain requests about it. */
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+
+#include "lib/error.h"
+#include "session.h"
+
+void session_hook(struct session *session, const struct session_hooks *hooks, void *arg)
+{
+	*vec_push(&session->hooks) = (struct session_hook){ hooks, arg };
+}
+
+void session_find(struct session *session, const struct options *options, uint32_t pid)
+{
+	struct records records = { 0 };
+
+	*session = (struct session){ .options = options };
+	link_open(&session->link);
+	if (link_dump(&session->link, AVIO_CMD_STATUS, NULL, &records))
+		die("cannot list sessions: %s", session->link.error);
+	vec_for_each(rec, &records) {
+		const struct avio_rec_session *status = (const void *)*rec;
+
+		if ((*rec)->type == AVIO_REC_SESSION && status->pid == pid &&
+		    status->session >= session->status.session)
+			session->status = *status;
+	}
+	records_free(&records);
+	if (session->status.pid != pid)
+		die("avio has nothing for process %u; 'avioctl status' lists what it has", pid);
+	session->id = session->status.session;
+	session->config = session->status.config;
+}
+
+void session_refresh(struct session *session)
+{
+	struct records records = { 0 };
+
+	if (link_dump(&session->link, AVIO_CMD_STATUS, ATTRS(SESSION_ATTR(session)), &records))
+		die("lost the session: %s", session->link.error);
+	if (!records.n || records.v[0]->type != AVIO_REC_SESSION)
+		die("lost the session: another avioctl has freed it");
+	session->status = *(const struct avio_rec_session *)records.v[0];
+	records_free(&records);
+}
+
+void session_resume(struct session *session, uint32_t tid)
+{
+	/* This fails only if the thread has died or gone on by itself. */
+	link_call(&session->link, AVIO_CMD_RESUME,
+		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_TID, tid)), NULL, NULL);
+}
+
+/* The module takes a moment to let go of a process that has ended. */
+static bool any_alive(struct session *session)
+{
+	struct records records = { 0 };
+	bool alive = false;
+
+	link_dump(&session->link, AVIO_CMD_RESULTS,
+		  ATTRS(SESSION_ATTR(session),
+			ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PROCESS)),
+		  &records);
+	vec_for_each(rec, &records) {
+		const struct avio_rec_process *process = (const void *)*rec;
+
+		alive |= (*rec)->type == AVIO_REC_PROCESS && !process->ended &&
+			 (!kill((pid_t)process->pid, 0) || errno != ESRCH);
+	}
+	records_free(&records);
+	return alive;
+}
+
+void session_detach(struct session *session)
+{
+	bool attached;
+
+	session_refresh(session);
+	attached = session->status.state == AVIO_STATE_ATTACHED;
+	session->outlived = attached && any_alive(session);
+	if (attached &&
+	    link_call(&session->link, AVIO_CMD_DETACH, ATTRS(SESSION_ATTR(session)), NULL, NULL))
+		die("cannot detach: %s", session->link.error);
+}
+
+void session_release(struct session *session)
+{
+	if (link_call(&session->link, AVIO_CMD_RELEASE, ATTRS(SESSION_ATTR(session)), NULL, NULL))
+		die("cannot free the session: %s", session->link.error);
+}
+
+void session_close(struct session *session)
+{
+	/* Closing the socket would do it too, but perhaps only after avioctl has gone. */
+	if (session->owned)
+		link_call(&session->link, AVIO_CMD_RELEASE, ATTRS(SESSION_ATTR(session)), NULL,
+			  NULL);
+	session_call_hooks(session, close);
+	link_close(&session->link);
+	vec_for_each(process, &session->processes)
+		process_free(*process);
+	vec_free(&session->processes);
+	vec_free(&session->hooks);
+}

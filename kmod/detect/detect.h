@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* From an instruction that a source has seen, through the histories, to findings. */
+#ifndef AVIO_DETECT_H
+#define AVIO_DETECT_H
+
+#include <linux/sizes.h>
+
+#include "history.h"
+#include "state/process.h"
+#include "x86/regs.h"
+
+/* The bytes of an operand that one history covers. */
+struct avio_span {
+	struct avio_history *history;
+	u64 addr;
+	unsigned int size;
+};
+
+/* A site's first runs leave a stack snapshot, and many more do on shared pages. */
+#define AVIO_FIRST_STACKS 4
+#define AVIO_SHARED_STACKS 256
+
+/* stack.c */
+int avio_stacks_init(struct avio_session *session);
+void avio_stacks_free(struct avio_session *session);
+void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen);
+u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
+bool avio_stack_exists(struct avio_session *session, u32 id);
+bool avio_stack_load(struct avio_session *session, u32 id, struct avio_stack *stack);
+
+/* names.c */
+int avio_names_add(struct avio_process *proc, const struct avio_range *ranges, unsigned int nr,
+		   const char **why);
+bool avio_named(const struct avio_process *proc, u64 addr, u64 size);
+u32 avio_groups_at(const struct avio_process *proc, u64 addr, u64 size);
+u64 avio_groups_visit(struct avio_sighting *seen);
+void avio_groups_clear(struct avio_process *proc, u32 groups);
+
+/* The caller fills in the site and the flags. */
+static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_process *proc,
+				      struct avio_thread *thread, const struct pt_regs *frame,
+				      u64 clock_ns)
+{
+	const u64 sp = frame->sp;
+
+	seen->visit.detectors = &proc->session->detectors;
+	seen->visit.owner = proc;
+	seen->proc = proc;
+	seen->thread = thread;
+	seen->frame = frame;
+	seen->time_ns = avio_session_time(proc->session, clock_ns);
+	seen->stack = 0;
+	seen->group = 0;
+	seen->in_group = false;
+	seen->new_finding = false;
+	seen->visible_finding = 0;
+	/* Far below the highest frame seen so far is another stack: a signal's, or a fiber's. */
+	if (sp > thread->stack_top || thread->stack_top - sp > SZ_8M)
+		thread->stack_top = sp;
+	memcpy(thread->comm, current->comm, sizeof(thread->comm));
+}
+
+/* Takes a snapshot if this access might be the P or R of a finding that has none. */
+static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr, bool shared)
+{
+	struct avio_site *site = seen->site;
+	const u16 wanted = READ_ONCE(site->wanted_stacks);
+
+	if (seen->stack)
+		return;
+	if (wanted)
+		WRITE_ONCE(site->wanted_stacks, wanted - 1);
+	else if (site->nr_stacks <
+		 (shared && !site->runtime ? AVIO_SHARED_STACKS : AVIO_FIRST_STACKS))
+		site->nr_stacks++;
+	else
+		return;
+	seen->stack = avio_stack_save(seen, site->runtime || avio_on_own_stack(seen, addr));
+}
+
+/* sighting.c */
+int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
+		const struct avio_span *spans, unsigned int nr_spans);
+
+/* history_host.c */
+int avio_cells_init(void);
+void avio_cells_exit(void);
+
+/* finding.c */
+void avio_findings_init(struct avio_process *proc);
+void avio_findings_free(struct avio_process *proc);
+void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
+			 const struct avio_event *p, const struct avio_event *r);
+bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec);
+
+/* log.c */
+void avio_log_finding(struct avio_process *proc, const struct avio_rec_finding *rec);
+
+#endif /* AVIO_DETECT_H */

@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The page source. A page is armed by clearing _PAGE_USER in its entry: every
+ * access from user mode then faults, while the kernel's own pass.
+ */
+#ifndef AVIO_PAGE_H
+#define AVIO_PAGE_H
+
+#include "detect/detect.h"
+#include "state/budget.h"
+
+/* One pass of arming. */
+struct avio_arming {
+	unsigned long start, end; /* on return, start is where it stopped */
+	unsigned long limit; /* of pages to arm */
+	u16 credit;
+	bool sweep; /* honour and count down back-offs */
+	bool insist; /* ignore them */
+	unsigned long nr_armed, nr_seen;
+};
+
+/* pte.c */
+struct avio_table {
+	pte_t *pte;
+	spinlock_t *ptl; /* guards it */
+	unsigned int shift; /* of what one entry maps, or of the hole */
+};
+
+enum avio_walk { AVIO_WALK_HOLE, AVIO_WALK_HUGE, AVIO_WALK_FOUND };
+
+enum avio_walk avio_table_find(struct mm_struct *mm, unsigned long addr, bool hugetlb,
+			       struct avio_table *table);
+bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
+
+/* tlb.c */
+s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);
+void avio_flush_tlb(struct avio_process *proc);
+void avio_flush_whole_tlb(struct avio_process *proc);
+void avio_tlb_switch(const struct task_struct *prev, const struct task_struct *next);
+
+/* page.c */
+void avio_pages_init(struct avio_process *proc);
+void avio_pages_hold_off(struct avio_pages *pages, unsigned long start, unsigned long end);
+void avio_pages_carry_on(struct avio_pages *pages);
+void avio_pages_stop(struct avio_process *proc);
+bool avio_page_arm(struct avio_process *proc, struct avio_page *page);
+void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
+void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
+struct avio_page *avio_page_add(struct avio_process *proc, unsigned long addr, unsigned int shift);
+void avio_page_remove(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
+bool avio_page_records_full(const struct avio_session *session, unsigned int share);
+bool avio_pages_busy(const struct avio_pages *pages, unsigned long start, unsigned long end);
+void avio_pages_dirty_locked(struct avio_process *proc, unsigned long start, unsigned long end);
+bool avio_pages_open(struct avio_process *proc, unsigned long start, unsigned long end,
+		     enum avio_gap_cause cause);
+void avio_pages_dirty(struct avio_process *proc, unsigned long start, unsigned long end);
+void avio_pages_meet_device(struct avio_process *proc);
+void avio_pages_evict(struct avio_session *session);
+bool avio_page_write_traps(struct avio_process *proc, unsigned long addr);
+void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr);
+void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
+
+/* arm.c */
+bool avio_vma_armable(struct vm_area_struct *vma);
+bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_struct *vma,
+			     unsigned long addr);
+void avio_arm(struct avio_process *proc, struct avio_arming *arming);
+void avio_arm_faulted(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
+bool avio_split_huge(struct avio_process *proc, unsigned long limit);
+void avio_arm_dirty(struct avio_process *proc);
+
+/* sampler.c */
+extern const struct avio_source avio_page_source;
+void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, struct avio_site *site,
+			  unsigned long addr, bool own_stack);
+void avio_sampler_hint(struct avio_process *proc, const struct avio_site *site, unsigned long addr);
+
+/* step.c */
+int avio_step_init(void);
+void avio_step_exit(void);
+void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_regs *regs,
+	       unsigned long addr);
+void avio_steps_wait(const struct avio_process *proc);
+void avio_step_cancel(struct task_struct *task);
+
+/* Before an access to it is run through the detectors. Under the page's lock, as is the next. */
+static inline void avio_page_used(struct avio_process *proc, struct avio_page *page,
+				  const struct avio_thread *thread)
+{
+	if (page->hits < U32_MAX)
+		page->hits++;
+	if (!page->first_thread) {
+		page->first_thread = thread->id;
+		avio_count(proc->session, PAGES);
+	} else if (page->first_thread != thread->id && !page->shared) {
+		page->shared = true;
+		page->backoff = 0;
+		avio_count(proc->session, SHARED_PAGES);
+	}
+}
+
+/* After it. May open the page. */
+static inline void avio_page_trapped(const struct avio_sighting *seen, struct avio_page *page,
+				     unsigned long addr)
+{
+	struct avio_page **recent = avio_recent_page(&seen->proc->pages, page->addr);
+
+	if (READ_ONCE(*recent) != page)
+		WRITE_ONCE(*recent, page);
+	if (!avio_flag(seen->proc->session, AVIO_F_EXACT))
+		avio_sampler_trapped(seen->proc, page, seen->site, addr,
+				     avio_on_own_stack(seen, addr));
+}
+
+#endif /* AVIO_PAGE_H */

@@ -1,0 +1,367 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Which pages to trap, and for how long, when not all can be.
+ *
+ * A sweep goes round the address space and arms each page for a few traps. That
+ * shows which code uses it, and whether threads share it. A trap from an
+ * under-covered site keeps the page armed and puts it in focus, to be armed
+ * again at each tick. What counts as under-covered is a level that rises and
+ * falls so that focus takes half of the budget: the rarest sites are thus seen
+ * every time that they run, and the commonest get an equal, small number of looks.
+ */
+#include "detect/detect.h"
+#include "page.h"
+#include "state/budget.h"
+
+/* Traps granted by a useful one: enough to get through a lock and back to the data. */
+#define USEFUL_CREDIT 48
+/* After this many traps a page opens in any case, to let others have a turn. */
+#define MAX_WINDOW 4096
+/* The C library's traps use up no credit early in a window. */
+#define RUNTIME_HITS 12
+#define MIN_LEVEL 32
+/* A page that only one thread has used for this many traps is taken for private. */
+#define PRIVATE_HITS 64
+/* The same while the allowance lasts: a small test's stack is traced, a hot loop's is not. */
+#define WHOLE_PRIVATE_HITS 16384
+#define PRIVATE_BACKOFF 4
+#define SOLO_ACCESSES 2048
+#define MAX_MISSES 4
+#define FOCUS_PER_TICK 256
+/* Armed pages are free until touched, but each is a trap owed. Past this many, idle ones open. */
+#define MIN_OUTSTANDING 512
+#define IDLE_JIFFIES (HZ / 4)
+#define SPLIT_JIFFIES (HZ / 2)
+
+static u64 trap_ns(const struct avio_process *proc)
+{
+	return proc->session->governor.trap_ns;
+}
+
+static bool undercovered(const struct avio_process *proc, const struct avio_site *site)
+{
+	return !site->runtime && !READ_ONCE(site->intended) &&
+	       READ_ONCE(site->hits) < max_t(u64, READ_ONCE(proc->pages.sampler.level), MIN_LEVEL);
+}
+
+static void close_window(struct avio_process *proc, struct avio_page *page)
+{
+	if (!page->shared && page->hits > PRIVATE_HITS)
+		page->backoff = PRIVATE_BACKOFF;
+	if (page->window_useful)
+		page->misses = 0;
+	else if (page->misses < MAX_MISSES)
+		page->misses++;
+	/* Its neighbours drown out the word that matters: a watchpoint would not see them. */
+	if (page->shared && page->rarest && undercovered(proc, page->rarest) &&
+	    page->window_hits >= USEFUL_CREDIT && page->window_useful * 8 < page->window_hits)
+		avio_watch_suggest(proc, page->addr + page->rarest_offset);
+	avio_page_open(proc, page, AVIO_GAP_BUDGET);
+}
+
+static bool is_useful(const struct avio_process *proc, const struct avio_page *page,
+		      const struct avio_site *site, bool own_stack)
+{
+	return undercovered(proc, site) &&
+	       (page->shared || (!own_stack && page->hits <= PRIVATE_HITS));
+}
+
+static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
+			   const struct avio_site *site, bool useful)
+{
+	if (avio_overdrawn(proc->session))
+		return false;
+	if (avio_named(proc, page->addr, avio_page_size(page)))
+		return true;
+	if (useful) {
+		page->credit = max_t(u16, page->credit, USEFUL_CREDIT);
+		if (!page->window_useful++)
+			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
+				    AVIO_PAGE_FOCUS);
+	}
+	if (page->window_useful || page->refocused)
+		proc->pages.sampler.focus_traps++;
+	else if (avio_balance(proc->session) < 0)
+		return false;
+	/* A lock says nothing of the code that took it; the data beside it will. */
+	if (site->runtime && page->window_hits < RUNTIME_HITS)
+		return true;
+	return --page->credit && page->window_hits < MAX_WINDOW;
+}
+
+static bool keeps(struct avio_process *proc, struct avio_page *page, const struct avio_site *site,
+		  bool useful)
+{
+	switch (READ_ONCE(proc->mode)) {
+	case AVIO_SOLO:
+		if (++proc->solo_accesses < SOLO_ACCESSES)
+			return true;
+		cmpxchg(&proc->mode, AVIO_SOLO, AVIO_DORMANT);
+		return false;
+	case AVIO_WHOLE:
+		if (avio_balance(proc->session) > 0)
+			return page->shared || page->hits < WHOLE_PRIVATE_HITS ||
+			       page->window_hits < PRIVATE_HITS;
+		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
+		fallthrough;
+	case AVIO_SAMPLED:
+		return keeps_sampling(proc, page, site, useful);
+	default:
+		return false;
+	}
+}
+
+/* After each seen access, under the page's lock. May open the page. */
+void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, struct avio_site *site,
+			  unsigned long addr, bool own_stack)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+
+	page->active = jiffies;
+	if (page->window_hits < MAX_WINDOW)
+		page->window_hits++;
+	if (site->hits > READ_ONCE(sampler->top_hits))
+		WRITE_ONCE(sampler->top_hits, site->hits);
+	if (!site->runtime && !site->intended &&
+	    (!page->rarest || site->hits <= page->rarest->hits)) {
+		page->rarest = site;
+		page->rarest_offset = addr - page->addr;
+	}
+	if (!keeps(proc, page, site, is_useful(proc, page, site, own_stack)))
+		close_window(proc, page);
+}
+
+/* From the PMU source's tick. @site is NULL if it has never trapped. */
+void avio_sampler_hint(struct avio_process *proc, const struct avio_site *site, unsigned long addr)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+
+	if ((!site || undercovered(proc, site)) && sampler->nr_hints < ARRAY_SIZE(sampler->hints))
+		sampler->hints[sampler->nr_hints++] = addr;
+}
+
+/* Returns what focus has cost since the last tick. */
+static s64 adjust_level(struct avio_process *proc)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+	const s64 spent = xchg(&sampler->focus_traps, 0) * trap_ns(proc);
+	const s64 target = proc->session->governor.income_ns / 2;
+	u64 level = max_t(u64, sampler->level, MIN_LEVEL);
+
+	if (spent > target)
+		level -= level / 8;
+	else if (spent < target / 2)
+		level += level / 8;
+	else
+		level += level / 64 + 1;
+	WRITE_ONCE(sampler->level, min(level, READ_ONCE(sampler->top_hits) + USEFUL_CREDIT));
+	return spent;
+}
+
+static unsigned long arm_range(struct avio_process *proc, unsigned long addr, unsigned long size,
+			       unsigned long limit)
+{
+	struct avio_arming arming = {
+		.start = addr & PAGE_MASK,
+		.end = PAGE_ALIGN(addr + size),
+		.limit = limit,
+		.credit = USEFUL_CREDIT,
+		.insist = true,
+	};
+
+	avio_arm(proc, &arming);
+	return arming.nr_armed;
+}
+
+static unsigned long arm_named(struct avio_process *proc, unsigned long limit)
+{
+	unsigned long nr = 0;
+
+	for (unsigned int i = 0; i < proc->names.nr_ranges; i++)
+		nr += arm_range(proc, proc->names.ranges[i].addr, proc->names.ranges[i].size,
+				limit);
+	return nr;
+}
+
+static unsigned long arm_hinted(struct avio_process *proc)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+	unsigned long nr = 0;
+
+	while (sampler->nr_hints) {
+		const unsigned long addr = sampler->hints[--sampler->nr_hints];
+		const struct avio_page *page;
+		bool is_private;
+
+		rcu_read_lock();
+		page = avio_page_find(proc, addr);
+		is_private = page && READ_ONCE(page->backoff);
+		rcu_read_unlock();
+		if (!is_private)
+			nr += arm_range(proc, addr, 1, 1);
+	}
+	return nr;
+}
+
+/* Returns whether it armed the page. */
+static bool refocus(struct avio_process *proc, struct avio_page *page)
+{
+	const struct avio_site *site = page->rarest;
+
+	if (page->armed)
+		return false;
+	if (!site || !page->pte || page->backoff || page->misses >= MAX_MISSES ||
+	    site->hits > 2 * proc->pages.sampler.level) {
+		xa_clear_mark(&proc->pages.records, page->addr >> PAGE_SHIFT, AVIO_PAGE_FOCUS);
+		return false;
+	}
+	if (!undercovered(proc, site) || !avio_page_arm(proc, page))
+		return false;
+	page->credit = USEFUL_CREDIT;
+	page->refocused = true;
+	return true;
+}
+
+static unsigned long arm_focus(struct avio_process *proc, unsigned long limit)
+{
+	unsigned long *index = &proc->pages.sampler.focus_index;
+	unsigned long nr = 0;
+
+	rcu_read_lock();
+	for (unsigned int n = 0; n < FOCUS_PER_TICK && nr < limit; n++, ++*index) {
+		struct avio_page *page =
+			xa_find(&proc->pages.records, index, ULONG_MAX, AVIO_PAGE_FOCUS);
+
+		if (!page) {
+			*index = 0;
+			break;
+		}
+		spin_lock(&page->lock);
+		nr += refocus(proc, page);
+		spin_unlock(&page->lock);
+	}
+	rcu_read_unlock();
+	return nr;
+}
+
+/* As many traps as the budget pays for in a quarter of a second. */
+static unsigned long max_outstanding(const struct avio_session *session)
+{
+	const struct avio_governor *governor = &session->governor;
+
+	return max_t(u64, governor->income_ns * IDLE_JIFFIES / governor->period / governor->trap_ns,
+		     MIN_OUTSTANDING);
+}
+
+/* Opens pages that nobody has touched for a while, and frees records when they are many. */
+static void expire(struct avio_process *proc, unsigned long limit)
+{
+	struct avio_pages *pages = &proc->pages;
+	unsigned long *index = &pages->sampler.expiry_index;
+
+	for (; limit; limit--, ++*index) {
+		const bool full = avio_page_records_full(proc->session, 4);
+		struct avio_page *page;
+
+		if (!full && atomic_read(&pages->nr_armed) < max_outstanding(proc->session) / 2)
+			return;
+		spin_lock(&pages->lock);
+		page = xa_find(&pages->records, index, ULONG_MAX, XA_PRESENT);
+		if (page && (u32)jiffies - page->active > IDLE_JIFFIES &&
+		    !(page->armed && page->shared && page->window_useful) &&
+		    !avio_named(proc, page->addr, avio_page_size(page))) {
+			if (full && !(page->shared &&
+				      xa_get_mark(&pages->records, *index, AVIO_PAGE_FOCUS))) {
+				avio_page_remove(proc, page, AVIO_GAP_BUDGET);
+			} else if (page->armed) {
+				spin_lock(&page->lock);
+				avio_page_open(proc, page, AVIO_GAP_BUDGET);
+				spin_unlock(&page->lock);
+			}
+		}
+		spin_unlock(&pages->lock);
+		if (!page) {
+			*index = 0;
+			return;
+		}
+	}
+}
+
+static unsigned long sweep(struct avio_process *proc, s64 share_ns)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+	const long room = max_outstanding(proc->session) - atomic_read(&proc->pages.nr_armed);
+	const unsigned long traps = share_ns / trap_ns(proc);
+	struct avio_arming arming = { .start = sampler->sweep_addr,
+				      .end = TASK_SIZE_MAX,
+				      .sweep = true };
+
+	if (room <= 0)
+		return 0;
+	/* Few pages get long looks; many get one trap each, which is enough to learn the site. */
+	arming.credit = clamp(traps / (max(sampler->sweep_pages, sampler->swept) ?: traps + 1), 1UL,
+			      (unsigned long)MAX_WINDOW);
+	arming.limit = clamp(traps / arming.credit, 1UL, (unsigned long)room);
+	avio_arm(proc, &arming);
+	sampler->swept += arming.nr_armed;
+	sampler->sweep_addr = arming.start;
+	if (arming.start >= arming.end) {
+		sampler->sweep_pages = (sampler->sweep_pages + sampler->swept + 1) / 2;
+		sampler->swept = 0;
+		sampler->sweep_addr = 0;
+	}
+	return arming.nr_armed;
+}
+
+/*
+ * While QEMU's TLB holds a huge page, flushing one page flushes all, at a cost that
+ * cannot be timed. Huge pages gain nothing there, so they go first.
+ */
+static bool splitting_for_emulator(struct avio_process *proc, unsigned long traps)
+{
+	struct avio_sampler *sampler = &proc->pages.sampler;
+
+	if (!avio_costs.emulated || jiffies - sampler->last_split < SPLIT_JIFFIES)
+		return false;
+	if (avio_split_huge(proc, traps / 8 + 1))
+		return true;
+	sampler->last_split = jiffies;
+	return false;
+}
+
+static void page_tick(struct avio_process *proc, s64 share_ns)
+{
+	const s64 income_ns = proc->session->governor.income_ns;
+	unsigned long nr_armed, traps;
+	s64 focus_ns;
+
+	avio_arm_dirty(proc);
+	if (avio_flag(proc->session, AVIO_F_EXACT) || READ_ONCE(proc->mode) < AVIO_WHOLE)
+		return;
+	if (avio_balance(proc->session) <= 0)
+		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
+	focus_ns = adjust_level(proc);
+	if (avio_overdrawn(proc->session) || !avio_pmu_gate_open(proc->session))
+		return;
+
+	traps = income_ns / trap_ns(proc);
+	if (!avio_flag(proc->session, AVIO_F_NAMED_ONLY | AVIO_F_GLOBALS_ONLY) &&
+	    splitting_for_emulator(proc, traps))
+		return;
+	nr_armed = arm_named(proc, traps + 1);
+	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
+		expire(proc, 4 * traps);
+		nr_armed += arm_focus(proc, traps / 2 / USEFUL_CREDIT + 1);
+	}
+	share_ns -= min(focus_ns, income_ns / 2);
+	if (share_ns > 0 && !avio_flag(proc->session, AVIO_F_NAMED_ONLY))
+		nr_armed += arm_hinted(proc) + sweep(proc, share_ns);
+	if (nr_armed)
+		avio_flush_tlb(proc);
+}
+
+const struct avio_source avio_page_source = {
+	.bit = AVIO_SOURCE_PAGE,
+	.tick = page_tick,
+	.stop = avio_pages_stop,
+};

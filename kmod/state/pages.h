@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A process's pages: which are armed, and where the sampler stands. */
+#ifndef AVIO_STATE_PAGES_H
+#define AVIO_STATE_PAGES_H
+
+#include <linux/mm.h>
+#include <linux/mmu_notifier.h>
+#include <linux/xarray.h>
+
+#include "cells.h"
+
+struct avio_site;
+
+/*
+ * A page that is or was armed. An entry left armed would kill its process, so
+ * the MMU notifier opens every page in a range before the kernel copies, moves or
+ * rewrites the entries, and none is armed until it has finished.
+ */
+struct avio_page {
+	spinlock_t lock; /* all below; held across an access, so recorded order is real order */
+	u8 shift;
+	bool armed;
+	bool writable; /* the entry is known to be, since it was armed */
+	bool break_cow; /* copy it now, rather than have the first write cut its history */
+	bool shared; /* several threads have used it */
+	bool refocused; /* armed for its rarest site, not by the sweep */
+	unsigned long addr;
+	pte_t *pte; /* NULL once the notifier has passed: the table may be gone */
+	spinlock_t *ptl; /* that table's lock */
+	s64 flush; /* until avio_tlb.flushed reaches this, accesses can slip past */
+	struct avio_history history;
+
+	u32 first_thread;
+	u32 hits;
+	struct avio_site *rarest; /* the least covered site that has used it */
+	u32 rarest_offset;
+	u32 active; /* jiffies at the last arming or trap */
+	u16 credit; /* traps left before it opens */
+	u16 window_hits, window_useful; /* since it was armed */
+	u8 backoff; /* sweeps to sit out */
+	u8 misses; /* windows in a row without a useful trap */
+	struct rcu_head rcu;
+};
+
+#define AVIO_PAGE_FOCUS XA_MARK_1
+#define AVIO_RECENT_PAGES 256
+
+/* Where the sampler stands. Traps update the counts without a lock. */
+struct avio_sampler {
+	u64 level; /* a site with fewer hits than this is under-covered */
+	u64 top_hits;
+	unsigned long sweep_addr, focus_index, expiry_index;
+	unsigned long swept, sweep_pages; /* in this pass, and in the last whole one */
+	unsigned long last_split; /* jiffies */
+	unsigned long focus_traps; /* since the last tick */
+	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
+	unsigned int nr_hints;
+};
+
+#define AVIO_TLB_RING 1024
+
+/* The latest pages to be armed, numbered from 1. Flushes may overlap. */
+struct avio_tlb {
+	spinlock_t lock; /* additions; nests inside avio_page.lock */
+	atomic64_t noted, flushed;
+	unsigned long ring[AVIO_TLB_RING];
+	cpumask_t stale; /* with PCIDs: those that will drop all entries on their return */
+};
+
+struct avio_pages {
+	spinlock_t lock; /* arming against invalidation, and adding or removing records */
+	struct xarray records; /* by address >> PAGE_SHIFT; freed through RCU */
+	/* A cache of records, by address. An entry is set under its page's lock, while armed. */
+	struct avio_page *recent[AVIO_RECENT_PAGES];
+	struct mmu_notifier notifier;
+	unsigned int nr_invalidations;
+	unsigned long busy_start, busy_end; /* covers all that are under way */
+	unsigned long dirty_start, dirty_end; /* to be armed again when tracing whole */
+	bool all_dirty; /* the same for everything; set without the lock */
+	bool has_hugetlb;
+	unsigned long skipped_end; /* mappings that cannot be armed are counted up to here */
+	unsigned long evict_index;
+	atomic_t nr_armed;
+	struct avio_tlb tlb;
+	struct avio_sampler sampler;
+};
+
+static inline unsigned long avio_page_size(const struct avio_page *page)
+{
+	return 1UL << page->shift;
+}
+
+static inline struct avio_page **avio_recent_page(struct avio_pages *pages, unsigned long addr)
+{
+	return &pages->recent[(addr >> PAGE_SHIFT) % AVIO_RECENT_PAGES];
+}
+
+#endif /* AVIO_STATE_PAGES_H */

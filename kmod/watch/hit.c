@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A watchpoint hit. It comes after the access, so two things must be worked out:
+ * which instruction it was, and whether hits arrive in the order of their accesses.
+ *
+ * Each hit takes a number, and interrupts the other CPUs that run the process. A
+ * CPU that takes an interrupt or switches tasks has no hit pending, as the debug
+ * exception would have come first. So it notes the latest number, and its next hit
+ * is known to follow all up to that one. A hit that might have raced with a
+ * conflicting one cuts the history.
+ */
+#include <linux/smp.h>
+#include <linux/uaccess.h>
+
+#include "detect/detect.h"
+#include "state/budget.h"
+#include "watch.h"
+
+struct cpu_order {
+	u64 follows; /* the next access on this CPU comes after this hit */
+	call_single_data_t call;
+	unsigned long calling;
+	/* One instruction can hit several watchpoints, whose handlers then run in turn. */
+	u64 last_follows;
+	unsigned long last_ip;
+	const struct avio_watchpoint *last_point;
+};
+
+static DEFINE_PER_CPU(struct cpu_order, cpu_order);
+static atomic64_t last_hit;
+
+/* With interrupts off. */
+void avio_watch_checkpoint(void)
+{
+	__this_cpu_write(cpu_order.follows, atomic64_read(&last_hit));
+}
+
+static void on_call(void *data)
+{
+	xchg(&this_cpu_ptr(&cpu_order)->calling, 0);
+	avio_watch_checkpoint();
+}
+
+void avio_watch_hit_init(void)
+{
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		INIT_CSD(&per_cpu(cpu_order, cpu).call, on_call, NULL);
+}
+
+/* A CPU runs its calls in order, so after these none of ours is left. */
+void avio_watch_hit_exit(void)
+{
+	on_each_cpu(on_call, NULL, true);
+}
+
+/* Returns the number of interrupts sent. */
+static unsigned int tell_other_cpus(struct mm_struct *mm)
+{
+	unsigned int nr = 0;
+	int cpu;
+
+	for_each_cpu(cpu, mm_cpumask(mm)) {
+		struct cpu_order *order = per_cpu_ptr(&cpu_order, cpu);
+
+		if (cpu == smp_processor_id() || xchg(&order->calling, 1))
+			continue;
+		if (smp_call_function_single_async(cpu, &order->call))
+			WRITE_ONCE(order->calling, 0);
+		nr++;
+	}
+	return nr;
+}
+
+static u64 known_to_follow(const struct avio_watchpoint *point, unsigned long ip)
+{
+	struct cpu_order *order = this_cpu_ptr(&cpu_order);
+
+	if (ip != order->last_ip || point <= order->last_point)
+		order->last_follows = order->follows;
+	order->last_ip = ip;
+	order->last_point = point;
+	return order->last_follows;
+}
+
+bool avio_watch_exhausted(const struct avio_watchpoint *point)
+{
+	return avio_overdrawn(point->proc->session) ||
+	       (!point->named && READ_ONCE(point->hits) >= AVIO_LEASE_HITS);
+}
+
+void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause)
+{
+	struct avio_process *proc = point->proc;
+
+	lockdep_assert_held(&point->lock);
+	if (point->history.nr_cells && !READ_ONCE(proc->stopping)) {
+		avio_trace_gap(proc, point->addr, point->len, cause);
+		if (cause == AVIO_GAP_MEMORY)
+			avio_count(proc->session, EVICTED);
+		else if (cause != AVIO_GAP_UNMAPPED)
+			avio_count(proc->session, GAPS);
+	}
+	avio_history_clear(&point->history, &proc->session->detectors, proc);
+	point->has_value = false;
+}
+
+struct hit {
+	struct avio_sighting seen;
+	struct avio_regs regs;
+	struct avio_operand op;
+};
+
+/* Finds the instruction and its operand. Page faults are off. */
+static bool explain(struct hit *hit, struct avio_watchpoint *point, struct pt_regs *frame)
+{
+	struct avio_thread *thread = avio_thread_current(point->proc);
+	u8 code[AVIO_LOOK_BACK_BYTES] __aligned(8);
+	size_t len = sizeof(code);
+	struct avio_insn insn;
+
+	if (!thread || !user_64bit_mode(frame))
+		return false;
+	if (avio_mem_read(frame->ip - len, code, len)) {
+		len = min(len, offset_in_page(frame->ip));
+		if (avio_mem_read(frame->ip - len, code, len))
+			return false;
+	}
+	if (avio_decode_before(&insn, code, len) || (insn.flags & AVIO_INSN_BRANCH))
+		return false;
+	avio_regs_load(&hit->regs, frame, insn.flags);
+	if (avio_operand_after(&insn, &hit->regs, point->addr, point->len, &hit->op))
+		return false;
+	hit->regs.ip -= insn.len;
+	avio_sighting_init(&hit->seen, point->proc, thread, frame, avio_clock());
+	hit->seen.flags =
+		AVIO_ACCESS_WATCHED | (insn.flags & AVIO_INSN_LOCKED ? AVIO_ACCESS_LOCKED : 0);
+	hit->seen.site = avio_site_get(point->proc, hit->regs.ip, false);
+	return hit->seen.site;
+}
+
+static void record(struct hit *hit, struct avio_watchpoint *point, u64 value)
+{
+	struct avio_operand *op = &hit->op;
+	const u64 start = max_t(u64, op->addr, point->addr);
+	const u64 end = min_t(u64, op->addr + op->size, point->addr + point->len);
+	const struct avio_span span = { &point->history, start, end - start };
+	const unsigned int shift = 8 * (start - point->addr);
+	const u64 mask = GENMASK_ULL(8 * span.size - 1, 0);
+
+	op->stored = value >> shift & mask;
+	op->loaded = (point->has_value ? point->value : value) >> shift & mask;
+	avio_sighting_keep_stack(&hit->seen, op->addr, true);
+	if (avio_detect(&hit->seen, op, &span, 1))
+		avio_watch_cut(point, AVIO_GAP_MEMORY);
+}
+
+static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 follows)
+{
+	struct hit hit;
+	const bool explained = explain(&hit, point, frame);
+	u64 value = 0;
+	bool writes;
+
+	spin_lock(&point->lock);
+	point->hits++;
+	writes = !explained || (hit.op.kind & AVIO_OPERAND_WRITE);
+	if (!point->live || !explained ||
+	    !avio_readable_bytes(point->proc, point->addr, point->len) ||
+	    avio_mem_read(point->addr, &value, point->len)) {
+		avio_watch_cut(point, AVIO_GAP_UNORDERED);
+	} else {
+		/* A value that changed without a hit was written unseen, or is about to be reported. */
+		if ((writes ? point->last_access : point->last_write) > follows ||
+		    (!writes && point->has_value && value != point->value))
+			avio_watch_cut(point, AVIO_GAP_UNORDERED);
+		record(&hit, point, value);
+		point->value = value;
+		point->has_value = true;
+	}
+	point->last_access = atomic64_inc_return(&last_hit);
+	if (writes)
+		point->last_write = point->last_access;
+	spin_unlock(&point->lock);
+}
+
+/* In a debug exception from user mode, with interrupts off. */
+void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *frame)
+{
+	struct avio_process *proc = point->proc;
+	struct avio_session *session = proc->session;
+	const struct avio_timer timer = avio_timer_start();
+	const bool was_exhausted = avio_watch_exhausted(point);
+	unsigned int nr_calls;
+
+	if (current->mm != proc->mm)
+		return;
+	rcu_read_lock();
+	pagefault_disable();
+	handle(point, frame, known_to_follow(point, frame->ip));
+	pagefault_enable();
+	rcu_read_unlock();
+	avio_watch_checkpoint();
+	nr_calls = tell_other_cpus(proc->mm);
+
+	avio_count(session, WATCH_HITS);
+	avio_charge_timer(session, &timer,
+			  avio_costs.watch_ns + nr_calls * 2 * avio_costs.fault_ns);
+	/* Only task context can take it off. */
+	if (avio_watch_exhausted(point) && (!was_exhausted || !(point->hits % 32)))
+		avio_governor_kick(session);
+}
