@@ -23,8 +23,8 @@ override CXXFLAGS += $(COMMON_FLAGS)
 TOOLS :=
 PROGRAMS :=
 FUZZERS :=
-HOST_TESTS := $(wildcard selftests/host/*.sh)
-GUEST_TESTS := $(wildcard selftests/guest/*.sh)
+HOST_TESTS :=
+GUEST_TESTS :=
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 .DELETE_ON_ERROR:

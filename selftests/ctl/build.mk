@@ -68,3 +68,6 @@ PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab sp
 	classes-O0 classes-O2 plugin.so idioms rebuilt/idioms)
 HOST_TESTS += $(CTL_T)/units
 FUZZERS += $(CTL_FUZZERS)
+
+HOST_TESTS += $(addprefix selftests/ctl/,cli.sh reports.sh)
+GUEST_TESTS += $(addprefix selftests/ctl/,attach.sh run.sh symbols.sh train.sh version.sh)

@@ -34,3 +34,6 @@ PROGRAMS += $(DETECT_T)/debuggee
 HOST_TESTS += $(addprefix $(DETECT_T)/,property groups log)
 GUEST_TESTS += $(DETECT_T)/refusals
 FUZZERS += $(DETECT_FUZZERS)
+
+HOST_TESTS += selftests/detect/cli.sh
+GUEST_TESTS += $(addprefix selftests/detect/,patterns.sh stop.sh trace.sh)

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 KMOD_T := $(B)/selftests/kmod
 KMOD_T_TESTS := $(patsubst %.c,$(B)/%,$(wildcard selftests/kmod/test_*.c))
-# These load the modules in modules/, or rely on the guest's kernel.
-KMOD_T_IN_TREE := $(addprefix $(KMOD_T)/,broken coexistence hosts live_patch rights rseq)
+# These load the modules in modules/.
+KMOD_T_IN_TREE := $(addprefix $(KMOD_T)/,broken rseq)
 KMOD_T_SHARED := $(addprefix $(KMOD_T)/,client.o kernel.o target.o places.o behaviours.o faults.o)
 KMOD_T_FLAGS = $(CPPFLAGS) $(CFLAGS) $(CTL_CFLAGS) -O2 -Iselftests/lib -Iselftests/kmod -fno-pie
 # Fixed addresses name the same sites after exec, and early binding keeps xsave out of the counts.
@@ -15,10 +15,6 @@ $(KMOD_T)/%.o: selftests/kmod/%.c
 
 $(KMOD_T_TESTS) $(KMOD_T_IN_TREE): %: %.o $(KMOD_T_SHARED) $(CTL_ARCHIVE)
 	$(KMOD_T_LINK)
-
-KMOD_T_TRACED := $(addprefix $(KMOD_T)/,coexistence live_patch soak)
-$(KMOD_T_TRACED): $(addprefix $(KMOD_T)/,rounds.o tracers.o tracers_bpf.o)
-$(KMOD_T_TRACED): private CTL_LIBS += -lbpf
 
 $(KMOD_T)/plugin.so: selftests/kmod/plugin.c
 	@mkdir -p $(@D)
@@ -40,22 +36,3 @@ GUEST_TESTS += $(KMOD_T_IN_TREE)
 IN_TREE_TESTS += $(KMOD_T_IN_TREE)
 
 -include $(wildcard $(KMOD_T)/*.d)
-
-## make soak               torture the module for SOAK_SECONDS on each of KERNELS and the debug kernel
-SOAK_SECONDS ?= 1800
-SOAK_KERNELS := $(KERNELS) $(if $(filter file,$(origin KERNELS)),debug)
-SOAK_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard selftests/kmod/soak*.c))
-
-$(KMOD_T)/soak: $(SOAK_OBJECTS) $(KMOD_T_SHARED) $(CTL_ARCHIVE)
-	$(KMOD_T_LINK)
-
-$(KMOD_T)/i386: selftests/kmod/i386.S
-	@mkdir -p $(@D)
-	$(CC) -m32 -nostdlib -static -o $@ $<
-
-PROGRAMS += $(KMOD_T)/i386
-GUEST_TESTS += $(KMOD_T)/soak
-
-.PHONY: soak
-soak: programs $(SOAK_KERNELS:%=$(B)/kmod/%/avio.ko) $(SOAK_KERNELS:%=$(B)/kmod/%/stray.ko)
-	@scripts/soak $(KMOD_T)/soak $(SOAK_SECONDS) $(SOAK_KERNELS)

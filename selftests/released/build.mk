@@ -10,7 +10,7 @@ $(RELEASED_T)/bank: selftests/released/bank.S
 		-Wl,--build-id=0x6176696f2d62616e6b2d31,-Ttext=0x401000,-Tdata=0x403000 \
 		-o "$(abspath $@)" $(<F)
 
-$(RELEASED_T)/structures: selftests/sched/structures.c selftests/released/1/avio_test.h
+$(RELEASED_T)/structures: selftests/search/structures.c selftests/released/1/avio_test.h
 	@mkdir -p $(@D)
 	$(CC) -Iselftests/released/1 -O2 -g -pthread -o $@ $<
 

@@ -5,7 +5,7 @@
 . selftests/ctl/lib.sh
 
 PATH=$PWD/build/bin:$PATH
-bank=selftests/fuzz/seeds/fuzz_report/bank.json
+bank=selftests/ctl/seeds/fuzz_report/bank.json
 
 # Two findings without source lines, in two modules of one name and in generated code.
 jq 'def at($path; $offset): {access, thread, "module": $path, offset: $offset} | del(.[] | nulls);

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The scheduler with threads that block, spin, sleep or crash, and with an avioctl that dies.
 . selftests/lib/ktap.sh
-. selftests/sched/lib.sh
+. selftests/search/lib.sh
 
 long=${AVIO_LONG:-}
 

@@ -3,7 +3,7 @@
 # What the scheduler's guest tests and its benchmark share. Needs $tmp.
 # shellcheck disable=SC2034,SC2154
 
-S=build/selftests/sched
+S=build/selftests/search
 K=build/kernels
 
 # sched COMMAND [OPTION...] -- CMD...: leaves $status, $err, $tmp/json and $tmp/schedule. The

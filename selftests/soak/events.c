@@ -163,7 +163,7 @@ static void under_gdb(const struct victim *unused)
 static void kill_search(const struct victim *unused)
 {
 	const pid_t tool = start_command("exec avioctl explore --strategy pct --max-runs 1000000 "
-					 "-- build/selftests/sched/structures atomic-queue 2>&1");
+					 "-- build/selftests/search/structures atomic-queue 2>&1");
 	const char *children = internf("/proc/%d/task/%d/children", tool, tool);
 	const uint64_t start = now_ns();
 	long test;

@@ -4,7 +4,7 @@
 . selftests/ctl/lib.sh
 
 PATH=$PWD/build/bin:$PATH
-bank=selftests/fuzz/seeds/fuzz_report/bank.json
+bank=selftests/ctl/seeds/fuzz_report/bank.json
 tools=${AVIO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/avio}/sarif
 schema=$tools/sarif-2.1.0.json
 
@@ -19,7 +19,7 @@ fetch()
 
 valid()
 {
-	NODE_PATH=$tools/node_modules node selftests/formats/validate.js "$schema" "$1"
+	NODE_PATH=$tools/node_modules node selftests/report/validate.js "$schema" "$1"
 }
 
 # conforms NAME ARGUMENTS...: leaves the SARIF in $json.
@@ -32,7 +32,7 @@ conforms()
 }
 
 [ -s "$schema" ] || ktap_check "npm supplies the schema" fetch
-jq -f selftests/formats/awkward.jq "$bank" >"$tmp/awkward.json"
+jq -f selftests/report/awkward.jq "$bank" >"$tmp/awkward.json"
 jq '.findings = [] | .hidden = []' "$bank" >"$tmp/empty.json"
 echo variable:audit >"$tmp/rules.supp"
 

@@ -34,7 +34,7 @@ extern bool is_slow;
 void check_patience(uint64_t start_ns, pid_t pid, const char *what);
 int reap_in_time(pid_t pid, const char *what);
 
-/* soak_target.c */
+/* target.c */
 extern struct board *board;
 /* Every run ends with a serial update of the first word. */
 extern long hot_words[PAGE / sizeof(long)];
@@ -45,10 +45,10 @@ void victim_end(struct victim *victim, bool kills);
 _Noreturn void exec_again(void);
 void resume_victim(int argc, char **argv);
 
-/* soak_storms.c; each ends with an empty entry */
+/* storms.c; each ends with an empty entry */
 extern const struct scenario storms[], slow_storms[];
 
-/* soak_cycle.c */
+/* cycle.c */
 struct soak_totals {
 	unsigned long cycles, accesses, watch_hits, pmu_samples, stepped, dropped, evicted;
 	unsigned long steps; /* of the scheduler */
@@ -64,7 +64,7 @@ void cycle(const struct victim *victim);
 /* Stays attached until the scenario has run from start to end. */
 void long_cycle(const struct victim *victim, bool exact);
 
-/* soak_events.c */
+/* events.c */
 struct event {
 	const char *name;
 	void (*run)(const struct victim *victim);
@@ -76,19 +76,19 @@ extern const struct event events[];
 /* Through the shell, with its output discarded. */
 pid_t start_command(const char *command);
 
-/* soak_tracers.c */
+/* other_tools.c */
 void beside_tracer(const struct victim *victim);
 void beside_live_patch(const struct victim *victim);
 void under_perf(const struct victim *victim);
 void under_uprobes(const struct victim *unused);
 
-/* soak_sched.c. @meanwhile may be NULL. */
+/* sched.c. @meanwhile may be NULL. */
 void schedule_scenario(const struct scenario *scenario, void (*meanwhile)(void));
 
-/* soak_requests.c */
+/* requests.c */
 void send_random_requests(const struct victim *victim);
 
-/* soak_debug.c */
+/* debug.c */
 bool can_fail_allocations(void);
 void fail_each_request_allocation(const struct victim *victim);
 void fail_allocations_at_random(const struct victim *victim);

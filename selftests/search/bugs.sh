@@ -3,7 +3,7 @@
 # provoke, explore and replay on the bug programs, with no delay in their windows. AVIO_LONG=1 takes
 # every program at both optimisation levels, and 100 plain runs of each.
 . selftests/lib/ktap.sh
-. selftests/sched/lib.sh
+. selftests/search/lib.sh
 
 single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2"
 others="transfer-O2 order-O2 deadlock-O2" repeats=2

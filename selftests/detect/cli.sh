@@ -4,7 +4,7 @@
 . selftests/detect/lib.sh
 
 PATH=$PWD/build/bin:$PATH
-sample=selftests/fuzz/seeds/fuzz_trace/format-1.trace
+sample=selftests/detect/seeds/fuzz_trace/format-1.trace
 file=$tmp/test.pattern
 head='pattern test
 states idle, seen

@@ -5,8 +5,8 @@
 . selftests/ctl/lib.sh
 
 PATH=$PWD/build/bin:$PATH
-bank=$PWD/selftests/fuzz/seeds/fuzz_report/bank.json
-profile=$PWD/selftests/fuzz/seeds/fuzz_profile/bank.avio
+bank=$PWD/selftests/ctl/seeds/fuzz_report/bank.json
+profile=$PWD/selftests/ctl/seeds/fuzz_profile/bank.avio
 id=bea0586229802fb8
 cd "$tmp" || exit
 

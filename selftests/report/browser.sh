@@ -23,10 +23,10 @@ saw()
 	ktap_eq "$name" "$(for pair; do echo "$out" | grep "^${pair%%=*}="; done | xargs -d '\n')" "$*"
 }
 
-jq -f selftests/formats/awkward.jq selftests/fuzz/seeds/fuzz_report/bank.json >"$tmp/report.json"
+jq -f selftests/report/awkward.jq selftests/ctl/seeds/fuzz_report/bank.json >"$tmp/report.json"
 {
 	build/bin/avioctl report --format html "$tmp/report.json"
-	printf '<script>%s</script>\n' "$(cat selftests/formats/drive.js)"
+	printf '<script>%s</script>\n' "$(cat selftests/report/drive.js)"
 } >"$tmp/page.html"
 
 browse 1280

@@ -4,7 +4,7 @@
 . selftests/ctl/lib.sh
 
 PATH=$PWD/build/bin:$PATH
-saved=selftests/fuzz/seeds/fuzz_report/bank.json
+saved=selftests/ctl/seeds/fuzz_report/bank.json
 
 ktap_match "--version" "$(avioctl --version)" '^avioctl [0-9]+\.[0-9]+\.[0-9]+$'
 for command in $(avioctl --help | sed -n '/^Commands/,/^$/s/^  \([a-z]*\) .*/\1/p'); do

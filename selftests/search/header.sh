@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # Tests that loop in one process with avio_test.h: small structures, and Debian's libraries.
 . selftests/lib/ktap.sh
-. selftests/sched/lib.sh
+. selftests/search/lib.sh
 
 for structure in counter stack queue; do
 	sched explore -- $S/structures "plain-$structure"

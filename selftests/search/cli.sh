@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # Without the module: tests that use avio_test.h are ordinary programs, and bad requests are refused.
 . selftests/lib/ktap.sh
-. selftests/sched/lib.sh
+. selftests/search/lib.sh
 
 for program in lib_ck lib_boost; do
 	for case in $("$S/$program" | grep -v misused); do

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # What replay prints and refuses, and its stop for a debugger.
 . selftests/lib/ktap.sh
-. selftests/sched/lib.sh
+. selftests/search/lib.sh
 
 crash=("$S/blocking" crash)
 

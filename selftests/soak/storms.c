@@ -341,7 +341,7 @@ static uint64_t run_program(const char *program, const char *argument)
 
 static void i386_program(void)
 {
-	run_program("build/selftests/kmod/i386", NULL);
+	run_program("build/selftests/soak/i386", NULL);
 }
 
 static void go_program(void)
