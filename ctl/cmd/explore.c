@@ -155,9 +155,10 @@ static bool print_claims(const struct exploration *e, bool exhaustive)
 	return failed;
 }
 
-static void write_json(const struct exploration *e, const struct account *account, bool exhaustive)
+static void write_json(const struct exploration *e, const struct diagnosis *diagnosis,
+		       bool exhaustive)
 {
-	struct json_object *root = account_json(&e->runner, account);
+	struct json_object *root = diagnosis_json(&e->runner, diagnosis);
 	struct json_object *names = json_object_new_array(), *unmet = json_object_new_array();
 	const struct search *search = &e->search;
 
@@ -180,14 +181,14 @@ static void write_json(const struct exploration *e, const struct account *accoun
 	json_object_object_add(root, "exhaustive", json_object_new_boolean(exhaustive));
 	json_object_object_add(root, "limits", names);
 	json_object_object_add(root, "never_held", unmet);
-	account_write_json(e->runner.session.options, root);
+	diagnosis_write_json(e->runner.session.options, root);
 }
 
 static int run(const struct options *options)
 {
 	static struct exploration e;
 	struct search *search = &e.search;
-	struct account account = { 0 };
+	struct diagnosis diagnosis = { 0 };
 	bool failed, exhaustive;
 	int status;
 
@@ -199,8 +200,8 @@ static int run(const struct options *options)
 	search_run(search);
 	failed = search->run.failure.kind;
 	if (failed) {
-		conclude_failure(&account, &e.runner, &search->run, runner_last_words(&e.runner));
-		conclude_report(&account, &e.runner, &search->run);
+		conclude_failure(&diagnosis, &e.runner, &search->run, runner_last_words(&e.runner));
+		conclude_report(&diagnosis, &e.runner, &search->run);
 	} else {
 		progress(NULL);
 		if (runner_finish(&e.runner) && e.runner.launch.status &&
@@ -218,8 +219,8 @@ static int run(const struct options *options)
 	if (!failed)
 		print_coverage(&e);
 	status = conclude_status(&e.runner, failed || print_claims(&e, exhaustive));
-	write_json(&e, failed ? &account : NULL, exhaustive);
-	account_free(&account);
+	write_json(&e, failed ? &diagnosis : NULL, exhaustive);
+	diagnosis_free(&diagnosis);
 	search_free(search);
 	vec_free(&e.claims);
 	runner_close(&e.runner);

@@ -18,7 +18,7 @@ struct tally {
 	uint64_t nr_runs, failing_run;
 	const char *output; /* of that run */
 	bool cut_short;
-	struct account account;
+	struct diagnosis diagnosis;
 };
 
 static const char *const verdict_names[NR_VERDICTS] = { "untried", "confirmed", "harmless",
@@ -102,10 +102,10 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 	tally->nr_locked += p.prediction.nr_locked;
 	tally->nr_ordered += p.prediction.nr_ordered;
 	tally->cut_short |= p.good.end > AVIO_END_STOPPED || (p.good.limits & AVIO_LIMIT_FOOTPRINT);
-	if (p.failing_run && !tally->account.kind) {
-		conclude_failure(&tally->account, &tally->runner, &p.failing, tally->output);
+	if (p.failing_run && !tally->diagnosis.kind) {
+		conclude_failure(&tally->diagnosis, &tally->runner, &p.failing, tally->output);
 		fputs(p.prediction.triples.n ? "\n" : "", stderr);
-		conclude_report(&tally->account, &tally->runner, &p.failing);
+		conclude_report(&tally->diagnosis, &tally->runner, &p.failing);
 	}
 	provocation_free(&p);
 }
@@ -153,16 +153,16 @@ static int run(const struct options *options)
 	if (!tally.failing_run)
 		conclude_check_target(runner);
 	print_summary(&tally, nr_left);
-	root = account_json(runner, tally.failing_run ? &tally.account : NULL);
+	root = diagnosis_json(runner, tally.failing_run ? &tally.diagnosis : NULL);
 	json_object_object_add(root, "runs", json_object_new_uint64(tally.nr_runs));
 	json_object_object_add(root, "failing_run", json_object_new_uint64(tally.failing_run));
 	json_object_object_add(root, "triples", tally.triples);
 	json_object_object_add(root, "ruled_out_by_locks", json_object_new_uint64(tally.nr_locked));
 	json_object_object_add(root, "ruled_out_by_order",
 			       json_object_new_uint64(tally.nr_ordered));
-	account_write_json(options, root);
+	diagnosis_write_json(options, root);
 	status = conclude_status(runner, tally.failing_run);
-	account_free(&tally.account);
+	diagnosis_free(&tally.diagnosis);
 	runner_close(runner);
 	return status;
 }

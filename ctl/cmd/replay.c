@@ -110,7 +110,7 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 	const bool recurs = same_failure(&run->failure, &schedule->failure);
 	int status = run->failure.kind >= FAILURE_DEADLOCK ? EXIT_HUNG :
 							     launch_exit_code(&runner->launch);
-	struct account account = { .reproduced = true, .minimal = schedule->minimal };
+	struct diagnosis diagnosis = { .reproduced = true, .minimal = schedule->minimal };
 
 	if (!recurs)
 		warn("the run followed the schedule and %s, but when that was saved it %s",
@@ -118,22 +118,23 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 	if (run->failure.kind) {
 		if (schedule->minimal || options->no_minimise ||
 		    run->failure.kind == FAILURE_TIMEOUT)
-			account_build(&account, runner, run);
+			diagnosis_build(&diagnosis, runner, run);
 		else
-			conclude_failure(&account, runner, run, NULL);
+			conclude_failure(&diagnosis, runner, run, NULL);
 		/* The user has seen it all. */
-		account.output = NULL;
-		account.schedule = options->schedule;
-		account_print(stderr, &account);
+		diagnosis.output = NULL;
+		diagnosis.schedule = options->schedule;
+		diagnosis_print(stderr, &diagnosis);
 		if (options->error_exitcode)
 			status = (int)options->error_exitcode;
 	}
-	account_write_json(options, account_json(runner, run->failure.kind ? &account : NULL));
-	if ((options->stop || options->gdb) && account.critical_step)
-		status = hand_over(runner, run, account.critical_step);
+	diagnosis_write_json(options,
+			     diagnosis_json(runner, run->failure.kind ? &diagnosis : NULL));
+	if ((options->stop || options->gdb) && diagnosis.critical_step)
+		status = hand_over(runner, run, diagnosis.critical_step);
 	else if (options->stop || options->gdb)
 		warn("there is no step to stop at");
-	account_free(&account);
+	diagnosis_free(&diagnosis);
 	return status;
 }
 

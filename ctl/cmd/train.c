@@ -22,7 +22,7 @@
 /* Without --runs, this many failures in a row end it. */
 #define MAX_FAILURES 5
 /* A live process's time is cut into runs of this length. */
-#define WINDOW_NS (2 * NS_PER_S)
+#define INTERVAL_NS (2 * NS_PER_S)
 
 struct trainer {
 	const struct options *options;
@@ -30,8 +30,8 @@ struct trainer {
 	struct profile fresh; /* the new runs alone */
 	struct profile run;
 	uint32_t nr_runs, nr_failed, failures_in_a_row, quiet_in_a_row;
-	struct window window;
-	uint64_t window_end_ns;
+	struct interval interval;
+	uint64_t interval_end_ns;
 };
 
 static void load(struct profile *profile, const struct options *options)
@@ -76,7 +76,7 @@ static bool is_done(const struct trainer *trainer)
 
 	if (options->runs)
 		return trainer->nr_runs >= options->runs;
-	if (trainer->window_end_ns && options->duration_ns)
+	if (trainer->interval_end_ns && options->duration_ns)
 		return false;
 	return has_settled(trainer) || trainer->nr_runs >= MAX_RUNS ||
 	       trainer->failures_in_a_row >= MAX_FAILURES;
@@ -177,14 +177,14 @@ static void on_tick(struct session *session, void *arg)
 {
 	struct trainer *trainer = arg;
 
-	if (now_ns() < trainer->window_end_ns)
+	if (now_ns() < trainer->interval_end_ns)
 		return;
-	window_next(&trainer->window, session, look, trainer);
+	interval_next(&trainer->interval, session, look, trainer);
 	if (trainer->run.sites.n)
 		accept_run(trainer);
 	else
 		reject(trainer, "the process was idle");
-	trainer->window_end_ns = now_ns() + WINDOW_NS;
+	trainer->interval_end_ns = now_ns() + INTERVAL_NS;
 	session->stop = is_done(trainer);
 }
 
@@ -198,12 +198,12 @@ static void train_process(struct trainer *trainer)
 	signals_fd();
 	session_attach(&session, pid);
 	fprintf(stderr, "avio: training on process %u; each %s counts as a run\n", pid,
-		text_duration(WINDOW_NS));
+		text_duration(INTERVAL_NS));
 	fflush(stderr);
-	trainer->window_end_ns = now_ns() + WINDOW_NS;
+	trainer->interval_end_ns = now_ns() + INTERVAL_NS;
 	session_loop(&session);
 	session_close(&session);
-	window_free(&trainer->window);
+	interval_free(&trainer->interval);
 }
 
 static void summarise(const struct trainer *trainer)

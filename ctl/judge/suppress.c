@@ -96,7 +96,7 @@ static void cut_comment(char *line)
 const char *suppressions_parse(struct suppressions *rules, const char *path, const char *data,
 			       size_t size)
 {
-	char *text = typed_text(data, size), *rest = text;
+	char *text = decode_text(data, size), *rest = text;
 	const char *why = NULL;
 
 	for (uint32_t nr = 1; !why && rest; nr++) {

@@ -76,7 +76,7 @@ static void to_utf8(char *out, const char *data, size_t size)
 		*out = NOT_TEXT;
 }
 
-char *typed_text(const char *data, size_t size)
+char *decode_text(const char *data, size_t size)
 {
 	static const char *const changes[][2] = {
 		{ "\r\r\n", "\n" }, { "\r\n", "\n" },  { "\r", "\n" },

@@ -10,6 +10,6 @@
  * spaces for no-break ones. It may be UTF-8, UTF-16 or UTF-32. Bytes that are not
  * UTF-8 stay as they are, and a NUL becomes 0xff. The caller frees the result.
  */
-char *typed_text(const char *data, size_t size);
+char *decode_text(const char *data, size_t size);
 
 #endif

@@ -22,7 +22,7 @@ struct token {
 };
 
 struct lexer {
-	const char *next; /* in what typed_text() returned */
+	const char *next; /* in what decode_text() returned */
 	struct position at;
 };
 

@@ -407,7 +407,7 @@ static void check_reach(struct pattern *pattern)
 
 bool pattern_parse(struct pattern *pattern, const char *data, size_t size)
 {
-	char *text = typed_text(data, size);
+	char *text = decode_text(data, size);
 	struct parser parser = { .pattern = pattern, .lexer = { text, { 1, 1 } } };
 
 	*pattern = (struct pattern){ 0 };

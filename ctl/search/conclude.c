@@ -12,7 +12,7 @@
 #define MINIMISE_NS (60 * NS_PER_S)
 #define SUFFIX ".schedule"
 
-void conclude_failure(struct account *account, struct runner *runner, struct run *run,
+void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
 		      const char *output)
 {
 	struct plan plan = { 0 };
@@ -21,18 +21,18 @@ void conclude_failure(struct account *account, struct runner *runner, struct run
 	progress("avio: found a failure; cutting its schedule down");
 	/* Each try at a time-out would cost two more. */
 	if (!runner->session.options->no_minimise && run->failure.kind != FAILURE_TIMEOUT)
-		account->minimal = minimise(&runner->machine, run, now_ns() + MINIMISE_NS);
+		diagnosis->minimal = minimise(&runner->machine, run, now_ns() + MINIMISE_NS);
 	runner_finish(runner);
 	turns_of_run(&plan.turns, run, AVIO_TURN_EXACT);
-	account->reproduced = machine_run(&runner->machine, &plan, &again) &&
-			      same_failure(&again.failure, &run->failure);
-	if (account->reproduced)
+	diagnosis->reproduced = machine_run(&runner->machine, &plan, &again) &&
+				same_failure(&again.failure, &run->failure);
+	if (diagnosis->reproduced)
 		run_swap(run, &again);
-	account->output = account->reproduced ? runner_last_words(runner) : output;
+	diagnosis->output = diagnosis->reproduced ? runner_last_words(runner) : output;
 	/* An interruption has shown nothing either way. */
-	account->reproduced |= runner->launch.interrupted;
+	diagnosis->reproduced |= runner->launch.interrupted;
 	progress(NULL);
-	account_build(account, runner, run);
+	diagnosis_build(diagnosis, runner, run);
 	vec_free(&plan.turns);
 	run_free(&again);
 }
@@ -64,27 +64,28 @@ static const char *temporary_path(void)
 	return path;
 }
 
-void conclude_report(struct account *account, const struct runner *runner, const struct run *run)
+void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
+		     const struct run *run)
 {
 	const char *path = runner->session.options->schedule, *why;
 	struct schedule schedule = {
 		.command = launch_command_line(&runner->launch),
 		.good_status = runner->good_status == UNSET ? 0 : runner->good_status,
-		.minimal = account->minimal,
+		.minimal = diagnosis->minimal,
 	};
 
-	account_print(stderr, account);
+	diagnosis_print(stderr, diagnosis);
 	schedule_record(&schedule, &runner->machine, run);
 	if (run->log.process)
 		add_file(&schedule, runner, AVIO_TAG_MAIN);
 	vec_for_each(point, &schedule.points)
 		add_file(&schedule, runner, point->code >> 32);
-	account->schedule = path ? path : temporary_path();
-	why = file_write(account->schedule, schedule_write, &schedule);
+	diagnosis->schedule = path ? path : temporary_path();
+	why = file_write(diagnosis->schedule, schedule_write, &schedule);
 	if (why)
-		die("cannot save the schedule as %s: %s", account->schedule, why);
+		die("cannot save the schedule as %s: %s", diagnosis->schedule, why);
 	fprintf(stderr, "avio: to repeat it: avioctl replay --schedule %s -- %s\n",
-		text_safe(account->schedule), text_safe(schedule.command));
+		text_safe(diagnosis->schedule), text_safe(schedule.command));
 	schedule_free(&schedule);
 }
 

@@ -181,7 +181,7 @@ static struct moment tell_stuck(struct teller *t, uint32_t index)
 	return m;
 }
 
-static void tell_violation(const struct teller *t, struct account *account)
+static void tell_violation(const struct teller *t, struct diagnosis *diagnosis)
 {
 	const struct violation *v = &t->violation;
 	const uint64_t code = run_step(t->run, v->step[AVIO_R])->code;
@@ -195,25 +195,25 @@ static void tell_violation(const struct teller *t, struct account *account)
 		finding.access[role].at = codes_frame(t->runner, step->code, step->caller);
 		where[role] = frame_location(&finding.access[role].at);
 	}
-	account->variable = codes_variable(t->runner, v->addr[0], v->size[0], code);
-	account->violation_kind = v->kind == VIOLATION_ORDER ? "order" : "atomicity";
-	account->violation_case = v->code;
-	account->critical_step =
+	diagnosis->variable = codes_variable(t->runner, v->addr[0], v->size[0], code);
+	diagnosis->violation_kind = v->kind == VIOLATION_ORDER ? "order" : "atomicity";
+	diagnosis->violation_case = v->code;
+	diagnosis->critical_step =
 		v->kind == VIOLATION_ORDER || v->step[AVIO_I] > t->run->log.nr_steps ?
 			v->step[AVIO_R] :
 			v->step[AVIO_I];
 	if (v->kind == VIOLATION_ATOMICITY) {
-		account->violation = triple_title(v->code, account->variable);
-		account->explanation = finding_explanation(&finding);
+		diagnosis->violation = triple_title(v->code, diagnosis->variable);
+		diagnosis->explanation = finding_explanation(&finding);
 	} else if (v->kind == VIOLATION_VARIABLES) {
-		account->violation =
-			internf("atomicity violation across %s and %s", account->variable, second);
-		account->explanation =
+		diagnosis->violation = internf("atomicity violation across %s and %s",
+					       diagnosis->variable, second);
+		diagnosis->explanation =
 			internf("Another thread used both between the accesses at %s and %s.",
 				where[AVIO_P], where[AVIO_I]);
 	} else {
-		account->violation = internf("order violation on %s", account->variable);
-		account->explanation =
+		diagnosis->violation = internf("order violation on %s", diagnosis->variable);
+		diagnosis->explanation =
 			!v->step[AVIO_I] ?
 				internf("The read at %s was the last before the failure, and no other thread had yet written there.",
 					where[AVIO_R]) :
@@ -222,42 +222,43 @@ static void tell_violation(const struct teller *t, struct account *account)
 	}
 }
 
-void account_build(struct account *account, const struct runner *runner, const struct run *run)
+void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
+		     const struct run *run)
 {
 	struct teller t = { .runner = runner, .run = run, .violation = violation_find(run) };
 	const bool hangs = run->failure.kind >= FAILURE_DEADLOCK;
 	bool preempts = false;
 
-	account->kind = failure_names[run->failure.kind];
-	account->code = run->failure.code;
-	account->summary = failure_summary(&run->failure);
-	account->nr_steps = run->log.nr_steps;
-	account->nr_preemptions = run_nr_preemptions(run);
-	account->critical_step = run->log.nr_steps;
+	diagnosis->kind = failure_names[run->failure.kind];
+	diagnosis->code = run->failure.code;
+	diagnosis->summary = failure_summary(&run->failure);
+	diagnosis->nr_steps = run->log.nr_steps;
+	diagnosis->nr_preemptions = run_nr_preemptions(run);
+	diagnosis->critical_step = run->log.nr_steps;
 	if (t.violation.kind)
-		tell_violation(&t, account);
+		tell_violation(&t, diagnosis);
 	for (uint32_t step = 1; step <= run->log.nr_steps; step++) {
 		struct moment m = tell(&t, step);
 
-		account->nr_switches += step > 1 && m.thread != run_step(run, step - 1)->thread;
+		diagnosis->nr_switches += step > 1 && m.thread != run_step(run, step - 1)->thread;
 		preempts |= run_preempts(run, step);
 		if (!m.action)
 			continue;
 		m.preempts = preempts;
 		preempts = false;
-		*vec_push(&account->history) = m;
+		*vec_push(&diagnosis->history) = m;
 	}
 	for (uint32_t i = 1; i <= run->log.nr_pending; i++) {
 		if (mark_of(&t.violation, run->log.nr_steps + i))
-			*vec_push(&account->history) = tell(&t, run->log.nr_steps + i);
+			*vec_push(&diagnosis->history) = tell(&t, run->log.nr_steps + i);
 		if (hangs)
-			*vec_push(&account->stuck) = tell_stuck(&t, run->log.nr_steps + i);
+			*vec_push(&diagnosis->stuck) = tell_stuck(&t, run->log.nr_steps + i);
 	}
 	map_free(&t.mutexes, NULL);
 }
 
-void account_free(struct account *account)
+void diagnosis_free(struct diagnosis *diagnosis)
 {
-	vec_free(&account->history);
-	vec_free(&account->stuck);
+	vec_free(&diagnosis->history);
+	vec_free(&diagnosis->stuck);
 }

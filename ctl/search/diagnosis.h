@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The account of a failure, for people and for JSON. Strings are interned, and not escaped. */
+/* The diagnosis of a failure, for people and for JSON. Strings are interned, and not escaped. */
 #ifndef AVIOCTL_SEARCH_DIAGNOSIS_H
 #define AVIOCTL_SEARCH_DIAGNOSIS_H
 
@@ -25,7 +25,7 @@ struct moments {
 	size_t n, cap;
 };
 
-struct account {
+struct diagnosis {
 	const char *kind; /* one of failure_names */
 	uint32_t code;
 	const char *summary; /* "exited with status 1" */
@@ -48,24 +48,26 @@ struct account {
 /* diagnosis.c */
 const char *failure_summary(const struct failure *failure);
 const char *triple_title(uint32_t number, const char *variable);
-void account_build(struct account *account, const struct runner *runner, const struct run *run);
-void account_free(struct account *account);
+void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
+		     const struct run *run);
+void diagnosis_free(struct diagnosis *diagnosis);
 
 /* diagnosis_print.c */
-void account_print(FILE *out, const struct account *account);
-/* A document with what all three commands report. `account` may be NULL. */
-struct json_object *account_json(const struct runner *runner, const struct account *account);
+void diagnosis_print(FILE *out, const struct diagnosis *diagnosis);
+/* A document with what all three commands report. `diagnosis` may be NULL. */
+struct json_object *diagnosis_json(const struct runner *runner, const struct diagnosis *diagnosis);
 /* Writes the document where --json says, if anywhere, and frees it. */
-void account_write_json(const struct options *options, struct json_object *root);
+void diagnosis_write_json(const struct options *options, struct json_object *root);
 /* Draws a line on a terminal, at most ten times a second. NULL erases it. */
 void progress(const char *fmt, ...) PRINTF(1, 2);
 
 /* conclude.c */
 /* Cuts a failing run down unless told not to, repeats it in a new process, and describes it. */
-void conclude_failure(struct account *account, struct runner *runner, struct run *run,
+void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
 		      const char *output);
 /* Saves that run where --schedule says, or else in a temporary file, and prints it all. */
-void conclude_report(struct account *account, const struct runner *runner, const struct run *run);
+void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
+		     const struct run *run);
 /* Dies unless the target has started. */
 void conclude_check_target(const struct runner *runner);
 /* 1 after a failure, 128 + the signal after an interruption, or else 0. */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An account as text and as JSON, and the progress line. */
+/* A diagnosis as text and as JSON, and the progress line. */
 #include <stdarg.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -96,32 +96,32 @@ static void print_moments(FILE *out, const struct moments *moments, bool in_hist
 	}
 }
 
-void account_print(FILE *out, const struct account *account)
+void diagnosis_print(FILE *out, const struct diagnosis *diagnosis)
 {
-	fprintf(out, "avio: the program %s", account->summary);
-	if (account->violation)
-		fprintf(out, " after an %s", text_safe(account->violation));
+	fprintf(out, "avio: the program %s", diagnosis->summary);
+	if (diagnosis->violation)
+		fprintf(out, " after an %s", text_safe(diagnosis->violation));
 	fputc('\n', out);
-	print_moments(out, &account->history, true);
-	if (account->explanation)
-		fprintf(out, "  %s\n", text_safe(account->explanation));
-	if (account->stuck.n)
+	print_moments(out, &diagnosis->history, true);
+	if (diagnosis->explanation)
+		fprintf(out, "  %s\n", text_safe(diagnosis->explanation));
+	if (diagnosis->stuck.n)
 		fputs("  In the end:\n", out);
-	print_moments(out, &account->stuck, false);
-	if (account->output && *account->output)
+	print_moments(out, &diagnosis->stuck, false);
+	if (diagnosis->output && *diagnosis->output)
 		fputs("  Its last output:\n", out);
-	for (const char *line = account->output; line && *line; line += *line == '\n') {
+	for (const char *line = diagnosis->output; line && *line; line += *line == '\n') {
 		const size_t len = strcspn(line, "\n");
 
 		fprintf(out, "      %s\n", text_safe(internf("%.*s", (int)len, line)));
 		line += len;
 	}
 	fprintf(out, "\navio: the schedule has %s, %s and %s%s\n",
-		text_plural(account->nr_steps, "step", "steps"),
-		text_plural(account->nr_switches, "switch", "switches"),
-		text_plural(account->nr_preemptions, "preemption", "preemptions"),
-		account->minimal ? "" : "; it may not be the shortest");
-	if (!account->reproduced)
+		text_plural(diagnosis->nr_steps, "step", "steps"),
+		text_plural(diagnosis->nr_switches, "switch", "switches"),
+		text_plural(diagnosis->nr_preemptions, "preemption", "preemptions"),
+		diagnosis->minimal ? "" : "; it may not be the shortest");
+	if (!diagnosis->reproduced)
 		fputs("avio: the same schedule did not fail again in a new process, so the program depends on more than the order of its threads\n",
 		      out);
 }
@@ -143,27 +143,27 @@ static const struct field moment_fields[] = {
 };
 
 #define MOMENTS(key, member) \
-	FIELD(key, ARRAY, account, member, .fields = moment_fields, .size = sizeof(struct moment))
+	FIELD(key, ARRAY, diagnosis, member, .fields = moment_fields, .size = sizeof(struct moment))
 
-static const struct field account_fields[] = {
-	FIELD("kind", STRING, account, kind),
-	FIELD("code", U32, account, code),
-	FIELD("output", STRING, account, output),
-	FIELD("reproduced", BOOL, account, reproduced),
-	FIELD("minimal", BOOL, account, minimal),
-	FIELD("steps", U32, account, nr_steps),
-	FIELD("switches", U32, account, nr_switches),
-	FIELD("preemptions", U32, account, nr_preemptions),
-	FIELD("schedule", STRING, account, schedule),
-	FIELD("violation", STRING, account, violation_kind),
-	FIELD("case", U32, account, violation_case),
-	FIELD("variable", STRING, account, variable),
+static const struct field diagnosis_fields[] = {
+	FIELD("kind", STRING, diagnosis, kind),
+	FIELD("code", U32, diagnosis, code),
+	FIELD("output", STRING, diagnosis, output),
+	FIELD("reproduced", BOOL, diagnosis, reproduced),
+	FIELD("minimal", BOOL, diagnosis, minimal),
+	FIELD("steps", U32, diagnosis, nr_steps),
+	FIELD("switches", U32, diagnosis, nr_switches),
+	FIELD("preemptions", U32, diagnosis, nr_preemptions),
+	FIELD("schedule", STRING, diagnosis, schedule),
+	FIELD("violation", STRING, diagnosis, violation_kind),
+	FIELD("case", U32, diagnosis, violation_case),
+	FIELD("variable", STRING, diagnosis, variable),
 	MOMENTS("history", history),
 	MOMENTS("stuck", stuck),
 	{ 0 },
 };
 
-struct json_object *account_json(const struct runner *runner, const struct account *account)
+struct json_object *diagnosis_json(const struct runner *runner, const struct diagnosis *diagnosis)
 {
 	struct json_object *root = json_object_new_object();
 
@@ -174,7 +174,7 @@ struct json_object *account_json(const struct runner *runner, const struct accou
 		json_object_new_string(text_utf8(launch_command_line(&runner->launch))));
 	json_object_object_add(root, "points", json_object_new_uint64(runner->machine.points.n));
 	json_object_object_add(root, "failure",
-			       account ? schema_write(NULL, account_fields, account) : NULL);
+			       diagnosis ? schema_write(NULL, diagnosis_fields, diagnosis) : NULL);
 	return root;
 }
 
@@ -183,7 +183,7 @@ static void emit_json(FILE *out, const void *root)
 	schema_print(out, json_object_get((struct json_object *)root));
 }
 
-void account_write_json(const struct options *options, struct json_object *root)
+void diagnosis_write_json(const struct options *options, struct json_object *root)
 {
 	const char *why = options->json ? file_write(options->json, emit_json, root) : NULL;
 

@@ -32,7 +32,7 @@ static const char *add_group(struct session *session, const char *text, uint32_t
 		if (!*member || *slot)
 			die("--group '%s': name each variable once, with commas between", text);
 		*slot = &members;
-		watch_name(session, "--group", member, group);
+		names_add(session, "--group", member, group);
 		label = label ? internf("%s,%s", label, member) : member;
 	}
 	if (members.n < 2)
@@ -59,7 +59,7 @@ static void add_groups(struct session *session, struct labels *labels)
 		labels->group[i] = add_group(session, options->groups.v[i], i + 1);
 }
 
-void detect_setup(struct session *session)
+void detector_setup(struct session *session)
 {
 	static const struct session_hooks hooks = { .close = free_choice };
 	const struct options *options = session->options;

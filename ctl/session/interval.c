@@ -5,18 +5,18 @@
 #include "interval.h"
 
 /* Turns a total into its growth since the last call. */
-static uint64_t growth(struct window *window, const struct avio_rec *rec, uint64_t what,
+static uint64_t growth(struct interval *interval, const struct avio_rec *rec, uint64_t what,
 		       uint64_t which, __u64 *total)
 {
 	const uint64_t key[] = { rec->process, rec->type, what, which }, now = *total;
-	void **last = map_slot(&window->totals, key, sizeof(key));
+	void **last = map_slot(&interval->totals, key, sizeof(key));
 
 	*total -= now < (uintptr_t)*last ? now : (uintptr_t)*last;
 	*last = (void *)(uintptr_t)now;
 	return *total;
 }
 
-static bool has_grown(struct window *window, struct avio_rec *rec)
+static bool has_grown(struct interval *interval, struct avio_rec *rec)
 {
 	const struct avio_rec_finding *finding = (void *)rec;
 	struct avio_rec_site *site = (void *)rec;
@@ -24,17 +24,17 @@ static bool has_grown(struct window *window, struct avio_rec *rec)
 
 	/* A finding's evidence is weighed against its whole count. */
 	if (rec->type == AVIO_REC_FINDING)
-		return growth(window, rec, finding->finding, 0, &(__u64){ finding->count });
+		return growth(interval, rec, finding->finding, 0, &(__u64){ finding->count });
 	if (rec->type != AVIO_REC_SITE)
 		return false;
-	growth(window, rec, site->ip, module | 1, &site->pairs);
-	growth(window, rec, site->ip, module | 2, &site->interleaved);
-	return growth(window, rec, site->ip, module, &site->hits);
+	growth(interval, rec, site->ip, module | 1, &site->pairs);
+	growth(interval, rec, site->ip, module | 2, &site->interleaved);
+	return growth(interval, rec, site->ip, module, &site->hits);
 }
 
-void window_next(struct window *window, struct session *session,
-		 void (*look)(struct session *session, const struct process *process, void *arg),
-		 void *arg)
+void interval_next(struct interval *interval, struct session *session,
+		   void (*look)(struct session *session, const struct process *process, void *arg),
+		   void *arg)
 {
 	session_scan_modules(session, 0);
 	vec_for_each(live, &session->processes) {
@@ -55,7 +55,7 @@ void window_next(struct window *window, struct session *session,
 		}
 		view.modules = (*live)->modules;
 		vec_for_each(rec, &records) {
-			if (has_grown(window, *rec))
+			if (has_grown(interval, *rec))
 				process_add(&view, *rec);
 			else
 				free(*rec);
@@ -67,7 +67,7 @@ void window_next(struct window *window, struct session *session,
 	}
 }
 
-void window_free(struct window *window)
+void interval_free(struct interval *interval)
 {
-	map_free(&window->totals, NULL);
+	map_free(&interval->totals, NULL);
 }

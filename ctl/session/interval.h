@@ -6,7 +6,7 @@
 #include "session.h"
 
 /* All zeroes to begin with. */
-struct window {
+struct interval {
 	struct map totals;
 };
 
@@ -14,9 +14,9 @@ struct window {
  * Calls `look` for each live process, with the SITE and FINDING records that have
  * changed, and a site's counts as differences. The process lasts only for the call.
  */
-void window_next(struct window *window, struct session *session,
-		 void (*look)(struct session *session, const struct process *process, void *arg),
-		 void *arg);
-void window_free(struct window *window);
+void interval_next(struct interval *interval, struct session *session,
+		   void (*look)(struct session *session, const struct process *process, void *arg),
+		   void *arg);
+void interval_free(struct interval *interval);
 
 #endif

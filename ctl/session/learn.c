@@ -25,7 +25,7 @@
 enum verdict { UNSEEN, SEEN, SUSPECT, ROUTINE };
 
 struct learner {
-	struct window window;
+	struct interval interval;
 	uint64_t next_ns, pause_ns;
 	struct map verdicts; /* by process and finding */
 	struct map suspects; /* their instructions, by process and address */
@@ -122,7 +122,7 @@ static void on_tick(struct session *session, void *arg)
 
 	if (start < learner->next_ns || !session->status.nr_findings)
 		return;
-	window_next(&learner->window, session, look, learner);
+	interval_next(&learner->interval, session, look, learner);
 	/* It takes two looks to learn anything. */
 	least = learner->pause_ns > FIRST_PAUSE_NS ? (now_ns() - start) * PAUSE_FACTOR : 0;
 	learner->next_ns = start + (least > learner->pause_ns ? least : learner->pause_ns);
@@ -144,7 +144,7 @@ static void free_learner(struct session *session, void *arg)
 {
 	struct learner *learner = arg;
 
-	window_free(&learner->window);
+	interval_free(&learner->interval);
 	map_free(&learner->verdicts, NULL);
 	map_free(&learner->suspects, NULL);
 	map_free(&learner->rules, NULL);

@@ -104,7 +104,7 @@ static const char *complaint(const struct name *name)
 			"no global variable has this name; check it with nm, or give an address");
 }
 
-const char *watch_find(const struct process *process, const char *option, const char *text,
+const char *names_find(const struct process *process, const char *option, const char *text,
 		       struct ranges *ranges)
 {
 	struct name name = { .option = option, .text = text };
@@ -158,7 +158,7 @@ static const struct session_hooks hooks = {
 	.close = free_watch,
 };
 
-void watch_name(struct session *session, const char *option, const char *text, uint32_t group)
+void names_add(struct session *session, const char *option, const char *text, uint32_t group)
 {
 	struct watch *watch = NULL;
 	struct name *name;
@@ -179,10 +179,10 @@ void watch_name(struct session *session, const char *option, const char *text, u
 	parse(name);
 }
 
-void watch_setup(struct session *session)
+void names_setup(struct session *session)
 {
 	vec_for_each(text, &session->options->watch) {
 		session->config.flags |= AVIO_F_NAMED_ONLY;
-		watch_name(session, "--watch", *text, 0);
+		names_add(session, "--watch", *text, 0);
 	}
 }

@@ -9,12 +9,12 @@
  * Has the module follow SYMBOL|ADDRESS[:BYTES] in each process that has it, as a
  * member of `group` (or 0). Call it before the attach. `option` is for messages.
  */
-void watch_name(struct session *session, const char *option, const char *text, uint32_t group);
+void names_add(struct session *session, const char *option, const char *text, uint32_t group);
 
 struct ranges;
 
 /* Adds the places of such a name in a process. Returns NULL, or why it has none. */
-const char *watch_find(const struct process *process, const char *option, const char *text,
+const char *names_find(const struct process *process, const char *option, const char *text,
 		       struct ranges *ranges);
 
 #endif

@@ -145,7 +145,7 @@ static void name_event(struct session *session, struct report *report, void *arg
 		report_note(report, "the PMU event %s did not run; see 'avioctl doctor'", name);
 }
 
-void pmu_setup(struct session *session)
+void pmu_event_setup(struct session *session)
 {
 	static const struct session_hooks hooks = { .report = name_event };
 	const struct options *options = session->options;

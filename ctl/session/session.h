@@ -110,9 +110,9 @@ int session_output(struct session *session, int status);
 	} while (0)
 
 /* Features: each reads session->options, and may change the configuration and add hooks. */
-void pmu_setup(struct session *session);
-void watch_setup(struct session *session);
-void detect_setup(struct session *session);
+void pmu_event_setup(struct session *session);
+void names_setup(struct session *session);
+void detector_setup(struct session *session);
 void stop_setup(struct session *session);
 void statusline_setup(struct session *session);
 void profile_setup(struct session *session);

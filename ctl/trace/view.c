@@ -30,7 +30,7 @@ static void select_variable(struct trace_view *view, const char *text)
 
 	vec_for_each(process, &view->log->processes) {
 		struct ranges ranges = { 0 };
-		const char *problem = watch_find(*process, "--variable", text, &ranges);
+		const char *problem = names_find(*process, "--variable", text, &ranges);
 
 		found |= !problem;
 		why = problem ? problem : why;

@@ -23,8 +23,8 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
 	page->active = jiffies;
-	page->window_hits = 0;
-	page->window_useful = 0;
+	page->look_hits = 0;
+	page->look_useful = 0;
 	page->refocused = false;
 	atomic_inc(&proc->pages.nr_armed);
 	avio_count(proc->session, ARMED);

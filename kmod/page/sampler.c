@@ -16,8 +16,8 @@
 /* Traps granted by a useful one: enough to get through a lock and back to the data. */
 #define USEFUL_CREDIT 48
 /* After this many traps a page opens in any case, to let others have a turn. */
-#define MAX_WINDOW 4096
-/* The C library's traps use up no credit early in a window. */
+#define MAX_LOOK_HITS 4096
+/* The C library's traps use up no credit early in a look. */
 #define RUNTIME_HITS 12
 #define MIN_LEVEL 32
 /* A page that only one thread has used for this many traps is taken for private. */
@@ -44,17 +44,17 @@ static bool undercovered(const struct avio_process *proc, const struct avio_site
 	       READ_ONCE(site->hits) < max_t(u64, READ_ONCE(proc->pages.sampler.level), MIN_LEVEL);
 }
 
-static void close_window(struct avio_process *proc, struct avio_page *page)
+static void close_look(struct avio_process *proc, struct avio_page *page)
 {
 	if (!page->shared && page->hits > PRIVATE_HITS)
 		page->backoff = PRIVATE_BACKOFF;
-	if (page->window_useful)
+	if (page->look_useful)
 		page->misses = 0;
 	else if (page->misses < MAX_MISSES)
 		page->misses++;
 	/* Its neighbours drown out the word that matters: a watchpoint would not see them. */
 	if (page->shared && page->rarest && undercovered(proc, page->rarest) &&
-	    page->window_hits >= USEFUL_CREDIT && page->window_useful * 8 < page->window_hits)
+	    page->look_hits >= USEFUL_CREDIT && page->look_useful * 8 < page->look_hits)
 		avio_watch_suggest(proc, page->addr + page->rarest_offset);
 	avio_page_open(proc, page, AVIO_GAP_BUDGET);
 }
@@ -75,18 +75,18 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 		return true;
 	if (useful) {
 		page->credit = max_t(u16, page->credit, USEFUL_CREDIT);
-		if (!page->window_useful++)
+		if (!page->look_useful++)
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
 				    AVIO_PAGE_FOCUS);
 	}
-	if (page->window_useful || page->refocused)
+	if (page->look_useful || page->refocused)
 		proc->pages.sampler.focus_traps++;
 	else if (avio_balance(proc->session) < 0)
 		return false;
 	/* A lock says nothing of the code that took it; the data beside it will. */
-	if (site->runtime && page->window_hits < RUNTIME_HITS)
+	if (site->runtime && page->look_hits < RUNTIME_HITS)
 		return true;
-	return --page->credit && page->window_hits < MAX_WINDOW;
+	return --page->credit && page->look_hits < MAX_LOOK_HITS;
 }
 
 static bool keeps(struct avio_process *proc, struct avio_page *page, const struct avio_site *site,
@@ -101,7 +101,7 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, const struc
 	case AVIO_WHOLE:
 		if (avio_balance(proc->session) > 0)
 			return page->shared || page->hits < WHOLE_PRIVATE_HITS ||
-			       page->window_hits < PRIVATE_HITS;
+			       page->look_hits < PRIVATE_HITS;
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
 		fallthrough;
 	case AVIO_SAMPLED:
@@ -118,8 +118,8 @@ void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, str
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
 	page->active = jiffies;
-	if (page->window_hits < MAX_WINDOW)
-		page->window_hits++;
+	if (page->look_hits < MAX_LOOK_HITS)
+		page->look_hits++;
 	if (site->hits > READ_ONCE(sampler->top_hits))
 		WRITE_ONCE(sampler->top_hits, site->hits);
 	if (!site->runtime && !site->intended &&
@@ -128,7 +128,7 @@ void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, str
 		page->rarest_offset = addr - page->addr;
 	}
 	if (!keeps(proc, page, site, is_useful(proc, page, site, own_stack)))
-		close_window(proc, page);
+		close_look(proc, page);
 }
 
 /* From the PMU source's tick. @site is NULL if it has never trapped. */
@@ -268,7 +268,7 @@ static void expire(struct avio_process *proc, unsigned long limit)
 		spin_lock(&pages->lock);
 		page = xa_find(&pages->records, index, ULONG_MAX, XA_PRESENT);
 		if (page && (u32)jiffies - page->active > IDLE_JIFFIES &&
-		    !(page->armed && page->shared && page->window_useful) &&
+		    !(page->armed && page->shared && page->look_useful) &&
 		    !avio_named(proc, page->addr, avio_page_size(page))) {
 			if (full && !(page->shared &&
 				      xa_get_mark(&pages->records, *index, AVIO_PAGE_FOCUS))) {
@@ -300,7 +300,7 @@ static unsigned long sweep(struct avio_process *proc, s64 share_ns)
 		return 0;
 	/* Few pages get long looks; many get one trap each, which is enough to learn the site. */
 	arming.credit = clamp(traps / (max(sampler->sweep_pages, sampler->swept) ?: traps + 1), 1UL,
-			      (unsigned long)MAX_WINDOW);
+			      (unsigned long)MAX_LOOK_HITS);
 	arming.limit = clamp(traps / arming.credit, 1UL, (unsigned long)room);
 	avio_arm(proc, &arming);
 	sampler->swept += arming.nr_armed;

@@ -11,7 +11,7 @@
 #include "base/portable.h"
 
 /* A loop of up to this many steps can be recognised as a pure wait. */
-#define AVIO_WINDOW 32
+#define AVIO_RECENT_LAPS 32
 #define AVIO_REPEATS 32
 #define AVIO_NEVER (~0ULL)
 
@@ -73,7 +73,7 @@ struct avio_actor {
 	u64 memory_hash; /* of all the changes that it has made */
 	u64 words_hash; /* of the words that it is about to write */
 	u32 nr_laps;
-	struct avio_lap laps[AVIO_WINDOW];
+	struct avio_lap laps[AVIO_RECENT_LAPS];
 	u32 progress; /* counts its changes to shared memory */
 	u8 nr_yields;
 	struct {

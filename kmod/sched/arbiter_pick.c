@@ -134,7 +134,7 @@ static struct avio_actor *last_resort(const struct pick *pick)
 	if (timed && timed->wait.deadline_ns <= pick->now_ns + PATIENCE_NS)
 		return timed;
 	actor = next(pick, is_spinning);
-	if (!actor || pick->arb->nr_forced > AVIO_WINDOW)
+	if (!actor || pick->arb->nr_forced > AVIO_RECENT_LAPS)
 		actor = next(pick, is_stalled);
 	return actor ? actor : timed;
 }

@@ -47,7 +47,7 @@ static bool holds(const struct avio_arbiter *arb, const struct avio_actor *actor
 {
 	if (actor->watch == AVIO_STALL_LOCK)
 		return avio_spin_value(arb, actor->next.addr[0], actor->next.size[0]);
-	for (unsigned int i = 0; i < AVIO_WINDOW; i++) {
+	for (unsigned int i = 0; i < AVIO_RECENT_LAPS; i++) {
 		const struct avio_lap *lap = &actor->laps[i];
 
 		if ((actor->guards & BIT(i)) &&
@@ -63,16 +63,16 @@ static u32 guards_from(const struct avio_actor *actor, u32 first)
 	u32 guards = 0;
 
 	for (u32 i = first; i < actor->nr_laps; i++) {
-		const struct avio_lap *lap = &actor->laps[i % AVIO_WINDOW], *earlier = NULL;
+		const struct avio_lap *lap = &actor->laps[i % AVIO_RECENT_LAPS], *earlier = NULL;
 
 		for (u32 j = first; j < i; j++) {
-			const struct avio_lap *other = &actor->laps[j % AVIO_WINDOW];
+			const struct avio_lap *other = &actor->laps[j % AVIO_RECENT_LAPS];
 
 			if (other->addr == lap->addr && other->size == lap->size)
 				earlier = other;
 		}
 		if (!earlier)
-			guards |= BIT(i % AVIO_WINDOW);
+			guards |= BIT(i % AVIO_RECENT_LAPS);
 		else if (earlier->after != lap->before)
 			return 0;
 	}
@@ -82,9 +82,9 @@ static u32 guards_from(const struct avio_actor *actor, u32 first)
 /* Looks back for the latest lap that began in this state. */
 static bool find_cycle(const struct avio_actor *actor, u64 state, u32 *first)
 {
-	for (u32 back = 1; back <= actor->nr_laps && back <= AVIO_WINDOW; back++) {
+	for (u32 back = 1; back <= actor->nr_laps && back <= AVIO_RECENT_LAPS; back++) {
 		*first = actor->nr_laps - back;
-		if (actor->laps[*first % AVIO_WINDOW].state == state)
+		if (actor->laps[*first % AVIO_RECENT_LAPS].state == state)
 			return true;
 	}
 	return false;
@@ -123,8 +123,8 @@ static u32 cut_guard(const struct avio_actor *actor)
 
 	if (actor->repeats[slot].count < 2 * CUT_LAPS)
 		return 0;
-	for (u32 back = 1; back <= actor->nr_laps && back <= AVIO_WINDOW; back++) {
-		const u32 i = (actor->nr_laps - back) % AVIO_WINDOW;
+	for (u32 back = 1; back <= actor->nr_laps && back <= AVIO_RECENT_LAPS; back++) {
+		const u32 i = (actor->nr_laps - back) % AVIO_RECENT_LAPS;
 
 		if (actor->laps[i].addr == next->addr[0] &&
 		    actor->repeats[slot].tag == repeat_tag(actor, next, actor->laps[i].before))
@@ -173,7 +173,7 @@ void avio_spin_stepped(struct avio_arbiter *arb, struct avio_actor *actor,
 {
 	const bool changed = step->before != step->after || (step->access[1] & AVIO_STEP_WRITES);
 
-	actor->laps[actor->nr_laps++ % AVIO_WINDOW] = (struct avio_lap){
+	actor->laps[actor->nr_laps++ % AVIO_RECENT_LAPS] = (struct avio_lap){
 		actor->entry_state, step->addr[0], step->before, step->after, step->size[0],
 	};
 	if (step->access[1])

@@ -36,9 +36,9 @@ struct avio_page {
 	u32 rarest_offset;
 	u32 active; /* jiffies at the last arming or trap */
 	u16 credit; /* traps left before it opens */
-	u16 window_hits, window_useful; /* since it was armed */
+	u16 look_hits, look_useful; /* in this look: since it was last armed */
 	u8 backoff; /* sweeps to sit out */
-	u8 misses; /* windows in a row without a useful trap */
+	u8 misses; /* looks in a row without a useful trap */
 	struct rcu_head rcu;
 };
 
