@@ -57,16 +57,22 @@ static enum verdict judge(const struct triple *triple, const struct run *run)
 	return violation_occurred(run, triple->code) ? VERDICT_HARMLESS : VERDICT_UNREACHABLE;
 }
 
-static bool find_good_run(struct provocation *p, struct run *run)
+/*
+ * Runs a plan, and again for as long as that shows new points. Returns false if no run is
+ * left for it. A run for the prediction must be @good, so there a failure ends the learning.
+ */
+static bool run_until_learnt(struct provocation *p, const struct plan *plan, struct run *run,
+			     bool good)
 {
-	const struct plan plain = { 0 };
-
-	for (int i = 0; attempt(p, &plain, run) && !run->failure.kind; i++) {
-		p->good = run->log;
-		if (i == MAX_LEARNING_RUNS || !points_learn(p->machine, run))
+	for (int i = 0; attempt(p, plan, run); i++) {
+		if (good && run->failure.kind)
+			return false;
+		if (good)
+			p->good = run->log;
+		if (i == MAX_LEARNING_RUNS || (!good && p->nr_runs >= p->max_runs) ||
+		    !points_learn(p->machine, run))
 			return true;
 	}
-	keep_failure(p, run);
 	return false;
 }
 
@@ -107,14 +113,10 @@ static void try_guess(struct provocation *p, const struct triple *guess, struct 
 		      struct run *run)
 {
 	struct prediction seen = { 0 };
-	int nr_learning = 0;
 
 	plan_triple(plan, guess);
-	do {
-		if (!attempt(p, plan, run))
-			return;
-	} while (nr_learning++ < MAX_LEARNING_RUNS && p->nr_runs < p->max_runs &&
-		 points_learn(p->machine, run));
+	if (!run_until_learnt(p, plan, run, false))
+		return;
 	predict(&seen, run);
 	vec_for_each(triple, &seen.triples) {
 		if (triple->code[AVIO_P] != guess->code[AVIO_P] ||
@@ -136,8 +138,10 @@ void provoke(struct provocation *p)
 	struct run run = { 0 };
 
 	p->machine->wants_checks = true;
-	if (find_good_run(p, &run))
+	if (run_until_learnt(p, &plan, &run, true))
 		predict(&p->prediction, &run);
+	else
+		keep_failure(p, &run);
 	vec_for_each(triple, &prediction->triples) {
 		plan_triple(&plan, triple);
 		if (!attempt(p, &plan, &run))

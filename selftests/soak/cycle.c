@@ -53,16 +53,27 @@ static void name_hot_words(uint32_t session)
 		  NULL, NULL);
 }
 
+struct avio_config config_for(const struct victim *victim, struct avio_config config)
+{
+	/* QEMU would crash the guest when a stepped instruction hits a watchpoint. */
+	if (victim->board->stepped)
+		config.sources = (config.sources & AVIO_SOURCE_PMU) | AVIO_SOURCE_PAGE;
+	return config;
+}
+
+int victim_attach(const struct victim *victim, pid_t child, struct avio_config config,
+		  uint32_t *session)
+{
+	return attach(child ?: victim->pid, config_for(victim, config), session);
+}
+
 uint32_t cycle_begin(const struct victim *victim, struct avio_config config)
 {
 	const pid_t child = config.flags & AVIO_F_FOLLOW ? 0 : victim->board->child;
 	uint32_t session;
 	int error;
 
-	/* QEMU would crash the guest when a stepped instruction hits a watchpoint. */
-	if (victim->board->stepped)
-		config.sources = (config.sources & AVIO_SOURCE_PMU) | AVIO_SOURCE_PAGE;
-	error = attach(child ?: victim->pid, config, &session);
+	error = victim_attach(victim, child, config, &session);
 	/* A child comes and goes, may be a 32-bit program, and shares memory before its exec. */
 	if (child && (error == -ESRCH || error == -EOPNOTSUPP || error == -EBUSY))
 		return 0;

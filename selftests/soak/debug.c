@@ -81,13 +81,13 @@ static void aim(unsigned long start, unsigned long end)
 }
 
 /* Does whatever the refusals so far leave possible. */
-static uint32_t use_session(pid_t pid, struct avio_config config)
+static uint32_t use_session(const struct victim *victim, struct avio_config config)
 {
 	const struct avio_rule rule = { .i_ip = 1, .cases = 1 };
 	struct results results;
 	uint32_t session;
 
-	if (attach(pid, config, &session))
+	if (victim_attach(victim, 0, config, &session))
 		return 0;
 	name_words(session, hot_words, 1);
 	link_call(&module, AVIO_CMD_INTEND,
@@ -114,7 +114,7 @@ void fail_each_request_allocation(const struct victim *victim)
 		uint32_t session;
 
 		REQUIRE(write(fd, text, strlen(text)) > 0);
-		session = use_session(victim->pid, config);
+		session = use_session(victim, config);
 		REQUIRE(pread(fd, left, sizeof(left), 0) > 0 && write(fd, "0", 1) == 1);
 		cycle_end(victim, session);
 		REQUIRE(!count_sessions());

@@ -30,7 +30,7 @@ union payload {
 	uint8_t bytes[1024];
 };
 
-static pid_t own_pid;
+static const struct victim *subject;
 static uint32_t own_session = IMPOSSIBLE;
 
 static uint32_t own_or_impossible(uint32_t own)
@@ -55,7 +55,7 @@ static size_t fill(union payload *payload, unsigned int type)
 	memset(payload, 0, sizeof(*payload));
 	switch (type) {
 	case AVIO_A_PID:
-		payload->number = own_or_impossible(own_pid);
+		payload->number = own_or_impossible(subject->pid);
 		return sizeof(payload->number);
 	case AVIO_A_SESSION:
 		payload->number = own_or_impossible(own_session);
@@ -89,9 +89,11 @@ static void add_attr(struct message *message, unsigned int type)
 
 	if (type != AVIO_A_PID && type != AVIO_A_SESSION && !random_below(6))
 		payload.bytes[random_below(size)] = random_bits();
-	/* Such a session would outlive this client. */
-	if (type == AVIO_A_CONFIG)
+	if (type == AVIO_A_CONFIG) {
+		payload.config = config_for(subject, payload.config);
+		/* Such a session would outlive this client. */
 		payload.config.flags &= ~AVIO_F_BACKGROUND;
+	}
 	if (!random_below(24))
 		size = random_below(sizeof(payload));
 	*attr = (struct nlattr){ NLA_HDRLEN + size, type };
@@ -181,6 +183,6 @@ static void client(void)
 
 void send_random_requests(const struct victim *victim)
 {
-	own_pid = victim->pid;
+	subject = victim;
 	REQUIRE(!reap_in_time(spawn(client), "random requests"));
 }

@@ -129,14 +129,8 @@ static void run_scenario(size_t index, unsigned int nr_cycles)
 
 static void run_event(const struct event *event)
 {
-	const struct scenario *scenario;
-	struct victim victim;
+	struct victim victim = victim_start(scenarios.v[random_below(nr_quick)]);
 
-	/* Some events attach without cycle_begin(), which keeps watchpoints from such a target. */
-	do
-		scenario = scenarios.v[random_below(nr_quick)];
-	while (sets_trap_flag(scenario));
-	victim = victim_start(scenario);
 	event->run(&victim);
 	victim_end(&victim, false);
 	tally(event->name);

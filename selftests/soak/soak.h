@@ -56,6 +56,11 @@ struct soak_totals {
 
 extern struct soak_totals totals;
 struct avio_config random_config(void);
+/* Without what this victim cannot bear. */
+struct avio_config config_for(const struct victim *victim, struct avio_config config);
+/* To the victim, or to its @child unless that is 0. Returns 0 or a negative errno. */
+int victim_attach(const struct victim *victim, pid_t child, struct avio_config config,
+		  uint32_t *session);
 /* Returns the session, or 0 after a refusal that a race explains. */
 uint32_t cycle_begin(const struct victim *victim, struct avio_config config);
 /* Bails out on an invented finding or a broken invariant. */
