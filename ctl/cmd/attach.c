@@ -5,7 +5,6 @@
 
 #include "command.h"
 #include "configure.h"
-#include "options/output.h"
 #include "session/session.h"
 
 static int attach(const struct options *options)

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "command.h"
-#include "options/output.h"
 #include "session/session.h"
 
 static int detach(const struct options *options)

@@ -7,7 +7,6 @@
 
 #include "command.h"
 #include "lib/error.h"
-#include "lib/text.h"
 #include "report/describe.h"
 #include "search/diagnosis.h"
 #include "session/stop.h"

@@ -2,7 +2,6 @@
 /* avioctl run */
 #include "command.h"
 #include "configure.h"
-#include "options/output.h"
 #include "session/session.h"
 
 static int run(const struct options *options)

@@ -5,7 +5,6 @@
 
 #include "lex.h"
 #include "lib/encoding.h"
-#include "lib/text.h"
 
 #define MAX_ERRORS 20
 /* One past the states: `any` before an arrow, and `same` after one. */

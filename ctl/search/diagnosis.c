@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "diagnosis.h"
-#include "lib/text.h"
 #include "report/describe.h"
 
 /* Larger numbers are likelier to be addresses or bits. */

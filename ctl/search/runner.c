@@ -13,7 +13,6 @@
 #include <unistd.h>
 
 #include "lib/error.h"
-#include "lib/text.h"
 #include "options/output.h"
 #include "runner.h"
 #include "schedule.h"

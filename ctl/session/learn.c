@@ -8,7 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "binary/flow.h"
 #include "intend.h"
 #include "interval.h"
 #include "judge/interpret.h"

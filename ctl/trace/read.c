@@ -12,7 +12,6 @@
 #include "binary/image.h"
 #include "lib/error.h"
 #include "lib/file.h"
-#include "lib/text.h"
 #include "trace.h"
 
 #define MAX_ADDRESS (1ULL << 56)

@@ -10,7 +10,6 @@
 
 #include "page.h"
 #include "state/budget.h"
-#include "watch/watch.h"
 #include "x86/insn.h"
 
 /* In all processes, so that a context switch need not look its own up. */

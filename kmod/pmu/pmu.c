@@ -9,7 +9,6 @@
 #include <linux/uaccess.h>
 #include <asm/tsc.h>
 
-#include "detect/detect.h"
 #include "page/page.h"
 #include "pmu.h"
 #include "state/budget.h"
