@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-2.0
-HOST_TESTS += $(addprefix selftests/scripts/,launcher.sh runner.sh)
+HOST_TESTS += $(addprefix selftests/scripts/,launcher.sh layers.sh runner.sh)
