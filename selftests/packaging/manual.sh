@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# The man pages and the completion.
+# The manual, the man pages and the completion.
 . selftests/lib/ktap.sh
 . packaging/avioctl.bash
 
@@ -12,6 +12,24 @@ ktap_run groff -man -Tascii -P-cbou -rLL=200n build/man/avioctl.8
 ktap_match "a command has its section" "$out" '^ +avioctl attach \[OPTIONS\] '
 ktap_match "an option keeps its value" "$out" '^ +--budget PERCENT$'
 ktap_match "a switch has none" "$out" '^ +--background$'
+
+# Prints each link that leads to no file, or to no heading in it.
+broken_links()
+{
+	local page link file
+
+	for page in README.md Documentation/*.md Documentation/*/*.md; do
+		while read -r link; do
+			file=${link%%#*}
+			file=${file:+$(dirname "$page")/$file}
+			[ -e "${file:=$page}" ] && { [[ $link != *#* ]] ||
+				sed -n 's/^#\+ //p' "$file" | tr 'A-Z ' 'a-z-' | tr -d ',:' |
+				grep -qx -- "${link#*#}"; } || echo "$page: $link"
+		done < <(grep -o '\]([^):]*)' "$page" | tr -d '])(')
+	done
+}
+
+ktap_eq "the manual's links lead somewhere" "$(broken_links)" ""
 
 # offers WORD...: the completions of the last word.
 offers()
