@@ -7,7 +7,7 @@ RELEASE := fdfdc28
 $(RELEASED_T)/bank: selftests/released/bank.S
 	@mkdir -p $(@D)
 	cd $(<D) && $(CC) -g -nostdlib -static -Wa,--debug-prefix-map="$$PWD"=/tmp/avio-released \
-		-Wl,--build-id=0x6176696f2d62616e6b2d31,-Ttext=0x401000,-Tdata=0x403000 \
+		-Wl,--build-id=0x6176696f2d62616e6b2d3031,-Ttext=0x401000,-Tdata=0x403000 \
 		-o "$(abspath $@)" $(<F)
 
 $(RELEASED_T)/structures: selftests/search/structures.c selftests/released/1/avio_test.h

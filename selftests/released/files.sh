@@ -48,7 +48,7 @@ ktap_match "a schedule repeats its failure" "$status $err" "^1 .*lost update of 
 
 ktap_run avioctl trace "$old/access.log"
 ktap_eq "an access log gives all of its events" "$status $(grep -cv '^#' <<<"$out")" "0 17"
-ktap_match "with names and values" "$out" " 196  write +8 +0x403000 +balance +110 +deposit bank.S:88$"
+ktap_match "with names and values" "$out" " 227  write +8 +0x403000 +balance +110 +deposit bank.S:88$"
 ktap_run avioctl pattern run --json "$json" "$old/overwrite.pattern" "$old/access.log"
 holds "a pattern finds the bug in it" "[.findings[] | $lost and .id == \"1667d3bdb3190197\"] == [true]"
 observe --pattern "$old/overwrite.pattern" -- $bank forced
@@ -62,6 +62,7 @@ while read -r rule; do
 	ktap_match "$rule hides the finding" "$err" "hidden: 1 suppressed"
 done < <(grep -v '^#\|^deadlock' "$old/bank.supp" && echo id:53fd9679c0dcdda9)
 
+rm "$json"
 explore=(avioctl explore --timeout 100 --json "$json" --schedule "$tmp/schedule" --
 	build/selftests/released/structures)
 ktap_run "${explore[@]}" plain-stack
