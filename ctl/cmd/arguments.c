@@ -339,8 +339,8 @@ void options_parse(struct options *options, const struct command *command, int a
 		die("too %s arguments; use 'avioctl %s%s%s'",
 		    options->nr_args < command->min_args ? "few" : "many", command->name,
 		    *command->usage ? " " : "", command->usage);
-	/* merge must first see what it is given. */
-	if (!(command->groups & OPT_MERGE))
+	/* merge must first see what it is given, and a search's result is no report. */
+	if (!(command->groups & (OPT_MERGE | OPT_SCHEDULE)))
 		output_check_options(options);
 }
 

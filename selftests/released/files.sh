@@ -68,5 +68,5 @@ explore=(avioctl explore --timeout 100 --json "$json" --schedule "$tmp/schedule"
 ktap_run "${explore[@]}" plain-stack
 holds "a test built with the released avio_test.h fails where it should" '.failure.kind == "assertion"'
 ktap_run "${explore[@]}" atomic-stack
-holds "and its twin passes exhaustively" '.exhaustive and .schedules > 1'
+holds "its twin passes exhaustively, and that result replaces the first" '.exhaustive and .schedules > 1'
 ktap_done
