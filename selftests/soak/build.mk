@@ -17,7 +17,12 @@ $(SOAK_T)/i386: selftests/soak/i386.S
 	@mkdir -p $(@D)
 	$(CC) -m32 -nostdlib -static -o $@ $<
 
-PROGRAMS += $(SOAK_T)/i386
+# The code that it shares with the module's tests looks for this beside the program.
+$(SOAK_T)/plugin.so: $(KMOD_T)/plugin.so
+	@mkdir -p $(@D)
+	cp $< $@
+
+PROGRAMS += $(SOAK_T)/i386 $(SOAK_T)/plugin.so
 GUEST_TESTS += $(SOAK_T)/soak
 
 .PHONY: soak
