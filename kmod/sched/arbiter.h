@@ -63,6 +63,7 @@ struct avio_actor {
 	enum avio_readiness readiness; /* as last logged */
 	bool asleep;
 	bool yielding;
+	bool is_waker; /* while it is back: it had the turn, and waits for one that it woke */
 	s64 priority;
 
 	enum avio_stall watch; /* the stall that it is in while memory stays as it is */

@@ -78,6 +78,12 @@ static bool is_back(const struct pick *pick, const struct avio_actor *actor)
 	return actor->state == AVIO_ACTOR_BACK;
 }
 
+/* It would have kept its turn, had the thread that it woke been quicker to settle. */
+static bool is_waker(const struct pick *pick, const struct avio_actor *actor)
+{
+	return is_back(pick, actor) && actor->is_waker;
+}
+
 static bool is_alive(const struct pick *pick, const struct avio_actor *actor)
 {
 	return actor->state != AVIO_ACTOR_GONE;
@@ -360,10 +366,12 @@ static enum avio_end end_before(const struct pick *pick)
 struct avio_actor *avio_arbiter_pick(struct avio_arbiter *arb, u64 now_ns, u64 *retry_ns)
 {
 	struct pick pick = { arb, now_ns, AVIO_NEVER };
-	struct avio_actor *actor = next(&pick, is_back);
+	struct avio_actor *actor = next(&pick, is_waker);
 	const struct avio_turn *turn;
 
 	*retry_ns = AVIO_NEVER;
+	if (!actor)
+		actor = next(&pick, is_back);
 	if (actor) {
 		actor->state = AVIO_ACTOR_RUNNING;
 		return actor;

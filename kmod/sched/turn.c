@@ -172,8 +172,10 @@ bool avio_sched_report_in(struct avio_task *task)
 	settle(task);
 	if (likely(sched->holder == task && !atomic_read(&sched->nr_expected)))
 		return true;
-	if (sched->holder == task || task->actor.state == AVIO_ACTOR_AWAY)
+	if (sched->holder == task || task->actor.state == AVIO_ACTOR_AWAY) {
 		task->actor.state = AVIO_ACTOR_BACK;
+		task->actor.is_waker = sched->holder == task;
+	}
 	avio_sched_give_up(task);
 	return sched->holder == task;
 }

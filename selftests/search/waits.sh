@@ -21,6 +21,11 @@ for way in cond spin pipe ${long:+semaphore barrier counting polling spinlock}; 
 		'[.failure.history[] | select(.action == "locks") | .line > 0] | unique == [true]'
 done
 
+# On one CPU and without preemption at a wake-up, the writer comes to its next access first.
+sched explore -- taskset 1 chrt --batch 0 $S/blocking pipe broken
+expect "a thread that wakes another keeps its turn, whichever is quicker" 1 \
+	'.schedules > 1 and .failure.reproduced'
+
 for case in sleep ${long:+timeout unjoined}; do
 	sched explore -- $S/blocking "$case"
 	expect "$case: the unlikely order is found" 1 '.failure.kind == "assertion"'
