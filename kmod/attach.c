@@ -40,6 +40,7 @@ static void free_session(struct kref *ref)
 	put_pid_ns(session->pid_ns);
 	put_net(session->net);
 	kvfree(session->labels);
+	kfree(session->runtimes);
 	kfree(session);
 	if (atomic_dec_and_test(&nr_sessions))
 		wake_up_var(&nr_sessions);
@@ -237,7 +238,8 @@ static struct avio_session *new_session(const struct avio_request *request)
 		session->portid = request->portid;
 	session->start_ns = avio_clock();
 	avio_governor_init(session);
-	if (avio_buffers_init(session) || avio_stacks_init(session)) {
+	session->runtimes = kstrdup(request->runtimes ?: "", AVIO_GFP);
+	if (!session->runtimes || avio_buffers_init(session) || avio_stacks_init(session)) {
 		avio_session_put(session);
 		return NULL;
 	}
@@ -272,11 +274,23 @@ static const char *start_error(int err)
 		return "interrupted by a signal; try again";
 	case -ESRCH:
 		return "that is a kernel thread or has exited; choose a running program";
+	case -ECANCELED:
+		return "that session has ended; attach again";
 	case -EXDEV:
 		return "that process shares its page tables with a device (it has a PASID), which would fault on armed pages; use --source watch";
 	default:
 		return "a security module forbids tracing that process; check kernel.yama.ptrace_scope, and the AppArmor or SELinux policy";
 	}
+}
+
+static void name_session(struct avio_session *session, struct task_struct *task)
+{
+	session->tgid = get_task_pid(task, PIDTYPE_TGID);
+	session->pid = pid_nr_ns(session->tgid, session->pid_ns);
+	rcu_read_lock();
+	strscpy(session->comm, (pid_alive(task) ? task->group_leader : task)->comm,
+		sizeof(session->comm));
+	rcu_read_unlock();
 }
 
 static int start_process_of(struct avio_session *session, struct task_struct *any_thread,
@@ -299,12 +313,8 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 		*why = "that is a 32-bit program, and only x86-64 code can be observed";
 		err = -EOPNOTSUPP;
 	} else {
-		session->tgid = get_task_pid(task, PIDTYPE_TGID);
-		session->pid = pid_nr_ns(session->tgid, session->pid_ns);
-		rcu_read_lock();
-		strscpy(session->comm, (pid_alive(task) ? task->group_leader : task)->comm,
-			sizeof(session->comm));
-		rcu_read_unlock();
+		if (!session->tgid)
+			name_session(session, task);
 		proc = avio_process_start(session, task, mm,
 					  awaits_exec ? AVIO_START_AWAITS_EXEC : 0);
 		err = PTR_ERR_OR_ZERO(proc);
@@ -320,7 +330,7 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 	return err;
 }
 
-static int start_first_process(struct avio_session *session, pid_t nr, const char **why)
+static int start_process(struct avio_session *session, pid_t nr, const char **why)
 {
 	struct pid *pid = find_get_pid(nr);
 	struct task_struct *task = get_pid_task(pid, PIDTYPE_PID);
@@ -354,9 +364,18 @@ static int start(struct avio_session *session, pid_t nr, const char **why)
 		*why = avio_host_page_problem();
 		err = -EOPNOTSUPP;
 	}
-	err = err ?: start_first_process(session, nr, why);
+	err = err ?: start_process(session, nr, why);
 	avio_hookset_put(session->hooks);
 	return err;
+}
+
+/* After an exec, the rights are checked with the credentials that attached. */
+int avio_session_add(struct avio_session *session, pid_t nr, const char **why)
+{
+	if (current_cred() == session->cred && task_active_pid_ns(current) == session->pid_ns)
+		return start(session, nr, why);
+	*why = "only the process that attached can add to a session; attach anew";
+	return -EPERM;
 }
 
 /* Returns a reference, or an error with *@why set. */

@@ -56,6 +56,7 @@ static void describe_session(struct dump *dump, const struct avio_session *sessi
 	for (unsigned int i = 0; i < AVIO_NR_COUNTERS; i++)
 		rec->counters[i] = avio_session_counter(session, i);
 	rec->config = session->config;
+	rec->end = avio_end_read(&session->end);
 }
 
 /* Each next_*() fills in the record and moves on, or returns false at the end. */
@@ -88,6 +89,8 @@ static bool read_process(struct dump *dump, const struct avio_process *proc)
 		.ended = READ_ONCE(proc->stopped),
 		.heap_start = proc->heap_start,
 		.heap_end = proc->heap_end,
+		.stack_start = proc->stack_start,
+		.end = avio_end_read(&proc->end),
 	};
 	strscpy(rec->comm, proc->comm, sizeof(rec->comm));
 	return true;
@@ -258,6 +261,9 @@ static int start(struct netlink_callback *callback, const struct genl_family *fa
 			avio_session_put(session);
 		return avio_refuse(extack, -ENOMEM, "out of memory; try again");
 	}
+	/* The exchange is a barrier: what this dump misses sends a new WAKE. */
+	if (session && command != AVIO_CMD_RESULTS)
+		atomic_xchg(&session->woken, 0);
 	dump->family = family;
 	dump->command = command;
 	dump->session = session;

@@ -135,6 +135,7 @@ static void on_exit_mm(void)
 	if (!proc || !(current->flags & PF_EXITING))
 		return;
 	avio_step_cancel(current);
+	avio_process_exiting(proc);
 	avio_thread_exit(proc, current->pid);
 }
 

@@ -12,6 +12,7 @@ struct avio_request {
 	unsigned int nr_patterns;
 	const void *labels;
 	size_t label_bytes;
+	const char *runtimes; /* or NULL */
 	pid_t pid;
 	const struct genl_family *family;
 	struct net *net;
@@ -20,6 +21,7 @@ struct avio_request {
 
 /* attach.c */
 struct avio_session *avio_session_attach(const struct avio_request *request, const char **why);
+int avio_session_add(struct avio_session *session, pid_t nr, const char **why);
 struct avio_session *avio_session_next(unsigned long *id);
 struct avio_session *avio_session_find(u32 id);
 void avio_session_detach(struct avio_session *session);

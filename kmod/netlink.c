@@ -74,6 +74,7 @@ static int do_info(struct sk_buff *skb, struct genl_info *info)
 		.sources = avio_sources_available(),
 		.trap_ns = avio_costs.fault_ns,
 		.default_memory_bytes = avio_default_memory_bytes(),
+		.nr_commands = __AVIO_CMD_MAX,
 	};
 	void *header;
 	struct sk_buff *reply = start_reply(info, &header);
@@ -138,6 +139,8 @@ static int do_attach(struct sk_buff *skb, struct genl_info *info)
 		request.labels = nla_data(info->attrs[AVIO_A_LABELS]);
 		request.label_bytes = nla_len(info->attrs[AVIO_A_LABELS]);
 	}
+	if (info->attrs[AVIO_A_RUNTIMES])
+		request.runtimes = nla_data(info->attrs[AVIO_A_RUNTIMES]);
 	if (info->attrs[AVIO_A_PATTERNS]) {
 		request.patterns = array_from(info, AVIO_A_PATTERNS, sizeof(struct avio_pattern),
 					      &request.nr_patterns);
@@ -153,6 +156,17 @@ static int do_attach(struct sk_buff *skb, struct genl_info *info)
 		avio_session_release(session);
 	avio_session_put(session);
 	return err;
+}
+
+static int add(struct avio_session *session, struct genl_info *info)
+{
+	const char *why;
+	int err;
+
+	if (!info->attrs[AVIO_A_PID])
+		return avio_refuse(info->extack, -EINVAL, "the request must name a process");
+	err = avio_session_add(session, nla_get_u32(info->attrs[AVIO_A_PID]), &why);
+	return err ? avio_refuse(info->extack, err, why) : 0;
 }
 
 static int resume(struct avio_session *session, struct genl_info *info)
@@ -205,6 +219,8 @@ static int do_session(struct sk_buff *skb, struct genl_info *info)
 		err = reply_labels(session, info);
 	else if (info->genlhdr->cmd == AVIO_CMD_SCHEDULE)
 		err = schedule_threads(session, info);
+	else if (info->genlhdr->cmd == AVIO_CMD_ADD)
+		err = add(session, info);
 	else
 		err = resume(session, info);
 	avio_session_put(session);
@@ -322,12 +338,18 @@ static int pre_doit(const avio_genl_ops *ops, struct sk_buff *skb, struct genl_i
 }
 
 static const struct nla_policy policy[AVIO_A_MAX + 1] = {
-	[AVIO_A_PID] = { .type = NLA_U32 },	    [AVIO_A_CONFIG] = { .type = NLA_BINARY },
-	[AVIO_A_PATTERNS] = { .type = NLA_BINARY }, [AVIO_A_SESSION] = { .type = NLA_U32 },
-	[AVIO_A_PROCESS] = { .type = NLA_U32 },	    [AVIO_A_MODULE] = { .type = NLA_U32 },
-	[AVIO_A_TID] = { .type = NLA_U32 },	    [AVIO_A_RANGES] = { .type = NLA_BINARY },
-	[AVIO_A_RULES] = { .type = NLA_BINARY },    [AVIO_A_RECORD_MASK] = { .type = NLA_U32 },
+	[AVIO_A_PID] = { .type = NLA_U32 },
+	[AVIO_A_CONFIG] = { .type = NLA_BINARY },
+	[AVIO_A_PATTERNS] = { .type = NLA_BINARY },
+	[AVIO_A_SESSION] = { .type = NLA_U32 },
+	[AVIO_A_PROCESS] = { .type = NLA_U32 },
+	[AVIO_A_MODULE] = { .type = NLA_U32 },
+	[AVIO_A_TID] = { .type = NLA_U32 },
+	[AVIO_A_RANGES] = { .type = NLA_BINARY },
+	[AVIO_A_RULES] = { .type = NLA_BINARY },
+	[AVIO_A_RECORD_MASK] = { .type = NLA_U32 },
 	[AVIO_A_LABELS] = { .type = NLA_BINARY },
+	[AVIO_A_RUNTIMES] = { .type = NLA_NUL_STRING, .len = AVIO_MAX_RUNTIME_BYTES },
 };
 
 static int start_dump(struct netlink_callback *callback)
@@ -355,6 +377,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_FORGET, .doit = do_process },
 	{ .cmd = AVIO_CMD_LABELS, .doit = do_session },
 	{ .cmd = AVIO_CMD_SCHEDULE, .doit = do_session },
+	{ .cmd = AVIO_CMD_ADD, .doit = do_session },
 };
 
 static struct genl_family family __ro_after_init = {

@@ -31,7 +31,7 @@ enum avio_cmd {
 	AVIO_CMD_UNSPEC,
 	/* -> VERSION, INFO */
 	AVIO_CMD_INFO,
-	/* PID, CONFIG, [PATTERNS], [LABELS] -> SESSION */
+	/* PID, CONFIG, [PATTERNS], [LABELS], [RUNTIMES] -> SESSION */
 	AVIO_CMD_ATTACH,
 	/* SESSION: stop observing, and keep the results. */
 	AVIO_CMD_DETACH,
@@ -63,13 +63,16 @@ enum avio_cmd {
 	AVIO_CMD_FORGET,
 	/*
 	 * From the module to the socket that attached, with SESSION and sequence
-	 * number 0: events are waiting, or the last process has ended.
+	 * number 0: events are waiting, or the last process has ended. No other
+	 * follows until that session's EVENTS or STATUS has been asked for.
 	 */
 	AVIO_CMD_WAKE,
 	/* SESSION -> [LABELS], as they were given at the attach. */
 	AVIO_CMD_LABELS,
 	/* SESSION -> FD: take control of the order of threads. See avio_sched.h. */
 	AVIO_CMD_SCHEDULE,
+	/* SESSION, PID: observe that process too. Only for the process that attached. */
+	AVIO_CMD_ADD,
 	__AVIO_CMD_MAX
 };
 
@@ -90,10 +93,16 @@ enum avio_attr {
 	AVIO_A_RECORD_MASK, /* u32: 1 << enum avio_rec_type */
 	AVIO_A_RECORD, /* one record; a message holds many */
 	AVIO_A_LABELS, /* bytes that mean nothing to the module: the client's names for things */
+	/*
+	 * String: how the file names of more runtime libraries start, with a / after
+	 * each. Their code gets as little of the budget as the C library's.
+	 */
+	AVIO_A_RUNTIMES,
 	__AVIO_A_MAX
 };
 
 #define AVIO_MAX_LABEL_BYTES 32768
+#define AVIO_MAX_RUNTIME_BYTES 2048
 
 #define AVIO_A_MAX (__AVIO_A_MAX - 1)
 
@@ -115,6 +124,8 @@ struct avio_info {
 	__u64 default_memory_bytes;
 	char problem[128]; /* why a source is missing, or "" */
 	char caution[128]; /* what the user should know although all may work, or "" */
+	__u32 nr_commands; /* __AVIO_CMD_MAX; AVIO_A_RUNTIMES came with AVIO_CMD_ADD */
+	__u32 reserved;
 };
 
 /* Observe everything, whatever it costs. */
@@ -258,6 +269,13 @@ enum avio_state {
 	AVIO_STATE_DETACHED,
 };
 
+/* How a process ended. */
+struct avio_ending {
+	__u64 time_ns; /* 0: it was not seen to exit or be killed */
+	__u32 status; /* as wait() gives it */
+	__u32 reserved;
+};
+
 struct avio_rec_session {
 	struct avio_rec rec;
 	__u32 session;
@@ -273,6 +291,7 @@ struct avio_rec_session {
 	__u64 peak_memory_bytes;
 	__u64 counters[AVIO_MAX_COUNTERS];
 	struct avio_config config; /* with the memory cap filled in */
+	struct avio_ending end; /* of the process with this pid */
 };
 
 /*
@@ -285,6 +304,8 @@ struct avio_rec_process {
 	__u32 ended;
 	char comm[16];
 	__u64 heap_start, heap_end; /* the brk area */
+	__u64 stack_start; /* where the first thread's stack starts to grow down */
+	struct avio_ending end;
 };
 
 #define AVIO_PATH_MAX 512
@@ -366,8 +387,13 @@ struct avio_finding_access {
 #define AVIO_FINDING_INTENDED (1U << 4)
 /* The location is in the stack of P's thread. */
 #define AVIO_FINDING_OWN_STACK (1U << 5)
-/* P or I is in the C library or the dynamic loader, going by the file's name. */
+/* P or I is in the C library, the dynamic loader or another runtime, going by the file's name. */
 #define AVIO_FINDING_RUNTIME (1U << 6)
+/*
+ * In the occurrence that is shown, the thread took a lock between R and I, and R's
+ * thread had lately taken the same one. This flag does not set findings apart.
+ */
+#define AVIO_FINDING_OVERTAKEN (1U << 7)
 /*
  * Such findings stay out of the kernel log. They hold a thread only if RUNTIME is the
  * sole reason, as it takes symbols to tell the library's business from a memcpy().

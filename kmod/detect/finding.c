@@ -162,9 +162,23 @@ static void keep_stack(struct avio_sighting *seen, struct finding *finding, enum
 		(*stack)->size = 0;
 }
 
+static bool is_overtaken(const struct triple *t)
+{
+	const struct avio_thread *own = t->thread[AVIO_I], *remote = t->thread[AVIO_R];
+
+	if (!t->event[AVIO_P] || !remote || own->taken_ns <= t->event[AVIO_R]->time_ns)
+		return false;
+	for (unsigned int i = 0; i < AVIO_RECENT_LOCKS; i++)
+		if (READ_ONCE(remote->locks[i]) == own->taken)
+			return true;
+	return false;
+}
+
 /* Makes this occurrence the one that the finding shows. */
 static void keep(struct avio_sighting *seen, struct finding *finding, const struct triple *t)
 {
+	head_of(finding)->flags =
+		finding->key.flags | (is_overtaken(t) ? AVIO_FINDING_OVERTAKEN : 0);
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		const struct avio_event *event = t->event[role];
 		const u64 top = event ? t->thread[role]->stack_top : 0;
@@ -193,15 +207,19 @@ static bool has_stack(const struct finding *finding, enum avio_role role)
 	return finding->stack[role] && finding->stack[role]->size;
 }
 
-/* Does this occurrence have more stacks than the one shown? Asks for those that are missing. */
+/*
+ * Does this occurrence have more stacks than the one shown, or as many and more to
+ * say? Asks for the stacks that are missing.
+ */
 static bool shows_more(struct avio_session *session, struct finding *finding,
 		       const struct triple *t)
 {
 	const u32 uninteresting = AVIO_FINDING_INTENDED | AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED;
+	const int order = is_overtaken(t) - !!(head_of(finding)->flags & AVIO_FINDING_OVERTAKEN);
 	int gain = 0;
 
 	if ((finding->key.flags & uninteresting) || finding->nr_requests >= MAX_STACK_REQUESTS ||
-	    (has_stack(finding, AVIO_P) && has_stack(finding, AVIO_R)))
+	    (has_stack(finding, AVIO_P) && has_stack(finding, AVIO_R) && order <= 0))
 		return false;
 	finding->nr_requests++;
 	for (int role = AVIO_P; role <= AVIO_R; role++) {
@@ -211,7 +229,7 @@ static bool shows_more(struct avio_session *session, struct finding *finding,
 			has_stack(finding, role);
 		WRITE_ONCE(t->site[role]->wanted_stacks, STACKS_PER_REQUEST);
 	}
-	return gain > 0;
+	return gain ? gain > 0 : order > 0;
 }
 
 static void announce(struct avio_sighting *seen, const struct avio_rec_finding *rec)

@@ -21,6 +21,25 @@ static __always_inline int run_event(struct avio_sighting *seen, const struct av
 	return err;
 }
 
+/* Other threads read the list meanwhile, and at worst miss an entry. */
+static void note_lock(struct avio_thread *thread, const struct avio_operand *op, u64 time_ns)
+{
+	u64 moved = op->addr;
+
+	for (unsigned int i = 0; i < AVIO_RECENT_LOCKS; i++) {
+		const u64 older = thread->locks[i];
+
+		WRITE_ONCE(thread->locks[i], moved);
+		if (older == op->addr)
+			break;
+		moved = older;
+	}
+	if (op->stored > op->loaded) {
+		thread->taken = op->addr;
+		thread->taken_ns = time_ns;
+	}
+}
+
 /*
  * Runs one operand through the detectors, under the locks of its histories and
  * under RCU. With AVIO_ACCESS_PENDING it only reports what it would find.
@@ -59,6 +78,8 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 		event->value = op->stored;
 		event->flags = flags | AVIO_ACCESS_WRITE;
 		err = run_event(seen, spans, nr_spans);
+		if ((flags & AVIO_ACCESS_LOCKED) && op->stored != op->loaded)
+			note_lock(seen->thread, op, seen->time_ns);
 	}
 	seen->thread->tick++;
 	site->hits++;

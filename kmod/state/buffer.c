@@ -23,13 +23,16 @@ static size_t buffer_bytes(const struct avio_session *session)
 	return nr_slots(session) * sizeof(union avio_buffered);
 }
 
-/* Best effort: clients also poll. */
+/* Best effort: clients also poll. One at a time, or they would crowd a reply out of the socket. */
 static void wake_work(struct work_struct *work)
 {
-	const struct avio_session *session = container_of(work, struct avio_session, wake_work);
-	struct sk_buff *skb = genlmsg_new(nla_total_size(sizeof(u32)), GFP_KERNEL);
+	struct avio_session *session = container_of(work, struct avio_session, wake_work);
+	struct sk_buff *skb;
 	void *header;
 
+	if (atomic_xchg(&session->woken, 1))
+		return;
+	skb = genlmsg_new(nla_total_size(sizeof(u32)), GFP_KERNEL);
 	if (!skb)
 		return;
 	header = genlmsg_put(skb, session->portid, 0, session->family, 0, AVIO_CMD_WAKE);

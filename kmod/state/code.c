@@ -52,16 +52,20 @@ static struct avio_module *module_at(struct avio_process *proc, u64 addr)
 	return NULL;
 }
 
-static bool is_runtime(const char *path)
+static bool starts_as_listed(const char *name, const char *list)
 {
-	static const char *const prefixes[] = {
-		"libc.so", "libc-2.", "libpthread", "ld-linux", "ld-2.", "ld-musl",
-	};
-
-	for (unsigned int i = 0; i < ARRAY_SIZE(prefixes); i++)
-		if (str_has_prefix(kbasename(path), prefixes[i]))
+	for (const char *end; (end = strchr(list, '/')); list = end + 1)
+		if (end > list && !strncmp(name, list, end - list))
 			return true;
 	return false;
+}
+
+static bool is_runtime(const struct avio_session *session, const char *path)
+{
+	static const char always[] = "libc.so/libc-2./libpthread/ld-linux/ld-2./ld-musl/";
+	const char *name = kbasename(path);
+
+	return starts_as_listed(name, always) || starts_as_listed(name, session->runtimes);
 }
 
 static void describe(struct avio_process *proc, struct avio_module *module,
@@ -80,7 +84,7 @@ static void describe(struct avio_process *proc, struct avio_module *module,
 	rec->end = vma->vm_end;
 	rec->offset = (u64)vma->vm_pgoff << PAGE_SHIFT;
 	rec->is_main = vma->vm_start < proc->mm->end_code && vma->vm_end > proc->mm->start_code;
-	module->runtime = is_runtime(rec->path);
+	module->runtime = is_runtime(proc->session, rec->path);
 	module->file = get_file(vma->vm_file);
 }
 
@@ -111,6 +115,7 @@ void avio_modules_sync(struct avio_process *proc)
 	struct mm_struct *mm = proc->mm;
 	struct vm_area_struct *vma;
 
+	proc->stack_start = READ_ONCE(mm->start_stack);
 	proc->heap_start = READ_ONCE(mm->start_brk);
 	proc->heap_end = max(proc->heap_end, READ_ONCE(mm->brk));
 	if (READ_ONCE(proc->code.exec_pages) == READ_ONCE(mm->exec_vm) ||

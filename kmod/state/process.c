@@ -87,3 +87,39 @@ void avio_watch_suggest(struct avio_process *proc, unsigned long addr)
 	addr = ALIGN_DOWN(addr, sizeof(long));
 	WRITE_ONCE(proc->watches.candidates[hash_long(addr, ilog2(AVIO_WATCH_CANDIDATES))], addr);
 }
+
+static void set_end(struct avio_ending *end, u32 status, u64 time_ns)
+{
+	WRITE_ONCE(end->status, status);
+	/* Pairs with avio_end_read(). */
+	smp_store_release(&end->time_ns, time_ns);
+}
+
+struct avio_ending avio_end_read(const struct avio_ending *end)
+{
+	/* Pairs with set_end(). */
+	const u64 time_ns = smp_load_acquire(&end->time_ns);
+
+	return (struct avio_ending){ .time_ns = time_ns, .status = READ_ONCE(end->status) };
+}
+
+/*
+ * In each thread as it exits. The kernel sets SIGNAL_GROUP_EXIT before the last
+ * one lets go of the memory, and every thread that sees it sees the same status.
+ */
+void avio_process_exiting(struct avio_process *proc)
+{
+	struct avio_session *session = proc->session;
+	const struct signal_struct *signal = current->signal;
+	u64 time_ns;
+
+	if (task_tgid(current) != proc->tgid || !(READ_ONCE(signal->flags) & SIGNAL_GROUP_EXIT))
+		return;
+	/* A thread that exits by itself can get here while another is still setting both. */
+	if (READ_ONCE(proc->end.time_ns) && READ_ONCE(proc->end.status))
+		return;
+	time_ns = avio_session_time(session, avio_clock());
+	set_end(&proc->end, READ_ONCE(signal->group_exit_code), time_ns);
+	if (proc->tgid == session->tgid)
+		set_end(&session->end, READ_ONCE(signal->group_exit_code), time_ns);
+}

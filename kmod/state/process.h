@@ -16,6 +16,7 @@
 #include "x86/insn.h"
 
 #define AVIO_STEP_PAGES 4
+#define AVIO_RECENT_LOCKS 4
 
 /* Only the thread itself writes to this, except where a field says otherwise. */
 struct avio_thread {
@@ -33,6 +34,8 @@ struct avio_thread {
 	bool sched_passes; /* the scheduler leaves its next system call to the kernel */
 	u8 retries; /* traps in a row that got nowhere */
 	unsigned long stack_top;
+	u64 locks[AVIO_RECENT_LOCKS]; /* the last words that it changed with a locked write */
+	u64 taken, taken_ns; /* the last that it raised, as taking a lock does, and when */
 	struct avio_update update;
 	const struct task_struct *forking;
 	struct {
@@ -62,7 +65,7 @@ struct avio_threads {
 struct avio_module {
 	struct list_head node;
 	struct file *file;
-	bool runtime; /* the C library or the dynamic loader */
+	bool runtime; /* the C library, the dynamic loader, or one that the client has named */
 	struct avio_rec_module rec;
 };
 
@@ -181,7 +184,8 @@ struct avio_process {
 	pid_t pid;
 	struct pid *tgid;
 	char comm[TASK_COMM_LEN];
-	unsigned long heap_start, heap_end;
+	unsigned long heap_start, heap_end, stack_start;
+	struct avio_ending end;
 
 	enum avio_mode mode;
 	bool awaits_exec;
@@ -277,6 +281,8 @@ struct task_struct *avio_process_live_thread(const struct avio_process *proc);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
 void avio_watch_suggest(struct avio_process *proc, unsigned long addr);
 bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
+void avio_process_exiting(struct avio_process *proc);
+struct avio_ending avio_end_read(const struct avio_ending *end);
 void avio_process_stop(struct avio_process *proc);
 void avio_process_forget(struct avio_process *proc);
 

@@ -89,6 +89,7 @@ struct avio_session {
 	struct pid *tgid;
 	pid_t pid;
 	char comm[TASK_COMM_LEN];
+	struct avio_ending end; /* see avio_process_exiting() */
 	struct avio_hookset *hooks; /* each process keeps them installed */
 	const struct genl_family *family;
 	struct net *net;
@@ -98,6 +99,7 @@ struct avio_session {
 	struct mutex reader_lock; /* the reading end of the buffers */
 	wait_queue_head_t waiters; /* held threads, and those waiting for buffer space */
 	atomic64_t trace_seq;
+	atomic_t woken; /* a WAKE has been sent since the last dump of events or status */
 	bool reader_stalled;
 	bool orphaned; /* that socket has closed */
 
@@ -115,6 +117,7 @@ struct avio_session {
 	struct avio_detectors detectors;
 	void *labels; /* the client's own */
 	size_t label_bytes;
+	char *runtimes; /* as AVIO_A_RUNTIMES */
 };
 
 extern struct workqueue_struct *avio_wq;
