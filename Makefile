@@ -17,6 +17,8 @@ FUZZ_SECONDS ?= 30
 COMMON_FLAGS := -Wall -Wextra -iquote kmod -Iuapi -Iinclude $(if $(WERROR),-Werror)
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
+# Debian's, whatever else the PATH has.
+RUSTC ?= /usr/bin/rustc
 override CFLAGS += $(COMMON_FLAGS)
 override CXXFLAGS += $(COMMON_FLAGS)
 

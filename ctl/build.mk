@@ -14,6 +14,7 @@ $(B)/ctl/%.o: ctl/%.c
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(CTL_CFLAGS) -MMD -MP -c -o $@ $<
 
 $(B)/ctl/report/render_html.o: $(wildcard ctl/report/page.*)
+$(B)/ctl/binary/runtimes.o: ctl/binary/runtimes.txt
 
 $(CTL_ARCHIVE): $(filter-out %/main.o,$(CTL_OBJECTS))
 	@rm -f $@

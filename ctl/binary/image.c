@@ -9,6 +9,7 @@
 
 #include "image.h"
 #include "lib/text.h"
+#include "runtimes.h"
 
 #define MAX_BUILD_ID 64
 #define PAGE_MASK 0xfffULL
@@ -49,15 +50,13 @@ static enum image_kind kind_by_name(const char *path)
 					    "libdl[.-]*", "librt[.-]*",	     "ld-musl-*",
 					    NULL };
 	static const char *const loader[] = { "ld-linux*", "ld-[0-9]*.so*", NULL };
-	static const char *const language[] = { "libstdc++.so*", "libc++.so*",	  "libc++abi.so*",
-						"libgcc_s.so*",	 "libatomic.so*", NULL };
 	const char *name = base_name(path);
 
 	if (matches_any(name, libc))
 		return IMAGE_LIBC;
 	if (matches_any(name, loader))
 		return IMAGE_LOADER;
-	return matches_any(name, language) ? IMAGE_LANGUAGE : IMAGE_USER;
+	return IMAGE_USER;
 }
 
 struct image *image_adopt(int fd, const char *path, uint32_t pid)
@@ -112,6 +111,8 @@ static void read_segments(struct image *image)
 		*vec_push(&image->segments) = segment;
 		interpreted |= segment.p_type == PT_INTERP;
 	}
+	if (image->kind == IMAGE_USER && runtimes_library(image->path).owner > OWNER_USER)
+		image->kind = IMAGE_LANGUAGE;
 	/* Of files without an interpreter, libraries are those that need others. */
 	if (image->kind == IMAGE_USER && !interpreted &&
 	    !elf_has_section(image->elf, ".gnu.version_r") && elf_has_section(image->elf, ".tdata"))
@@ -132,6 +133,7 @@ Elf *image_elf(struct image *image)
 	}
 	if (image->elf) {
 		read_segments(image);
+		go_table_read(&image->go, image->elf);
 		image->build_id = elf_build_id(image->elf);
 	}
 	return image->elf;

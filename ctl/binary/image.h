@@ -10,6 +10,7 @@
 #include <elfutils/libdw.h>
 #include <sys/stat.h>
 
+#include "golang.h"
 #include "lib/util.h"
 
 struct symbol {
@@ -28,7 +29,7 @@ enum image_kind {
 	IMAGE_STATIC, /* the user's, with the C library inside */
 	IMAGE_LIBC,
 	IMAGE_LOADER,
-	IMAGE_LANGUAGE, /* libstdc++ and the like */
+	IMAGE_LANGUAGE, /* another library in the table of runtimes */
 };
 
 struct image {
@@ -37,7 +38,8 @@ struct image {
 	int fd;
 	struct stat st;
 	enum image_kind kind;
-	bool tried_elf, tried_debug, tried_dwarf, tried_symbols, tried_cfi, tried_imports;
+	bool tried_elf, tried_debug, tried_dwarf, tried_symbols, tried_cfi, tried_slots,
+		tried_exports;
 	Elf *elf, *debug;
 	bool served; /* `debug` came from debuginfod */
 	Dwarf *dwarf;
@@ -45,14 +47,16 @@ struct image {
 	const char *build_id, *checksum;
 	VEC(GElf_Phdr) segments;
 	struct symbols symbols;
+	struct go_table go;
 
 	/* Caches that belong to the files of those names. */
 	struct spans *units;
 	struct lines *lines;
 	struct variables *variables;
 	struct map runtime, unwind;
-	struct map imports; /* disasm.c */
-	struct map functions, waits; /* flow.c */
+	struct map exports; /* symtab.c */
+	struct map slots, callees; /* disasm.c */
+	struct map graphs, effects; /* flow/ */
 };
 
 /* Takes over fd. */
@@ -74,12 +78,16 @@ const unsigned char *image_bytes(struct image *image, uint64_t addr, size_t *siz
 /* symtab.c: functions and objects, by address. */
 const struct symbols *image_symbols(struct image *image);
 const struct symbol *image_symbol_at(struct image *image, uint64_t addr);
-/* The start of the function that holds an address, by the unwind tables; or 0. */
+/* The start of the function that holds an address, by the symbols or the unwind tables; or 0. */
 uint64_t image_function_start(struct image *image, uint64_t addr);
-/* Where the function that starts there ends, padding included. */
+/* Where the function that starts there ends, perhaps with padding. */
 uint64_t image_function_end(struct image *image, uint64_t start);
 /* A linked name as the programmer wrote it, without parameters, version or clone suffix. */
 const char *symbol_display_name(const char *name);
+/* The same, for the function that holds an address; or NULL. */
+const char *image_function_name(struct image *image, uint64_t addr);
+/* Where the function is that other files call by that linked name; or 0. */
+uint64_t image_export(struct image *image, const char *name);
 
 /* debugfile.c */
 Elf *image_debug_file(struct image *image);

@@ -57,8 +57,7 @@ static bool find_function(struct image *image, Dwarf_Die *unit, uint64_t addr, D
 	return spans_find(*slot, addr, function);
 }
 
-/* Moves to the block or inlined call within `scope` that holds the address. */
-static bool descend(Dwarf_Die *scope, uint64_t addr)
+bool scope_descend(Dwarf_Die *scope, uint64_t addr)
 {
 	Dwarf_Die die;
 
@@ -76,12 +75,21 @@ static bool descend(Dwarf_Die *scope, uint64_t addr)
 	return false;
 }
 
+bool image_function_die(struct image *image, uint64_t addr, Dwarf_Die *function)
+{
+	Dwarf_Die unit;
+
+	return image_unit_at(image, addr, &unit) && find_function(image, &unit, addr, function);
+}
+
 const char *die_linked_name(Dwarf_Die *die)
 {
 	Dwarf_Attribute attr;
 	const char *name = dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attr));
 
-	return name && starts_with(name, "_Z") ? symbol_display_name(name) : NULL;
+	return name && (starts_with(name, "_Z") || starts_with(name, "_R")) ?
+		       symbol_display_name(name) :
+		       NULL;
 }
 
 static const char *function_name(Dwarf_Die *die, const struct symbol *symbol)
@@ -102,8 +110,6 @@ static uint32_t first_line(Dwarf_Die *function)
 
 static void set_position(struct frame *frame, Dwarf_Die *unit, const char *path, uint32_t line)
 {
-	static const char *const system[] = { "/usr/include/*", "*/include/c++/*", "/usr/lib/gcc/*",
-					      "*/lib/clang/*/include/*", NULL };
 	Dwarf_Attribute attr;
 	const char *dir = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attr));
 
@@ -113,7 +119,6 @@ static void set_position(struct frame *frame, Dwarf_Die *unit, const char *path,
 			      intern(path) :
 			      internf("%s/%s", dir, path);
 	frame->line = line;
-	frame->system |= matches_any(frame->path, system);
 }
 
 static void set_call_position(struct frame *frame, Dwarf_Die *unit, Dwarf_Die *call)
@@ -147,7 +152,7 @@ static void add_frames(struct frames *frames, struct image *image, const struct 
 	do {
 		if (dwarf_tag(&scope) != DW_TAG_lexical_block)
 			chain[n++] = scope;
-	} while (n < MAX_NESTING && descend(&scope, addr));
+	} while (n < MAX_NESTING && scope_descend(&scope, addr));
 
 	while (n-- > 1) {
 		frame->function = function_name(&chain[n], NULL);
@@ -163,6 +168,21 @@ static void add_frames(struct frames *frames, struct image *image, const struct 
 	}
 }
 
+/* The function's name says most, and the library's least. */
+struct entry frame_entry(const struct frame *frame)
+{
+	const struct entry entries[] = { runtimes_function(frame->function),
+					 runtimes_source(frame->path),
+					 runtimes_library(frame->module) };
+	struct entry found = { 0 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(entries); i++) {
+		if (entries[i].owner && (!found.owner || entries[i].owner == OWNER_USER))
+			found = entries[i];
+	}
+	return found;
+}
+
 const struct frames *image_frames(struct image *image, uint64_t addr)
 {
 	void **slot = map_slot(&lines_of(image)->frames, &addr, sizeof(addr));
@@ -176,14 +196,17 @@ const struct frames *image_frames(struct image *image, uint64_t addr)
 			.module = image->path,
 			.build_id = image_build_id(image),
 			.offset = addr,
-			.system = code->kind != CODE_USER || image_kind(image) == IMAGE_LANGUAGE,
+			.system = code->kind != CODE_USER,
 		};
+		struct frames *frames = xalloc(sizeof(*frames));
 
-		if (!plain.function && symbol)
-			plain.function = symbol_display_name(symbol->name);
+		if (!plain.function)
+			plain.function = image_function_name(image, addr);
 		plain.system |= symbol && !strcmp(symbol->name, "_start");
-		*slot = xalloc(sizeof(struct frames));
-		add_frames(*slot, image, &plain);
+		*slot = frames;
+		add_frames(frames, image, &plain);
+		vec_for_each(frame, frames)
+			frame->system |= frame_entry(frame).owner > OWNER_USER;
 	}
 	return *slot;
 }

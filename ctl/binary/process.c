@@ -44,6 +44,8 @@ void process_add(struct process *process, struct avio_rec *rec)
 		process->pid = about->pid;
 		process->comm = FIXED_STRING(about->comm);
 		process->ended = about->ended;
+		process->stack_start = about->stack_start;
+		process->end = about->end;
 		free(rec);
 		return;
 	case AVIO_REC_MODULE:

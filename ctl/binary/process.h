@@ -27,6 +27,8 @@ struct process {
 	uint32_t id; /* within the session */
 	uint32_t pid;
 	const char *comm;
+	uint64_t stack_start;
+	struct avio_ending end;
 	bool ended;
 	bool collected; /* `records` is filled in */
 	size_t nr_announced; /* modules that the hooks have been told of */

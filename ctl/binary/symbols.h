@@ -6,6 +6,7 @@
 #include "image.h"
 #include "process.h"
 #include "report/report.h"
+#include "runtimes.h"
 
 struct frames {
 	struct frame *v;
@@ -15,6 +16,11 @@ struct frames {
 /* lines.c */
 /* An instruction's frames, innermost inlined function first; at least one. No source text. */
 const struct frames *image_frames(struct image *image, uint64_t addr);
+/* Whose code it is, by the table of runtimes. */
+struct entry frame_entry(const struct frame *frame);
+bool image_function_die(struct image *image, uint64_t addr, Dwarf_Die *function);
+/* Moves to the block or inlined call within `scope` that holds the address. */
+bool scope_descend(Dwarf_Die *scope, uint64_t addr);
 /* A function's or variable's name with its C++ scope, if DWARF has that; else NULL. */
 const char *die_linked_name(Dwarf_Die *die);
 
@@ -47,10 +53,13 @@ const char *image_find_variable(struct image *image, const char *expression, str
 const char *type_path_at(Dwarf_Die type, const char *name, uint64_t offset, uint64_t size);
 /* Narrows a range of that type by ".member" and "[index]" steps. Returns NULL, or why not. */
 const char *type_follow(Dwarf_Die type, const char *path, struct avio_range *range);
+bool type_is_record(Dwarf_Die *type);
 bool die_type(Dwarf_Die *die, Dwarf_Die *type);
 
 /* unwind.c */
 #define MAX_STACK_DEPTH 32
+/* Code may use this much below its stack pointer. */
+#define RED_ZONE 128
 
 /* An instruction. For a caller, `addr` lies inside its call. */
 struct place {
@@ -60,12 +69,47 @@ struct place {
 	uint64_t sp; /* of its frame, if it comes from unwind() */
 };
 
+/* In DWARF's numbering. */
+enum { RAX, RDX, RCX, RBX, RSI, RDI, RBP, RSP, R8, R9, R10, R11, R12, R13, R14, R15, RIP, NR_REGS };
+
+/* The registers of one frame, as far as unwinding has recovered them. */
+struct cursor {
+	const struct avio_stack *stack;
+	uint64_t regs[NR_REGS];
+	uint32_t known; /* a bit for each register */
+	uint64_t cfa; /* or 0 */
+};
+
+/* Words below the stack pointer, from the highest down, where they can be worked out; or 0. */
+struct red_zone {
+	uint64_t words[RED_ZONE / sizeof(uint64_t)];
+};
+
+/* A call stack, innermost first. */
+struct chain {
+	struct place at[MAX_STACK_DEPTH];
+	struct cursor cursors[MAX_STACK_DEPTH];
+	struct red_zone red_zone;
+	size_t n;
+};
+
+/* Reads up to eight bytes of a snapshot, which may be NULL. */
+bool stack_peek(const struct avio_stack *stack, uint64_t addr, size_t size, uint64_t *value);
 struct place process_place(const struct module *module, uint64_t ip);
 /* Fills in the access's own place and then its callers'. `stack` may be NULL. */
-size_t unwind(const struct process *process, const struct avio_finding_access *access,
-	      const struct avio_stack *stack, struct place places[MAX_STACK_DEPTH]);
+void unwind(const struct process *process, const struct avio_finding_access *access,
+	    const struct avio_stack *stack, struct chain *chain);
 
-/* runtime.c */
+/* locals.c */
+/*
+ * Names bytes on the heap or a stack by a variable of these frames that holds them
+ * or points to them, as in "struct item.refcount". NULL if there is none.
+ */
+const char *chain_name_at(const struct chain *chain, uint64_t addr, uint64_t size);
+/* Gives the variable that name, if there is one. */
+void variable_name_by(struct variable *variable, const struct chain *chain);
+
+/* libc.c */
 enum code_kind {
 	CODE_USER,
 	CODE_ON_DATA, /* the C library, working on its caller's memory */

@@ -29,6 +29,15 @@ static void read_table(struct symbols *symbols, Elf *elf, GElf_Word type)
 	}
 }
 
+static void read_go_table(struct symbols *symbols, const struct go_table *table)
+{
+	struct go_function function;
+
+	for (uint64_t nr = 0; go_function_nr(table, nr, &function); nr++)
+		*vec_push(symbols) = (struct symbol){ function.name, function.start,
+						      function.end - function.start, STT_FUNC };
+}
+
 /* Of aliases, the public name (fewest underscores, then shortest) sorts last. */
 static int compare(const void *left, const void *right)
 {
@@ -52,6 +61,8 @@ const struct symbols *image_symbols(struct image *image)
 		read_table(&image->symbols, image->elf, SHT_SYMTAB);
 		if (!image->symbols.n)
 			read_table(&image->symbols, image_debug_file(image), SHT_SYMTAB);
+		if (!image->symbols.n)
+			read_go_table(&image->symbols, &image->go);
 		if (!image->symbols.n)
 			read_table(&image->symbols, image->elf, SHT_DYNSYM);
 		vec_sort(&image->symbols, compare);
@@ -103,15 +114,12 @@ static struct bounds search_starts(const unsigned char *table, size_t n, uint64_
 	return found;
 }
 
-static struct bounds function_bounds(struct image *image, uint64_t addr)
+static struct bounds unwind_bounds(struct image *image, uint64_t addr)
 {
 	/* The one form of .eh_frame_hdr that linkers write. */
 	static const unsigned char form[] = { 1, DW_EH_PE_pcrel | DW_EH_PE_sdata4, DW_EH_PE_udata4,
 					      DW_EH_PE_datarel | DW_EH_PE_sdata4 };
-	const struct symbol *symbol;
 
-	if (!image_elf(image))
-		return (struct bounds){ 0 };
 	vec_for_each(segment, &image->segments) {
 		const unsigned char *bytes;
 		uint32_t n;
@@ -126,10 +134,24 @@ static struct bounds function_bounds(struct image *image, uint64_t addr)
 		if (n <= (size - 12) / 8)
 			return search_starts(bytes + 12, n, segment->p_vaddr, addr);
 	}
-	/* A static program has no such table. */
-	symbol = image_symbol_at(image, addr);
-	return symbol ? (struct bounds){ symbol->addr, symbol->addr + symbol->size } :
-			(struct bounds){ 0 };
+	return (struct bounds){ 0 };
+}
+
+/* A static program has no table for unwinding, and code that cannot throw may be left out of it. */
+static struct bounds function_bounds(struct image *image, uint64_t addr)
+{
+	const struct symbol *symbol = image_symbol_at(image, addr);
+	struct go_function function;
+	struct bounds bounds;
+
+	if (!image_elf(image))
+		return (struct bounds){ 0 };
+	if (go_function_at(&image->go, addr, &function))
+		return (struct bounds){ function.start, function.end };
+	bounds = unwind_bounds(image, addr);
+	if (symbol && symbol->type != STT_OBJECT && symbol->addr >= bounds.start)
+		return (struct bounds){ symbol->addr, symbol->addr + symbol->size };
+	return bounds;
 }
 
 uint64_t image_function_start(struct image *image, uint64_t addr)
@@ -146,13 +168,53 @@ uint64_t image_function_end(struct image *image, uint64_t start)
 	return end ? end : start + rest;
 }
 
+/* Rust's older names are valid C++ ones too, and can have dots in them. */
+static char *demangle(const char *name, const char *bare)
+{
+	const char *suffix = strstr(name, ".llvm.");
+	char *plain = NULL;
+
+	if (starts_with(name, "_ZN") || starts_with(name, "_R"))
+		plain = rust_demangle(suffix ? internf("%.*s", (int)(suffix - name), name) : name,
+				      0);
+	return !plain && starts_with(bare, "_Z") ? cplus_demangle_v3(bare, DMGL_ANSI) : plain;
+}
+
 const char *symbol_display_name(const char *name)
 {
-	const char *bare = internf("%.*s", (int)strcspn(name + 1, ".@") + 1, name);
-	char *plain = starts_with(bare, "_Z") ? cplus_demangle_v3(bare, DMGL_ANSI) : NULL;
+	const char *bare = internf("%.*s", (int)strcspn(name + !!*name, ".@") + 1, name);
+	char *plain = demangle(name, bare);
 
 	if (plain)
 		bare = intern(plain);
 	free(plain);
 	return bare;
+}
+
+const char *image_function_name(struct image *image, uint64_t addr)
+{
+	const struct symbol *symbol = image_symbol_at(image, addr);
+	struct go_function function;
+
+	if (image && go_function_at(&image->go, addr, &function))
+		return intern(function.name);
+	return symbol ? symbol_display_name(symbol->name) : NULL;
+}
+
+uint64_t image_export(struct image *image, const char *name)
+{
+	struct symbols symbols = { 0 };
+
+	if (!image_elf(image))
+		return 0;
+	if (!image->tried_exports)
+		read_table(&symbols, image->elf, SHT_DYNSYM);
+	image->tried_exports = true;
+	vec_for_each(symbol, &symbols) {
+		if (symbol->type == STT_FUNC)
+			*map_slot(&image->exports, symbol->name, strlen(symbol->name)) =
+				(void *)(uintptr_t)symbol->addr;
+	}
+	vec_free(&symbols);
+	return (uintptr_t)map_get(&image->exports, name, strlen(name));
 }

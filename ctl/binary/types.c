@@ -39,7 +39,7 @@ static bool number(Dwarf_Die *die, unsigned int name, uint64_t *value)
 	return !dwarf_formudata(dwarf_attr(die, name, &attr), value);
 }
 
-static bool is_record(Dwarf_Die *type)
+bool type_is_record(Dwarf_Die *type)
 {
 	const int tag = dwarf_tag(type);
 
@@ -96,14 +96,14 @@ static bool member_at(Dwarf_Die *type, uint64_t offset, uint64_t size, struct me
 	Dwarf_Die die, inside;
 	int n = 0;
 
-	if (!is_record(type) || dwarf_child(type, &die))
+	if (!type_is_record(type) || dwarf_child(type, &die))
 		return false;
 	do {
 		if (!read_member(&die, &member) || offset < member.offset ||
 		    offset + size > member.offset + member.size)
 			continue;
 		/* An empty base class shares its byte with the first member. */
-		if (!member.name && member.size == 1 && is_record(&member.type) && n)
+		if (!member.name && member.size == 1 && type_is_record(&member.type) && n)
 			continue;
 		if (!member.name && dwarf_child(&member.type, &inside))
 			continue;
@@ -119,9 +119,23 @@ static bool is_reserved(const char *name)
 	return !name || starts_with(name, "_M_") || starts_with(name, "__");
 }
 
+/* Rust's cells, atomics and locks wrap their contents in members with ordinary names. */
+static bool is_wrapping(Dwarf_Die *type, const char *member)
+{
+	static const char *const types[] = { "Atomic*", "UnsafeCell<*", "Cell<*",	 "*Mutex",
+					     "Mutex<*", "ArcInner<*",	"Align[0-9]*<*", NULL };
+	static const char *const members[] = { "v", "value", "inner", "futex", "data", NULL };
+	const char *name = dwarf_diename(type);
+	Dwarf_Die unit;
+
+	return name && dwarf_diecu(type, &unit, NULL, NULL) &&
+	       dwarf_srclang(&unit) == DW_LANG_Rust && matches_any(name, types) &&
+	       matches_any(member, members);
+}
+
 const char *type_path_at(Dwarf_Die type, const char *name, uint64_t offset, uint64_t size)
 {
-	struct member member;
+	struct member member = { 0 };
 	struct array array;
 
 	for (int step = 0; step < MAX_STEPS; step++) {
@@ -134,7 +148,7 @@ const char *type_path_at(Dwarf_Die type, const char *name, uint64_t offset, uint
 			}
 			type = array.element;
 		} else if (member_at(&type, offset, size, &member)) {
-			if (!is_reserved(member.name))
+			if (!is_reserved(member.name) && !is_wrapping(&type, member.name))
 				name = internf("%s.%s", name, member.name);
 			offset -= member.offset;
 			type = member.type;
@@ -151,7 +165,7 @@ static bool member_named(Dwarf_Die *type, const char *name, struct member *found
 	struct member member;
 	Dwarf_Die die;
 
-	if (--*budget < 0 || !is_record(type) || dwarf_child(type, &die))
+	if (--*budget < 0 || !type_is_record(type) || dwarf_child(type, &die))
 		return false;
 	do {
 		if (!read_member(&die, &member))

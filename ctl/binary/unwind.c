@@ -5,26 +5,23 @@
 
 #include "symbols.h"
 
-/* In DWARF's numbering. */
-enum { RBX = 3, RBP = 6, RSP = 7, R12 = 12, R13, R14, R15, RIP, NR_REGS };
+bool stack_peek(const struct avio_stack *stack, uint64_t addr, size_t size, uint64_t *value)
+{
+	const uint64_t kept = !stack			     ? 0 :
+			      stack->size < AVIO_STACK_BYTES ? stack->size :
+							       AVIO_STACK_BYTES;
+	const uint64_t offset = stack ? addr - stack->regs[RSP] : 0;
 
-struct cursor {
-	const struct avio_stack *stack;
-	uint64_t regs[NR_REGS];
-	uint32_t known; /* a bit for each register */
-	uint64_t cfa;
-};
+	if (offset >= kept || kept - offset < size || size > sizeof(*value))
+		return false;
+	*value = 0;
+	memcpy(value, stack->bytes + offset, size);
+	return true;
+}
 
 static bool peek(const struct cursor *cursor, uint64_t addr, uint64_t *value)
 {
-	const struct avio_stack *stack = cursor->stack;
-	const uint64_t size = stack->size < AVIO_STACK_BYTES ? stack->size : AVIO_STACK_BYTES;
-	const uint64_t offset = addr - stack->regs[RSP];
-
-	if (offset >= size || size - offset < sizeof(*value))
-		return false;
-	memcpy(value, stack->bytes + offset, sizeof(*value));
-	return true;
+	return stack_peek(cursor->stack, addr, sizeof(*value), value);
 }
 
 static bool get_reg(const struct cursor *cursor, uint64_t reg, uint64_t add, uint64_t *value)
@@ -95,8 +92,8 @@ static Dwarf_Frame *find_rules(struct image *image, uint64_t addr)
 	return rules;
 }
 
-/* Moves the cursor to the caller. */
-static bool step(struct cursor *cursor, Dwarf_Frame *rules)
+/* Each of these two sets the frame's CFA, and then finds the caller's registers. */
+static bool step(struct cursor *cursor, Dwarf_Frame *rules, struct cursor *next)
 {
 	static const int preserved[] = { RBX, RBP, R12, R13, R14, R15, RIP };
 	struct cursor caller = { .stack = cursor->stack, .known = 1U << RSP };
@@ -117,8 +114,22 @@ static bool step(struct cursor *cursor, Dwarf_Frame *rules)
 	}
 	if (!(caller.known & 1U << RIP) || caller.regs[RSP] <= cursor->regs[RSP])
 		return false;
-	*cursor = caller;
+	*next = caller;
 	return true;
+}
+
+/* Go keeps no register across a call. */
+static bool step_go(struct cursor *cursor, const struct place *place, struct cursor *next)
+{
+	uint64_t size;
+
+	if (!go_frame_size(&place->image->go, place->addr, &size))
+		return false;
+	cursor->cfa = cursor->regs[RSP] + size + sizeof(uint64_t);
+	*next = (struct cursor){ .stack = cursor->stack,
+				 .regs[RSP] = cursor->cfa,
+				 .known = 1U << RSP | 1U << RIP };
+	return peek(cursor, cursor->cfa - sizeof(uint64_t), &next->regs[RIP]);
 }
 
 struct place process_place(const struct module *module, uint64_t ip)
@@ -130,33 +141,39 @@ struct place process_place(const struct module *module, uint64_t ip)
 			       .addr = ip - module_bias(module) };
 }
 
-size_t unwind(const struct process *process, const struct avio_finding_access *access,
-	      const struct avio_stack *stack, struct place places[MAX_STACK_DEPTH])
+static bool find_caller(struct cursor *cursor, const struct place *place, struct cursor *next)
 {
-	struct cursor cursor = { .stack = stack, .known = (1U << NR_REGS) - 1 };
+	Dwarf_Frame *rules;
+
+	if (image_elf(place->image) && step_go(cursor, place, next))
+		return true;
+	rules = find_rules(place->image, place->addr);
+	return rules && step(cursor, rules, next);
+}
+
+void unwind(const struct process *process, const struct avio_finding_access *access,
+	    const struct avio_stack *stack, struct chain *chain)
+{
 	const struct module *module = process_module(process, access->module);
-	struct place place;
-	size_t n = 1;
+	struct cursor next;
 
-	places[0] = process_place(module, access->ip);
-	places[0].sp = access->sp;
+	chain->n = 1;
+	chain->red_zone = (struct red_zone){ 0 };
+	chain->at[0] = process_place(module, access->ip);
+	chain->at[0].sp = access->sp;
+	chain->cursors[0] = (struct cursor){ .stack = stack };
 	if (!stack)
-		return n;
-	/* After a watchpoint, the registers are those of the next instruction. */
-	memcpy(cursor.regs, stack->regs, sizeof(cursor.regs));
-	place = process_place(process_code_at(process, cursor.regs[RIP], access->time_ns),
-			      cursor.regs[RIP]);
-	while (n < MAX_STACK_DEPTH) {
-		Dwarf_Frame *rules = find_rules(place.image, place.addr);
-
-		if (!rules || !step(&cursor, rules))
+		return;
+	memcpy(chain->cursors[0].regs, stack->regs, sizeof(stack->regs));
+	chain->cursors[0].known = (1U << NR_REGS) - 1;
+	for (size_t n = 1; n < MAX_STACK_DEPTH; chain->n = ++n) {
+		if (!find_caller(&chain->cursors[n - 1], &chain->at[n - 1], &next))
 			break;
-		module = process_code_at(process, cursor.regs[RIP] - 1, access->time_ns);
+		module = process_code_at(process, next.regs[RIP] - 1, access->time_ns);
 		if (!module)
 			break;
-		place = process_place(module, cursor.regs[RIP] - 1);
-		place.sp = cursor.regs[RSP];
-		places[n++] = place;
+		chain->cursors[n] = next;
+		chain->at[n] = process_place(module, next.regs[RIP] - 1);
+		chain->at[n].sp = next.regs[RSP];
 	}
-	return n;
 }

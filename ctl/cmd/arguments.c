@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "binary/runtimes.h"
 #include "command.h"
 #include "judge/profile.h"
 #include "lib/error.h"
@@ -134,6 +135,12 @@ static const char *add_suppressions(const struct option_spec *spec, const char *
 	return suppressions_load(field, text);
 }
 
+static const char *add_runtimes(const struct option_spec *spec, const char *text, void *field)
+{
+	*(bool *)field = true;
+	return runtimes_load(text);
+}
+
 static const char *set_threshold(const struct option_spec *spec, const char *text, void *field)
 {
 	*(const char **)field = text;
@@ -210,7 +217,7 @@ static const struct option_spec specs[] = {
 	OPTION("background", NULL, OPT_ATTACH, set_switch, background,
 	       "return at once; the module keeps findings until read"),
 	OPTION("follow", NULL, OPT_ATTACH, set_switch, follow,
-	       "also observe the processes that the target starts"),
+	       "also observe the target's children, present and future"),
 	OPTION("all", NULL, OPT_REPORT, set_switch, all, "show hidden findings too"),
 	OPTION("json", "FILE", OPT_REPORT, set_output, json,
 	       "also write the report as JSON (- is standard output)"),
@@ -224,6 +231,8 @@ static const struct option_spec specs[] = {
 	       "hide what 'avioctl train' found to be intended"),
 	OPTION("suppressions", "FILE", OPT_REPORT, add_suppressions, suppressions,
 	       "hide what its type:pattern lines match; repeatable"),
+	OPTION("runtimes", "FILE", OPT_OBSERVE | OPT_REPORT, add_runtimes, own_runtimes,
+	       "add these libraries, locks and waits to avio's table; repeatable"),
 	OPTION("gen-suppressions", NULL, OPT_REPORT, set_switch, gen_suppressions,
 	       "end the report with a suppression for each finding"),
 	OPTION("baseline", "REPORT", OPT_REPORT, add_baseline, baseline,
@@ -344,12 +353,23 @@ void options_parse(struct options *options, const struct command *command, int a
 		output_check_options(options);
 }
 
-uint32_t options_pid(const struct options *options, const char *command)
+uint32_t parse_pid(const char *word, const char *command)
 {
 	uint64_t pid;
 
-	if (!parse_u64(options->args[0], &pid) || !pid || pid > INT32_MAX)
-		die("'%s' is not a process id; give %s a number, such as one from pidof",
-		    options->args[0], command);
+	if (!parse_u64(word, &pid) || !pid || pid > INT32_MAX)
+		die("'%s' is not a process id; give %s a number, such as one from pidof", word,
+		    command);
 	return pid;
+}
+
+struct pids options_pids(const struct options *options, const char *command)
+{
+	struct pids pids = { 0 };
+
+	for (char *const *word = options->args; *word; word++) {
+		if (!pids_have(&pids, parse_pid(*word, command)))
+			*vec_push(&pids) = parse_pid(*word, command);
+	}
+	return pids;
 }

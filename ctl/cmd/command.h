@@ -4,6 +4,7 @@
 #define AVIOCTL_CMD_COMMAND_H
 
 #include "options/options.h"
+#include "session/children.h"
 
 struct command {
 	const char *name;
@@ -34,7 +35,9 @@ extern const struct command cmd_replay;
 void options_init(struct options *options);
 /* argv[0] is the command's name. Dies on a mistake; --help prints and exits. */
 void options_parse(struct options *options, const struct command *command, int argc, char **argv);
-/* Dies unless the one argument is a process id. */
-uint32_t options_pid(const struct options *options, const char *command);
+/* Dies unless the word is a process id. */
+uint32_t parse_pid(const char *word, const char *command);
+/* The same for all of the arguments. Each pid comes once. */
+struct pids options_pids(const struct options *options, const char *command);
 
 #endif

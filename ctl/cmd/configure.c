@@ -57,7 +57,9 @@ void session_configure(struct session *session, const struct options *options,
 	struct avio_config *config = &session->config;
 
 	check_options(options);
-	*session = (struct session){ .options = options, .config = defaults[style] };
+	*session = (struct session){ .options = options,
+				     .config = defaults[style],
+				     .spares_runtimes = true };
 	if (options->budget_ppm != UNSET)
 		config->budget_ppm = options->budget_ppm;
 	if (options->allowance_ns != UNSET)

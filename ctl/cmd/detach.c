@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl detach */
+#include <limits.h>
 #include <stdlib.h>
 
 #include "command.h"
@@ -10,7 +11,7 @@ static int detach(const struct options *options)
 	struct session session;
 	int status;
 
-	session_find(&session, options, options_pid(options, "detach"));
+	session_find(&session, options, options_pids(options, "detach"));
 	session_detach(&session);
 	session_collect(&session, 0);
 	status = session_output(&session, EXIT_SUCCESS);
@@ -23,12 +24,12 @@ static int detach(const struct options *options)
 
 const struct command cmd_detach = {
 	.name = "detach",
-	.usage = "[OPTIONS] PID",
+	.usage = "[OPTIONS] PID...",
 	.summary = "Stop observing a process, print its final report and free it",
 	.examples = "  avioctl detach 4242\n"
 		    "  avioctl detach --json final.json 4242\n",
 	.groups = OPT_REPORT,
 	.min_args = 1,
-	.max_args = 1,
+	.max_args = INT_MAX,
 	.run = detach,
 };

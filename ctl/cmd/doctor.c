@@ -128,7 +128,7 @@ static void run_trial(struct trial *trial)
 		exit(128 + launch.interrupted);
 	if (launch_exit_code(&launch) != 128 + SIGKILL)
 		trial->refusal = internf("the victim %s; unload avio and report this",
-					 launch_outcome(&launch));
+					 status_outcome(launch.status));
 	session_close(&session);
 }
 

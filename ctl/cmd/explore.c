@@ -206,7 +206,8 @@ static int run(const struct options *options)
 		progress(NULL);
 		if (runner_finish(&e.runner) && e.runner.launch.status &&
 		    !e.runner.launch.interrupted)
-			warn("after its loop, the program %s", launch_outcome(&e.runner.launch));
+			warn("after its loop, the program %s",
+			     status_outcome(e.runner.launch.status));
 		conclude_check_target(&e.runner);
 		if (e.runner.nr_targets > 1 && !options->target)
 			search->limits |= LIMIT_TARGETS;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl report */
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +16,7 @@ static int report_pid(const struct options *options)
 	bool final;
 	int status;
 
-	session_find(&session, options, options_pid(options, "report"));
+	session_find(&session, options, options_pids(options, "report"));
 	/* Decided first: a target that ends meanwhile may have findings that were not read. */
 	final = session.status.state != AVIO_STATE_ATTACHED &&
 		session.config.flags & AVIO_F_BACKGROUND;
@@ -30,9 +31,12 @@ static int report_pid(const struct options *options)
 static int report_file(const struct options *options)
 {
 	struct report report = { 0 };
-	const char *why = report_load(&report, options->args[0]);
+	const char *why;
 	int status;
 
+	if (options->nr_args > 1)
+		die("too many arguments; give one file, or combine several with 'avioctl merge'");
+	why = report_load(&report, options->args[0]);
 	if (why)
 		die("cannot read the report %s: %s", options->args[0], why);
 	status = report_output(&report, options, EXIT_SUCCESS);
@@ -50,7 +54,7 @@ static int report(const struct options *options)
 
 const struct command cmd_report = {
 	.name = "report",
-	.usage = "[OPTIONS] PID|FILE",
+	.usage = "[OPTIONS] PID...|FILE",
 	.summary = "Show the findings so far for a process, or a saved JSON report",
 	.examples = "  avioctl report 4242\n"
 		    "  avioctl report --json today.json 4242\n"
@@ -58,6 +62,6 @@ const struct command cmd_report = {
 		    "  avioctl report --all today.json\n",
 	.groups = OPT_REPORT,
 	.min_args = 1,
-	.max_args = 1,
+	.max_args = INT_MAX,
 	.run = report,
 };

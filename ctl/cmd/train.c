@@ -159,7 +159,7 @@ static void train_command(struct trainer *trainer)
 		if (launch.interrupted)
 			reject(trainer, "it was interrupted");
 		else if (launch_exit_code(&launch))
-			reject(trainer, internf("the program %s", launch_outcome(&launch)));
+			reject(trainer, internf("the program %s", status_outcome(launch.status)));
 		else if (!trainer->run.sites.n)
 			reject(trainer, "no process had a second thread");
 		else
@@ -191,7 +191,7 @@ static void on_tick(struct session *session, void *arg)
 static void train_process(struct trainer *trainer)
 {
 	static const struct session_hooks hooks = { .tick = on_tick };
-	const uint32_t pid = options_pid(trainer->options, "train");
+	const uint32_t pid = parse_pid(trainer->options->args[0], "train");
 	struct session session;
 
 	configure(trainer, &session, SESSION_ATTACH, &hooks);

@@ -3,25 +3,21 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "binary/flow.h"
+#include "binary/symbols.h"
+#include "facts.h"
 #include "interpret.h"
 #include "report/describe.h"
-#include "route.h"
 #include "score.h"
 
-/* Code may use this much below its stack pointer. */
-#define RED_ZONE 128
+/* The kernel maps nothing else this close below the start of the first thread's stack. */
+#define FIRST_STACK_BYTES (128U << 20)
 
 /* A finding, with the one occurrence that will stand for it. */
 struct draft {
 	struct finding finding;
+	struct finding example; /* a sketch of that occurrence alone */
 	const struct process *process;
 	const struct avio_rec_finding *rec;
-};
-
-struct trace {
-	struct place places[MAX_STACK_DEPTH];
-	size_t n;
 };
 
 /* Equal for the records of one finding. It has no padding. */
@@ -34,11 +30,10 @@ struct key {
 	} at[AVIO_NR_ROLES];
 };
 
-static void trace_access(struct trace *trace, const struct process *process,
+static void trace_access(struct chain *trace, const struct process *process,
 			 const struct avio_rec_finding *rec, enum avio_role role, bool callers)
 {
-	trace->n = unwind(process, &rec->access[role], callers ? finding_stack(rec, role) : NULL,
-			  trace->places);
+	unwind(process, &rec->access[role], callers ? finding_stack(rec, role) : NULL, trace);
 }
 
 static struct frame bare_frame(const struct place *place)
@@ -48,10 +43,10 @@ static struct frame bare_frame(const struct place *place)
 }
 
 /* Finds the innermost frame of the user's own, and returns its image. Else gives the first. */
-static const struct place *user_frame(const struct trace *trace, struct frame *at, const char **via)
+static const struct place *user_frame(const struct chain *trace, struct frame *at, const char **via)
 {
 	*via = NULL;
-	for (const struct place *place = trace->places; place < trace->places + trace->n; place++) {
+	for (const struct place *place = trace->at; place < trace->at + trace->n; place++) {
 		const struct frames *frames;
 
 		if (!place->image) {
@@ -68,40 +63,92 @@ static const struct place *user_frame(const struct trace *trace, struct frame *a
 				*via = frame->function;
 		}
 	}
-	*at = image_frames(trace->places->image, trace->places->addr)->v[0];
+	*at = image_frames(trace->at->image, trace->at->addr)->v[0];
 	*via = NULL;
 	return NULL;
 }
 
-static const char *why_hidden(const struct process *process, const struct avio_rec_finding *rec)
+/* The runtime on whose own business the access is made, or NULL. Its callers end at the user's code. */
+static const struct runtime *runtime_behind(const struct chain *trace)
 {
-	struct trace trace;
+	for (const struct place *place = trace->at; place < trace->at + trace->n && place->image;
+	     place++) {
+		const struct frames *frames = image_frames(place->image, place->addr);
 
+		vec_for_each(frame, frames) {
+			if (!frame->system)
+				return NULL;
+			if (frame_entry(frame).owner == OWNER_RUNTIME)
+				return frame_entry(frame).runtime;
+		}
+	}
+	return NULL;
+}
+
+/* Callers are only looked at if the access's own frames do not settle it. */
+static bool is_runtimes(const struct process *process, const struct avio_rec_finding *rec,
+			enum avio_role role, const struct runtime **runtime)
+{
+	struct chain trace;
+	struct frame at;
+	const char *via;
+
+	trace_access(&trace, process, rec, role, false);
+	*runtime = runtime_behind(&trace);
+	if (*runtime || runtime_code(trace.at)->kind == CODE_MACHINERY)
+		return true;
+	if (user_frame(&trace, &at, &via))
+		return false;
+	trace_access(&trace, process, rec, role, true);
+	*runtime = runtime_behind(&trace);
+	return *runtime || runtime_hides(trace.at, trace.n);
+}
+
+static bool is_runtimes_variable(const struct process *process,
+				 const struct avio_finding_access *access)
+{
+	const struct module *module = process_data_at(process, access->addr, access->time_ns);
+	const struct symbol *symbol =
+		module ? image_symbol_at(module->image, access->addr - module_bias(module)) : NULL;
+
+	return symbol && runtimes_variable(symbol->name).owner == OWNER_RUNTIME;
+}
+
+/* A goroutine or a fiber takes its stack along when it changes threads. */
+static bool is_one_stack(const struct avio_rec_finding *rec)
+{
+	const struct avio_stack *own = finding_stack(rec, AVIO_I);
+	/* Only the low half of R's stack pointer is its own: the module guesses the rest by its thread. */
+	const uint32_t above = rec->access[AVIO_R].sp - rec->access[AVIO_I].sp;
+
+	return own && rec->access[AVIO_R].sp && (above < own->size / 4 || -above < RED_ZONE);
+}
+
+static const char *why_hidden(const struct process *process, const struct avio_rec_finding *rec,
+			      const struct runtime **runtime)
+{
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		trace_access(&trace, process, rec, role, false);
-		if (runtime_code(trace.places)->kind == CODE_USER)
-			continue;
-		trace_access(&trace, process, rec, role,
-			     runtime_code(trace.places)->kind != CODE_MACHINERY);
-		if (runtime_hides(trace.places, trace.n))
+		if (is_runtimes(process, rec, role, runtime))
 			return intern("runtime");
 	}
+	if (is_runtimes_variable(process, &rec->access[AVIO_I]))
+		return intern("runtime");
 	if (rec->flags & AVIO_FINDING_INTENDED)
 		return intern("intended");
 	if (rec->flags & AVIO_FINDING_FORCED)
 		return intern("forced");
+	if (is_one_stack(rec))
+		return intern("runtime");
 	return rec->flags & AVIO_FINDING_LOCKED ? intern("locked") : NULL;
 }
 
 static void fill_key(struct key *key, const struct process *process,
-		     const struct avio_rec_finding *rec)
+		     const struct avio_rec_finding *rec, const char *hidden)
 {
-	*key = (struct key){
-		rec->detector, rec->code, rec->group, why_hidden(process, rec), { { 0 } }
-	};
+	*key = (struct key){ rec->detector, rec->code, rec->group, hidden, { { 0 } } };
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		const bool inside = key->hidden && !strcmp(key->hidden, "runtime");
-		struct trace trace;
+		struct chain trace;
 		struct frame at;
 		const char *via;
 
@@ -113,9 +160,8 @@ static void fill_key(struct key *key, const struct process *process,
 		key->at[role].file = at.line ? at.path : at.module;
 		key->at[role].position = at.line ? at.line : at.offset;
 		/* The C library has no lines, and memcpy has dozens of loads: go by function. */
-		if (at.system && !at.line && image_function_start(trace.places->image, at.offset))
-			key->at[role].position =
-				image_function_start(trace.places->image, at.offset);
+		if (at.system && !at.line && image_function_start(trace.at->image, at.offset))
+			key->at[role].position = image_function_start(trace.at->image, at.offset);
 	}
 }
 
@@ -125,29 +171,34 @@ static int nr_stacks(const struct avio_rec_finding *rec)
 	       !!finding_stack(rec, AVIO_I);
 }
 
-static bool is_better(const struct avio_rec_finding *rec, const struct route *route,
+/* As much of a finding as its facts are weighed with. */
+static struct finding sketch(const struct avio_rec_finding *rec, const struct evidence *evidence)
+{
+	struct finding finding = { .group = rec->group,
+				   .count = rec->count,
+				   .evidence = *evidence };
+
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		const struct avio_finding_access *access = &rec->access[role];
+
+		finding.access[role] = (struct access){ .write = access->flags & AVIO_ACCESS_WRITE,
+							.flags = access->flags,
+							.value = access->value,
+							.size = access->size };
+	}
+	return finding;
+}
+
+static bool is_better(const struct finding *example, const struct avio_rec_finding *rec,
 		      const struct draft *draft)
 {
-	const int order = route_compare(route, &draft->finding.evidence.route);
+	const int order = finding_compare(example, &draft->example);
 
 	return order ? order > 0 : nr_stacks(rec) > nr_stacks(draft->rec);
 }
 
-/* A flag or a state that is set to a constant has not been counted up. */
-static bool stores_constant(const struct process *process, const struct avio_finding_access *access)
+static struct evidence evidence_of(const struct avio_rec_finding *rec)
 {
-	const struct place place =
-		process_place(process_module(process, access->module), access->ip);
-	struct instruction insn;
-
-	return image_instruction(place.image, place.addr, &insn) && insn.has_constant;
-}
-
-static struct evidence evidence_of(const struct process *process,
-				   const struct avio_rec_finding *rec)
-{
-	const bool counts = rec->nr_undone && !stores_constant(process, &rec->access[AVIO_I]);
-
 	return (struct evidence){
 		.flags = rec->flags,
 		.min_distance = rec->min_distance,
@@ -155,22 +206,34 @@ static struct evidence evidence_of(const struct process *process,
 		.nr_unchanged = rec->nr_unchanged,
 		.nr_moved = rec->nr_moved,
 		.min_window_ns = rec->min_window_ns,
-		.nr_undone = counts ? rec->nr_undone : 0,
+		.nr_undone = rec->nr_undone,
 		.nr_sampled = rec->count < AVIO_UNDONE_SAMPLE ? rec->count : AVIO_UNDONE_SAMPLE,
 		.nr_records = 1,
 	};
 }
 
+static void note_once(struct findings *findings, const char *note)
+{
+	vec_for_each(known, &findings->notes) {
+		if (*known == note)
+			return;
+	}
+	*vec_push(&findings->notes) = note;
+}
+
 static void add_record(struct findings *findings, const struct process *process,
 		       const struct avio_rec_finding *rec)
 {
-	const struct evidence evidence = evidence_of(process, rec);
-	struct route route = { 0 };
+	struct evidence evidence = evidence_of(rec);
+	const struct runtime *runtime;
+	struct finding example;
 	struct draft *draft;
 	struct key key;
 	void **slot;
 
-	fill_key(&key, process, rec);
+	fill_key(&key, process, rec, why_hidden(process, rec, &runtime));
+	if (runtime && runtime->note)
+		note_once(findings, internf("%s: %s", runtime->name, runtime->note));
 	slot = map_slot(&findings->by_key, &key, sizeof(key));
 	if (!*slot) {
 		*slot = xalloc(sizeof(*draft));
@@ -181,11 +244,13 @@ static void add_record(struct findings *findings, const struct process *process,
 	draft->finding.count += rec->count;
 	evidence_merge(&draft->finding.evidence, &evidence);
 	if (!key.hidden)
-		route = route_find(process, rec);
-	if (!draft->rec || is_better(rec, &route, draft)) {
+		evidence.route = facts_find(process, rec);
+	example = sketch(rec, &evidence);
+	if (!draft->rec || is_better(&example, rec, draft)) {
 		draft->process = process;
 		draft->rec = rec;
-		draft->finding.evidence.route = route;
+		draft->example = example;
+		draft->finding.evidence.route = evidence.route;
 	}
 }
 
@@ -197,9 +262,9 @@ void findings_add(struct findings *findings, const struct process *process)
 	}
 }
 
-static void fill_stack(struct access *access, const struct trace *trace)
+static void fill_stack(struct access *access, const struct chain *trace)
 {
-	for (const struct place *place = trace->places; place < trace->places + trace->n; place++) {
+	for (const struct place *place = trace->at; place < trace->at + trace->n; place++) {
 		const struct frames *frames =
 			place->image ? image_frames(place->image, place->addr) : NULL;
 
@@ -235,7 +300,7 @@ static void fill_access(struct draft *draft, enum avio_role role, bool in_full)
 	const struct avio_finding_access *rec = &draft->rec->access[role];
 	struct access *access = &draft->finding.access[role];
 	const struct place *place;
-	struct trace trace;
+	struct chain trace;
 
 	*access = (struct access){
 		.present = true,
@@ -250,17 +315,21 @@ static void fill_access(struct draft *draft, enum avio_role role, bool in_full)
 		.size = rec->size,
 	};
 	trace_access(&trace, draft->process, draft->rec, role, in_full);
-	fill_site(&access->site, trace.places, process_site(draft->process, rec->module, rec->ip));
+	fill_site(&access->site, trace.at, process_site(draft->process, rec->module, rec->ip));
 	place = user_frame(&trace, &access->at, &access->via);
 	if (in_full) {
-		frame_add_source(&access->at, (place ? place : trace.places)->image);
-		access_add_context(access, (place ? place : trace.places)->image);
+		frame_add_source(&access->at, (place ? place : trace.at)->image);
+		access_add_context(access, (place ? place : trace.at)->image);
 		fill_stack(access, &trace);
 	}
 }
 
-static bool on_a_stack(const struct avio_rec_finding *rec, uint64_t addr)
+static bool on_a_stack(const struct draft *draft, uint64_t addr)
 {
+	const struct avio_rec_finding *rec = draft->rec;
+
+	if (draft->process->stack_start - addr < FIRST_STACK_BYTES)
+		return true;
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		const struct avio_stack *stack = finding_stack(rec, role);
 		const uint64_t sp = rec->access[role].sp;
@@ -271,6 +340,19 @@ static bool on_a_stack(const struct avio_rec_finding *rec, uint64_t addr)
 			return true;
 	}
 	return rec->flags & AVIO_FINDING_OWN_STACK;
+}
+
+static void name_by_pointer(struct draft *draft)
+{
+	struct variable *variable = &draft->finding.variable;
+	struct chain trace;
+
+	variable->name = variable->storage;
+	/* A hidden finding's name is not worth the debug information that it takes. */
+	for (int role = AVIO_NR_ROLES; !variable->by_pointer && !draft->finding.hidden && role--;) {
+		trace_access(&trace, draft->process, draft->rec, role, true);
+		variable_name_by(variable, &trace);
+	}
 }
 
 /* The variable is the bytes that all of the accesses have in common. */
@@ -292,8 +374,8 @@ static void fill_variable(struct draft *draft)
 	variable->size = end - start;
 	module = process_data_at(draft->process, start, i->time_ns);
 	if (!module) {
-		variable->storage = intern(on_a_stack(draft->rec, start) ? "stack" : "heap");
-		variable->name = variable->storage;
+		variable->storage = intern(on_a_stack(draft, start) ? "stack" : "heap");
+		name_by_pointer(draft);
 		return;
 	}
 	addr = start - module_bias(module);
@@ -326,12 +408,24 @@ static void fill_finding(struct draft *draft, bool in_full)
 		fill_variable(draft);
 }
 
+/* Training can still add to the score, and a pattern's finding is always shown. */
+static bool is_worth_explaining(const struct draft *draft)
+{
+	return !draft->finding.hidden &&
+	       (draft->rec->detector || finding_has_grounds(&draft->finding));
+}
+
 void findings_finish(struct findings *findings, struct report *report, bool hidden_in_full)
 {
 	vec_for_each(draft, &findings->drafts) {
 		fill_finding(*draft, hidden_in_full || !(*draft)->finding.hidden);
+		if (is_worth_explaining(*draft))
+			facts_explain(&(*draft)->finding, (*draft)->process, (*draft)->rec);
 		*vec_push(&report->findings) = (*draft)->finding;
 	}
+	vec_for_each(note, &findings->notes)
+		report_note_once(report, *note);
+	vec_free(&findings->notes);
 	vec_free(&findings->drafts);
 	map_free(&findings->by_key, free);
 }
@@ -339,15 +433,15 @@ void findings_finish(struct findings *findings, struct report *report, bool hidd
 bool findings_one(struct report *report, const struct process *process,
 		  const struct avio_rec_finding *rec, const struct labels *labels)
 {
-	struct draft draft = { .finding = { .count = rec->count,
-					    .evidence = evidence_of(process, rec) },
+	struct draft draft = { .finding = { .count = rec->count, .evidence = evidence_of(rec) },
 			       .process = process,
 			       .rec = rec };
+	const struct runtime *runtime;
 	const char *hidden;
 
 	if (rec->flags & (AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED))
 		return false;
-	hidden = why_hidden(process, rec);
+	hidden = why_hidden(process, rec, &runtime);
 	if (hidden && strcmp(hidden, "intended") != 0)
 		return false;
 	fill_finding(&draft, true);

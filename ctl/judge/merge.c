@@ -28,7 +28,7 @@ static void **slot_of(struct map *known, const struct finding *finding)
 /* Takes over `from`. */
 static void absorb(struct finding *into, struct finding *from)
 {
-	if (route_compare(&from->evidence.route, &into->evidence.route) > 0) {
+	if (finding_compare(from, into) > 0) {
 		const struct finding weaker = *into;
 
 		*into = *from;

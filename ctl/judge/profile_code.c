@@ -3,7 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "binary/flow.h"
+#include "binary/disasm.h"
+#include "binary/symbols.h"
 #include "interpret.h"
 #include "lib/text.h"
 #include "profile.h"

@@ -7,7 +7,9 @@
 
 /* Sets `score` and `reasons`. Returns whether it looks like ordinary communication. */
 bool finding_score(struct finding *finding);
+/* Whether the facts about it speak for a bug at all. */
+bool finding_has_grounds(const struct finding *finding);
 /* Which of two examples should stand for a finding: the one that says most, and looks worst. */
-int route_compare(const struct route *a, const struct route *b);
+int finding_compare(const struct finding *left, const struct finding *right);
 
 #endif

@@ -13,7 +13,6 @@
 #include "report/render.h"
 #include "suppress.h"
 
-#define SPACES " \t\f\v"
 #define ID_DIGITS 16
 #define MAX_UNUSED_NOTES 10
 
@@ -42,37 +41,24 @@ static const struct rule_type types[] = {
 	{ "thread", NOTHING, NULL },
 };
 
-/* In place. */
-static char *trim(char *text)
-{
-	size_t len;
-
-	text += strspn(text, SPACES);
-	for (len = strlen(text); len && strchr(SPACES, text[len - 1]);)
-		text[--len] = '\0';
-	return text;
-}
-
 static const char *parse_rule(struct suppression *rule, char *line)
 {
-	char *colon = strchr(line, ':'), *pattern;
+	char *pattern;
+	const char *name, *why = split_rule(line, &name, &pattern);
 
-	if (strcmp(text_utf8(line), line) != 0)
-		return "it is damaged, or not in UTF-8 or UTF-16; save the file as UTF-8";
-	if (!colon)
+	if (why || !name)
+		return why;
+	if (!pattern)
 		return internf("'%.60s' is not type:pattern; write, for one, atomicity:my_function",
-			       line);
-	*colon = '\0';
-	line = trim(line);
+			       name);
 	for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
-		if (!strcasecmp(line, types[i].name))
+		if (!strcasecmp(name, types[i].name))
 			rule->type = &types[i];
 	}
 	if (!rule->type)
 		return internf(
 			"'%.60s' is no type of rule; use atomicity, atomicity_top, lost-update, race, race_top, variable, kind or id",
-			line);
-	pattern = trim(colon + 1);
+			name);
 	if (!*pattern)
 		return "the pattern is empty; write * to match everything";
 	if (rule->type->subject == ID && (strlen(pattern) != ID_DIGITS ||
@@ -80,17 +66,6 @@ static const char *parse_rule(struct suppression *rule, char *line)
 		return "an id has 16 hexadecimal digits; copy it from the report";
 	rule->pattern = intern(pattern);
 	return NULL;
-}
-
-/* A # within a word stays: C++ lambdas have one in their names. */
-static void cut_comment(char *line)
-{
-	for (char *at = strchr(line, '#'); at; at = strchr(at + 1, '#')) {
-		if (at == line || at[-1] == ' ' || at[-1] == '\t') {
-			*at = '\0';
-			return;
-		}
-	}
 }
 
 const char *suppressions_parse(struct suppressions *rules, const char *path, const char *data,
@@ -101,13 +76,8 @@ const char *suppressions_parse(struct suppressions *rules, const char *path, con
 
 	for (uint32_t nr = 1; !why && rest; nr++) {
 		struct suppression rule = { .path = path, .line = nr };
-		char *line = strsep(&rest, "\n");
 
-		cut_comment(line);
-		line = trim(line);
-		if (!*line)
-			continue;
-		why = parse_rule(&rule, line);
+		why = parse_rule(&rule, strsep(&rest, "\n"));
 		if (why)
 			why = internf("line %u: %s", nr, why);
 		else if (rule.type && rule.type->subject != NOTHING)
@@ -184,10 +154,16 @@ static bool is_of_kind(const struct finding *finding, const char *kind)
 	return !strcmp(finding->kind, kind);
 }
 
+/* Data on the heap or a stack answers to that word, and code rules leave its name alone. */
+static bool variable_is_anonymous(const struct variable *variable)
+{
+	return variable->name == variable->storage || variable->by_pointer;
+}
+
 static bool rule_matches(const struct suppression *rule, const struct finding *finding)
 {
 	const struct variable *variable = &finding->variable;
-	const char *name = variable->name == variable->storage ? NULL : variable->name;
+	const char *name = variable_is_anonymous(variable) ? NULL : variable->name;
 
 	if (rule->type->kind && !is_of_kind(finding, rule->type->kind))
 		return false;
@@ -197,7 +173,8 @@ static bool rule_matches(const struct suppression *rule, const struct finding *f
 	case KIND:
 		return pattern_matches(rule->pattern, finding->kind);
 	case VARIABLE:
-		return pattern_matches(rule->pattern, variable->name);
+		return pattern_matches(rule->pattern, variable->name) ||
+		       (!name && pattern_matches(rule->pattern, variable->storage));
 	default:
 		return pattern_matches(rule->pattern, name) || code_matches(rule, finding);
 	}
@@ -251,16 +228,39 @@ void suppressions_apply(const struct suppressions *rules, struct report *report)
 	hide_marked(&marks, report, "suppressed");
 }
 
+/* The first release left the compiler's hash at the end of a Rust function's name. */
+static void drop_rust_hash(struct frame *frame)
+{
+	const size_t length = strlen("::h") + ID_DIGITS;
+	const size_t whole = frame->function ? strlen(frame->function) : 0;
+
+	if (whole > length && frame->path &&
+	    matches_any(frame->path, (const char *const[]){ "*.rs", NULL }) &&
+	    starts_with(frame->function + whole - length, "::h"))
+		frame->function = internf("%.*s", (int)(whole - length), frame->function);
+}
+
+static void baseline_add(struct baseline *baseline, const struct finding *finding)
+{
+	const char *id = finding_id(finding);
+
+	*map_slot(&baseline->ids, &id, sizeof(id)) = baseline;
+}
+
 const char *baseline_load(struct baseline *baseline, const char *path)
 {
 	struct report report = { 0 };
 	const char *why = report_load(&report, path);
 
 	for (size_t i = 0; !why && i < report.findings.n; i++) {
-		const char *id = finding_id(&report.findings.v[i]);
+		struct finding *finding = &report.findings.v[i];
 
-		if (finding_is_suspect(&report.findings.v[i]))
-			*map_slot(&baseline->ids, &id, sizeof(id)) = baseline;
+		if (!finding_is_suspect(finding))
+			continue;
+		baseline_add(baseline, finding);
+		drop_rust_hash(&finding->access[AVIO_P].at);
+		drop_rust_hash(&finding->access[AVIO_I].at);
+		baseline_add(baseline, finding);
 	}
 	baseline->given = true;
 	report_free(&report);

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Encodings and line ends. */
+/* Encodings, line ends, comments and spacing. */
 #include <string.h>
 
 #include "encoding.h"
+#include "text.h"
 #include "util.h"
 
 #define NOT_TEXT '\xff'
+#define SPACES " \t\f\v"
 #define DOS_END 0x1a
 
 struct encoding {
@@ -101,4 +103,45 @@ char *decode_text(const char *data, size_t size)
 	}
 	*out = '\0';
 	return text;
+}
+
+/* In place. */
+static char *trim(char *text)
+{
+	size_t len;
+
+	text += strspn(text, SPACES);
+	for (len = strlen(text); len && strchr(SPACES, text[len - 1]);)
+		text[--len] = '\0';
+	return text;
+}
+
+/* A # within a word stays: C++ lambdas have one in their names. */
+static void cut_comment(char *line)
+{
+	for (char *at = strchr(line, '#'); at; at = strchr(at + 1, '#')) {
+		if (at == line || at[-1] == ' ' || at[-1] == '\t') {
+			*at = '\0';
+			return;
+		}
+	}
+}
+
+const char *split_rule(char *line, const char **key, char **value)
+{
+	char *colon;
+
+	*key = NULL;
+	*value = NULL;
+	cut_comment(line);
+	if (strcmp(text_utf8(line), line) != 0)
+		return "it is damaged, or not in UTF-8 or UTF-16; save the file as UTF-8";
+	colon = strchr(line, ':');
+	if (colon) {
+		*colon = '\0';
+		*value = trim(colon + 1);
+	}
+	line = trim(line);
+	*key = *line || colon ? line : NULL;
+	return NULL;
 }

@@ -11,5 +11,10 @@
  * UTF-8 stay as they are, and a NUL becomes 0xff. The caller frees the result.
  */
 char *decode_text(const char *data, size_t size);
+/*
+ * Splits a decoded line of the form "key: value # comment" in place. *key is NULL
+ * for a blank line, and *value if there is no colon. Returns NULL, or what is wrong.
+ */
+const char *split_rule(char *line, const char **key, char **value);
 
 #endif

@@ -75,6 +75,7 @@ struct options {
 	struct profile *profile;
 	struct baseline baseline;
 	struct suppressions suppressions;
+	bool own_runtimes; /* they have gone into the table of binary/runtimes.h */
 	bool gen_suppressions;
 
 	const char *training; /* the profile's path */

@@ -25,6 +25,27 @@ const char *variable_title(const struct variable *variable)
 		       !variable->storage ? "" : internf(" (%s)", variable->storage));
 }
 
+const char *access_value(const struct access *access)
+{
+	char value[VALUE_BYTES];
+
+	if (!access->size || access->size > sizeof(access->value) ||
+	    access->flags & AVIO_ACCESS_PENDING)
+		return NULL;
+	format_value(value, access->value, access->size);
+	return intern(value);
+}
+
+const char *access_locks(const struct access *access)
+{
+	const char *list = NULL;
+
+	vec_for_each(lock, &access->locks)
+		list = internf("%s%s%s%s", list ? list : "holding ", list ? " and " : "",
+			       lock->name, lock->shared ? " for reading" : "");
+	return list;
+}
+
 const char *thread_title(const struct finding *finding, enum avio_role role)
 {
 	const struct access *access = &finding->access[role];
@@ -68,7 +89,7 @@ const char *finding_title(const struct finding *finding)
 		       finding->code);
 }
 
-const char *finding_explanation(const struct finding *finding)
+static const char *what_happened(const struct finding *finding)
 {
 	const char *p = frame_location(&finding->access[AVIO_P].at);
 	const char *r = frame_location(&finding->access[AVIO_R].at);
@@ -76,6 +97,15 @@ const char *finding_explanation(const struct finding *finding)
 
 	if (finding->message || !is_atomicity(finding))
 		return finding->message;
+	if (finding->evidence.route.facts & FACT_OVERTAKEN && finding->stale_use)
+		return internf(
+			"The address that is read at %s is used at %s, under a lock that was taken only after another thread had replaced it.",
+			p, finding->stale_use);
+	if (finding->code == 6 && finding->evidence.route.facts & FACT_EXAMINED &&
+	    !(finding->evidence.route.facts & (FACT_VALUE | FACT_CARRIED | FACT_DECIDES)))
+		return internf(
+			"The write at %s replaces another thread's value, which this thread has not read.",
+			i);
 	switch (finding->code) {
 	case 2:
 		return internf(
@@ -101,11 +131,60 @@ const char *finding_explanation(const struct finding *finding)
 	}
 }
 
+static const char *which_calls(const struct route *route)
+{
+	if (!(route->facts & FACT_FOLLOWED) || !(route->flags & ROUTE_FORWARD) || !route->within ||
+	    !route->p_call || !route->i_call)
+		return NULL;
+	return internf("%s() makes the first access in %s() and the second in %s().", route->within,
+		       route->p_call, route->i_call);
+}
+
+static const char *which_lock(const struct finding *finding)
+{
+	const struct dropped *dropped = &finding->dropped;
+	const char *text;
+
+	if (!dropped->present)
+		return NULL;
+	text = internf("In between, %s is released at %s", dropped->name, dropped->released);
+	if (dropped->retaken)
+		text = internf("%s and taken again at %s", text, dropped->retaken);
+	if (dropped->retaken && finding->stale_use)
+		text = internf("%s, and the first value is then used at %s", text,
+			       finding->stale_use);
+	return internf("%s.", text);
+}
+
+const char *finding_sentence(const struct finding *finding, unsigned int nr)
+{
+	const char *allocated = finding->variable.allocated;
+	const char *const sentences[] = {
+		what_happened(finding), which_calls(&finding->evidence.route), which_lock(finding),
+		allocated ? internf("The memory was allocated at %s.", allocated) : NULL
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(sentences); i++) {
+		if (sentences[i] && !nr--)
+			return sentences[i];
+	}
+	return NULL;
+}
+
+const char *finding_explanation(const struct finding *finding)
+{
+	const char *text = finding_sentence(finding, 0);
+
+	for (unsigned int nr = 1; finding_sentence(finding, nr); nr++)
+		text = internf("%s %s", text, finding_sentence(finding, nr));
+	return text;
+}
+
 static const char *const hiding[][2] = {
 	{ "locked", "the last access is a locked read-modify-write" },
 	{ "forced", "thread creation and join force this order" },
 	{ "intended", "it kept recurring in good runs, so it is taken as intended" },
-	{ "runtime", "it is inside the C library or the dynamic loader" },
+	{ "runtime", "it is a runtime's own business, such as a lock's or an allocator's" },
 	{ "scope", "it is not on a global, and --scope asks for those alone" },
 	{ "routine", "it looks like ordinary communication between threads" },
 	{ "folded", "it is part of another finding" },

@@ -7,10 +7,15 @@
 
 const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
 const char *variable_title(const struct variable *variable);
+/* These two are NULL if there is nothing to say. */
+const char *access_value(const struct access *access);
+const char *access_locks(const struct access *access);
 const char *thread_title(const struct finding *finding, enum avio_role role);
 const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
 const char *finding_title(const struct finding *finding);
 const char *finding_explanation(const struct finding *finding);
+/* The same, one sentence at a time; NULL after the last. */
+const char *finding_sentence(const struct finding *finding, unsigned int nr);
 const char *finding_why_hidden(const struct finding *finding);
 /* "case 3 at a.c:1, b.c:2, a.c:3" */
 const char *finding_outline(const struct finding *finding);

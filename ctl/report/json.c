@@ -11,10 +11,30 @@
 static const char *const access_kinds[] = { "read", "write", NULL };
 static const char *const access_flags[] = { "read",    "write",	  "rmw",       "locked",
 					    "watched", "pending", "own_stack", NULL };
-static const char *const finding_flags[] = { "locked",	 "created",   "exited",	 "forced",
-					     "intended", "own_stack", "runtime", NULL };
+static const char *const finding_flags[] = { "locked",	"created",   "exited",
+					     "forced",	"intended",  "own_stack",
+					     "runtime", "overtaken", NULL };
 static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",
 					   "may_wait", "polls",	  "brief",  NULL };
+
+#define FACT_NAME(id, name) name,
+static const char *const fact_names[] = { FACTS(FACT_NAME) NULL };
+
+static const struct field held_fields[] = {
+	FIELD("name", STRING, held, name, .required = true),
+	FIELD("address", HEX, held, address),
+	FIELD("taken", STRING, held, taken),
+	FIELD("shared", BOOL, held, shared),
+	{ 0 },
+};
+
+static const struct field dropped_fields[] = {
+	FIELD("name", STRING, dropped, name, .required = true),
+	FIELD("released", STRING, dropped, released, .required = true),
+	FIELD("retaken", STRING, dropped, retaken),
+	FIELD("guards", BOOL, dropped, guards),
+	{ 0 },
+};
 
 static const struct field frame_fields[] = {
 	FIELD("function", STRING, frame, function),
@@ -58,14 +78,20 @@ static const struct field access_fields[] = {
 	FIELD("sp", HEX, access, sp),
 	FIELD("flags", FLAGS, access, flags, .names = access_flags),
 	FIELD("site", OBJECT, access, site, .fields = site_fields),
+	FIELD("locks", ARRAY, access, locks, .fields = held_fields, .size = sizeof(struct held)),
 	FIELD("stack", ARRAY, access, stack, .fields = frame_fields, .size = sizeof(struct frame)),
 	{ 0 },
 };
 
 static const struct field variable_fields[] = {
-	FIELD("name", STRING, variable, name),	   FIELD("address", HEX, variable, address),
-	FIELD("size", U32, variable, size),	   FIELD("storage", STRING, variable, storage),
-	FIELD("module", STRING, variable, module), { 0 },
+	FIELD("name", STRING, variable, name),
+	FIELD("address", HEX, variable, address),
+	FIELD("size", U32, variable, size),
+	FIELD("storage", STRING, variable, storage),
+	FIELD("module", STRING, variable, module),
+	FIELD("by_pointer", BOOL, variable, by_pointer),
+	FIELD("allocated", STRING, variable, allocated),
+	{ 0 },
 };
 
 static const struct field route_fields[] = {
@@ -73,6 +99,10 @@ static const struct field route_fields[] = {
 	FIELD("returns", U32, route, returns),
 	FIELD("calls", U32, route, calls),
 	FIELD("within", STRING, route, within),
+	FIELD("p_call", STRING, route, p_call),
+	FIELD("i_call", STRING, route, i_call),
+	FIELD("facts", FLAGS, route, facts, .names = fact_names),
+	FIELD("length", U32, route, length),
 	{ 0 },
 };
 
@@ -125,6 +155,8 @@ static const struct field finding_fields[] = {
 	ACCESS("r", AVIO_R),
 	ACCESS("i", AVIO_I, .required = true),
 	FIELD("evidence", OBJECT, finding, evidence, .fields = evidence_fields),
+	FIELD("dropped_lock", OBJECT, finding, dropped, .fields = dropped_fields, .optional = true),
+	FIELD("stale_use", STRING, finding, stale_use),
 	FIELD("training", OBJECT, finding, training, .fields = training_fields, .optional = true),
 	FIELD("reports", U32, finding, nr_reports),
 	FIELD("folded_into", STRING, finding, folded_into),
@@ -162,6 +194,7 @@ static const struct field target_fields[] = {
 	FIELD("command", STRING, target, command),
 	FIELD("pid", U32, target, pid),
 	FIELD("outcome", STRING, target, outcome),
+	FIELD("ending", STRING, target, ending),
 	{ 0 },
 };
 

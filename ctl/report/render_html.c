@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "describe.h"
+#include "lib/embed.h"
 #include "lib/text.h"
 #include "render.h"
 #include "report.h"
@@ -12,15 +13,8 @@
 /* Without --all. A page with thousands would be slow to open. */
 #define MAX_HIDDEN 200
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the name */
-#define EMBED(name, file)                                                                     \
-	extern const char name[];                                                             \
-	__asm__(".pushsection .rodata\n" #name ": .incbin \"ctl/report/" file "\"\n.byte 0\n" \
-		".popsection")
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-EMBED(page_style, "page.css");
-EMBED(page_script, "page.js");
+EMBED(page_style, "ctl/report/page.css");
+EMBED(page_script, "ctl/report/page.js");
 
 static void escape(FILE *out, const char *text)
 {
@@ -89,19 +83,17 @@ static void emit_access(FILE *out, const struct finding *finding, int role)
 	const struct access *access = &finding->access[role];
 	const struct access *first =
 		&finding->access[finding->access[AVIO_P].present ? AVIO_P : role];
-	char value[VALUE_BYTES] = "";
 
-	if (access->size && access->size <= sizeof(access->value) &&
-	    !(access->flags & AVIO_ACCESS_PENDING))
-		format_value(value, access->value, access->size);
 	emit(out, "<div class=access><b>@ @ @</b>", internf("%c", "PRI"[role]),
-	     access->write ? "writes" : "reads", value);
+	     access->write ? "writes" : "reads", access_value(access));
 	if (access->time_ns > first->time_ns)
 		emit(out, " <span class=dim>+@</span>",
 		     text_duration(access->time_ns - first->time_ns));
 	emit(out, "<code>@</code><code>@</code>", access->at.function, frame_location(&access->at));
 	if (access->via)
 		emit(out, "<code class=dim>inside @</code>", access->via);
+	if (access_locks(access))
+		emit(out, "<code class=dim>@</code>", access_locks(access));
 	emit(out, "</div>");
 }
 
@@ -214,7 +206,7 @@ static void emit_head(FILE *out, const struct report *report)
 	     title);
 	fprintf(out, "<style>\n%s</style>\n", page_style);
 	emit(out, "<header><h1>avio: @</h1><p><code>@</code> @</p>", title, report->target.command,
-	     report->target.outcome);
+	     report->target.ending ? report->target.ending : report->target.outcome);
 	emit(out, "<p class=dim>@@@<a href=\"#coverage\">@ seen at @, @</a></p>",
 	     hidden ? "Hidden: " : "", hidden, hidden ? ". " : "",
 	     text_plural(report->coverage.counters[AVIO_C_ACCESSES], "access", "accesses"),

@@ -19,7 +19,7 @@ static const enum avio_counter losses[] = {
 	AVIO_C_HOLD_TIMEOUTS, AVIO_C_BROKEN,
 };
 
-enum column { WHO, FUNCTION, LOCATION, NR_COLUMNS };
+enum column { WHO, FUNCTION, LOCATION, SOURCE, NR_COLUMNS };
 
 static const char *function_name(const struct frame *frame)
 {
@@ -28,9 +28,12 @@ static const char *function_name(const struct frame *frame)
 
 static const char *who(const struct finding *finding, enum avio_role role)
 {
-	return internf("%s%s %s", role == AVIO_R ? "  " : "",
-		       text_safe(thread_title(finding, role)),
-		       finding->access[role].write ? "writes" : "reads");
+	const struct access *access = &finding->access[role];
+
+	return internf("%s%s %s%s%s", role == AVIO_R ? "  " : "",
+		       text_safe(thread_title(finding, role)), access->write ? "writes" : "reads",
+		       access_value(access) ? " " : "",
+		       access_value(access) ? access_value(access) : "");
 }
 
 /* The user's own frames above the one that is shown, one a line. */
@@ -63,6 +66,7 @@ static void print_accesses(FILE *out, const struct finding *finding)
 		cells[role][WHO] = who(finding, role);
 		cells[role][FUNCTION] = function_name(&access->at);
 		cells[role][LOCATION] = text_safe(frame_location(&access->at));
+		cells[role][SOURCE] = text_safe(access->at.source);
 		for (int c = 0; access->present && c < NR_COLUMNS; c++) {
 			const int len = (int)strnlen(cells[role][c], MAX_COLUMN);
 
@@ -71,14 +75,16 @@ static void print_accesses(FILE *out, const struct finding *finding)
 	}
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		const struct access *access = &finding->access[role];
-		const char *source = access->at.source;
+		const char *source = access->at.source, *locks = access_locks(access);
 		const char *above = callers(access, role == AVIO_R ? "        " : "      ");
 
 		if (!access->present)
 			continue;
-		fprintf(out, "  %-*s %-*s  %-*s%s%s\n", width[WHO], cells[role][WHO],
-			width[FUNCTION], cells[role][FUNCTION], source ? width[LOCATION] : 0,
-			cells[role][LOCATION], source ? "   " : "", text_safe(source));
+		fprintf(out, "  %-*s %-*s  %-*s%s%-*s%s%s\n", width[WHO], cells[role][WHO],
+			width[FUNCTION], cells[role][FUNCTION],
+			source || locks ? width[LOCATION] : 0, cells[role][LOCATION],
+			source ? "   " : "", source && locks ? width[SOURCE] : 0,
+			cells[role][SOURCE], locks ? "   " : "", text_safe(locks));
 		/* Callers that P shares with I are printed once. */
 		if (role != AVIO_P || above != callers(&finding->access[AVIO_I], "      "))
 			fputs(above, out);
@@ -107,15 +113,13 @@ static void print_clause(FILE *out, const char *label, const char *text)
 
 void render_finding(FILE *out, const struct report *report, const struct finding *finding)
 {
-	const char *explanation = finding_explanation(finding);
-
 	fprintf(out, "avio: %s, seen %s\n", text_safe(finding_title(finding)),
 		text_times(finding->count));
 	if (report->coverage.processes > 1 || finding->pid != report->target.pid)
 		fprintf(out, "  in %s, process %u\n", text_safe(finding->program), finding->pid);
 	print_accesses(out, finding);
-	if (explanation)
-		fprintf(out, "  %s\n", text_safe(explanation));
+	for (unsigned int nr = 0; finding_sentence(finding, nr); nr++)
+		fprintf(out, "  %s\n", text_safe(finding_sentence(finding, nr)));
 	vec_for_each(kind, &finding->also)
 		fprintf(out, "  The %s detector sees it too.\n", text_safe(*kind));
 	print_folded(out, report, finding);

@@ -17,6 +17,7 @@ void finding_free(struct finding *finding)
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		vec_free(&finding->access[role].stack);
 		vec_free(&finding->access[role].context);
+		vec_free(&finding->access[role].locks);
 	}
 	vec_free(&finding->also);
 	vec_free(&finding->reasons);

@@ -38,6 +38,14 @@ struct site {
 	uint64_t hits, pairs, contended, interleaved;
 };
 
+/* A lock that the code shows to be held. */
+struct held {
+	const char *name;
+	uint64_t address; /* or 0 */
+	const char *taken; /* "bank.c:20", or NULL */
+	bool shared;
+};
+
 struct access {
 	bool present; /* a pattern's finding may lack P or R */
 	bool write;
@@ -52,14 +60,17 @@ struct access {
 	VEC(struct frame) stack; /* innermost first; `at` is among them */
 	VEC(const char *) context; /* source lines around `at`, from `context_line` on */
 	uint32_t context_line;
+	VEC(struct held) locks; /* there may be others */
 };
 
 struct variable {
-	const char *name; /* "account.balance", or "heap" or "stack" */
+	const char *name; /* "account.balance", "struct item.refs", or else as `storage` */
 	const char *storage; /* "global", "heap" or "stack" */
 	const char *module; /* of a global */
 	uint64_t address;
 	uint32_t size;
+	bool by_pointer; /* the name comes from a local variable */
+	const char *allocated; /* "cache.c:80", or NULL */
 };
 
 /* The innermost call that holds both P and I was found; the rest is about its code. */
@@ -78,11 +89,68 @@ struct variable {
 /* No way from P to I has a call or a loop. */
 #define ROUTE_BRIEF (1U << 7)
 
+/*
+ * What following the thread through the code has shown. The old value is the part of
+ * P's that has changed by I, and the fresh value is the one that I reads.
+ * Identifier, JSON name.
+ */
+#define FACTS(X)                                                                                      \
+	X(EXAMINED, "examined") /* the first release's reports lack this, and all the rest */         \
+	X(FOLLOWED, "followed") /* a way from P to I fits what was seen */                            \
+	X(OTHER_PASS, "other_pass") /* none through one pass of the call does */                      \
+	X(TOO_LONG, "too_long") /* the search for one gave up */                                      \
+	X(VALUE, "value") /* I writes something that is computed from the old value */                \
+	X(CARRIED,                                                                                    \
+	  "carried") /* the old value is put away or returned, and I counts on from such a place */   \
+	X(STEPS, "steps") /* with either: by adding to it, or taking from it */                       \
+	X(DECIDES, "decides") /* a test of the old value leads to I */                                \
+	X(FLIPS,                                                                                      \
+	  "flips") /* a test of it was worked out to go the other way after R, or after a few such */ \
+	X(ACTS, "acts") /* and to a call or a store before I */                                       \
+	X(KEEPS, "keeps") /* the old value is stored or passed on */                                  \
+	X(INDEXES, "indexes") /* it gives the address of a store, or the size of a block */           \
+	X(STALE, "stale") /* it gives an address under a lock that was taken after P */               \
+	X(OVERTAKEN, "overtaken") /* that of a store; R held that lock, and came first */             \
+	X(UNLOCKS, "unlocks") /* a lock is released between P and I */                                \
+	X(RELOCKS, "relocks") /* a lock is taken between P and I */                                   \
+	X(TESTS, "tests") /* the fresh value is tested */                                             \
+	X(USES, "uses") /* it is stored, passed on, or gives an address */                            \
+	X(TRUSTS, "trusts") /* that happens before any test */                                        \
+	X(COMPARES, "compares") /* it is compared with the old value */                               \
+	X(VALIDATES, "validates") /* a branch follows from that */                                    \
+	X(ASSERTS, "asserts") /* one that can end the program */                                      \
+	X(RETRIES, "retries") /* one that leads back to P */                                          \
+	X(MIXES, "mixes") /* both values go into one result */                                        \
+	X(REWRITES, "rewrites") /* the thread's next access after I is a write */                     \
+	X(SETTLES, "settles") /* a locked one, which comes at once */                                 \
+	X(REBORN, "reborn") /* the memory was allocated anew after P, or its frame has returned */    \
+	X(JOINS, "joins") /* other threads do the thread's work in between */                         \
+	X(MOVES_ON, "moves_on") /* the thread turns to other work in between */                       \
+	X(WAKES, "wakes") /* it may wake or start another thread in between */                        \
+	X(R_POLLS, "r_polls") /* R is in a short loop */
+
+#define FACT_BIT(id, name) FACT_BIT_##id,
+#define FACT_FLAG(id, name) FACT_##id = 1 << FACT_BIT_##id,
+enum { FACTS(FACT_BIT) };
+enum fact { FACTS(FACT_FLAG) };
+
 /* How a thread got from P to I. */
 struct route {
 	uint32_t flags; /* ROUTE_* */
 	uint32_t returns, calls; /* of the user's functions, on the way */
 	const char *within; /* the function that holds both */
+	const char *p_call, *i_call; /* those that it calls to make each, or NULL */
+	uint32_t facts; /* enum fact */
+	uint32_t
+		length; /* instructions on the shortest way, less those of calls that were passed over */
+};
+
+/* A lock that was held at P, and released before I. */
+struct dropped {
+	bool present;
+	const char *name;
+	const char *released, *retaken; /* "bank.c:22"; the second may be NULL */
+	bool guards; /* R held it too */
 };
 
 /* See struct avio_rec_finding. */
@@ -127,6 +195,9 @@ struct finding {
 	struct variable variable;
 	struct access access[AVIO_NR_ROLES];
 	struct evidence evidence;
+	struct dropped dropped;
+	const char
+		*stale_use; /* where the old value gives an address under a later lock, or NULL */
 	struct training training;
 	uint32_t nr_reports; /* in a merged report: those that had it */
 
@@ -159,6 +230,7 @@ struct target {
 	const char *command;
 	uint32_t pid;
 	const char *outcome; /* "exited with status 0", "still running" */
+	const char *ending; /* how, where the outcome of an attach is "ended" */
 };
 
 struct report {

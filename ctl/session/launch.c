@@ -138,12 +138,12 @@ int launch_exit_code(const struct launch *launch)
 					     WEXITSTATUS(launch->status);
 }
 
-const char *launch_outcome(const struct launch *launch)
+const char *status_outcome(int status)
 {
-	if (WIFSIGNALED(launch->status))
-		return internf("was ended by signal %d (%s)", WTERMSIG(launch->status),
-			       strsignal(WTERMSIG(launch->status)));
-	return internf("exited with status %d", WEXITSTATUS(launch->status));
+	if (WIFSIGNALED(status))
+		return internf("was ended by signal %d (%s)", WTERMSIG(status),
+			       strsignal(WTERMSIG(status)));
+	return internf("exited with status %d", WEXITSTATUS(status));
 }
 
 const char *launch_command_line(const struct launch *launch)

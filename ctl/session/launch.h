@@ -40,7 +40,8 @@ void launch_wait(struct launch *launch);
 
 /* After the exit: its status as a shell gives it, and the same in words. */
 int launch_exit_code(const struct launch *launch);
-const char *launch_outcome(const struct launch *launch);
+/* How a process ended, from the status that wait() gives. */
+const char *status_outcome(int status);
 const char *launch_command_line(const struct launch *launch);
 
 #endif

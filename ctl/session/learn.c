@@ -10,9 +10,9 @@
 
 #include "intend.h"
 #include "interval.h"
+#include "judge/facts.h"
 #include "judge/interpret.h"
 #include "judge/profile.h"
-#include "judge/route.h"
 #include "judge/score.h"
 #include "lib/text.h"
 
@@ -39,7 +39,7 @@ static bool is_routine(const struct process *process, const struct avio_rec_find
 
 	if (!findings_one(&one, process, rec, NULL))
 		return true;
-	one.findings.v->evidence.route = route_find(process, rec);
+	one.findings.v->evidence.route = facts_find(process, rec);
 	routine = finding_score(one.findings.v) && one.findings.v->evidence.route.flags;
 	report_free(&one);
 	return routine;

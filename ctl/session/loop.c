@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "binary/container.h"
+#include "binary/runtimes.h"
 #include "lib/error.h"
 #include "session.h"
 
@@ -33,8 +34,76 @@ static const char *attach_fix(int error)
 	}
 }
 
+static bool module_can_add(const struct session *session)
+{
+	return session->link.info.nr_commands > AVIO_CMD_ADD;
+}
+
+static const char *attach_problem(const struct session *session, int error)
+{
+	return internf("%s%s", session->link.error,
+		       strchr(session->link.error, ';') ? "" : attach_fix(error));
+}
+
+static int add_process(struct session *session, uint32_t pid)
+{
+	const int error =
+		link_call(&session->link, AVIO_CMD_ADD,
+			  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PID, pid)), NULL, NULL);
+
+	if (!error)
+		root_hold(pid);
+	return error;
+}
+
+/*
+ * A child that is forked from now on is followed by the module, and so is busy. One
+ * that was forked by a process not yet added shows in the next listing.
+ */
+static void add_descendants(struct session *session)
+{
+	struct pids *pids = &session->pids;
+	size_t done = pids->n;
+	bool added;
+
+	do {
+		pids_add_descendants(pids);
+		for (added = false; done < pids->n; done++) {
+			const int error = add_process(session, pids->v[done]);
+
+			added |= !error;
+			if (error && error != -ESRCH &&
+			    !session_observes(session, session->id, pids->v[done]))
+				*vec_push(&session->notes) = internf(
+					"process %u, a child of the target, is not observed: %s",
+					pids->v[done], session->link.error);
+		}
+	} while (added);
+}
+
+/* All or none: a session in the background would otherwise stay after the error. */
+static void add_others(struct session *session)
+{
+	for (size_t i = 1; i < session->pids.n; i++) {
+		const uint32_t pid = session->pids.v[i];
+		const int error = add_process(session, pid);
+		const char *why = error ? attach_problem(session, error) : NULL;
+
+		if (!error || session_observes(session, session->id, pid))
+			continue;
+		if (error != -ESRCH || !kill((pid_t)pid, 0) || errno != ESRCH) {
+			session_release(session);
+			die("cannot attach to process %u: %s", pid, why);
+		}
+		*vec_push(&session->notes) = internf("there is no process %u any more", pid);
+	}
+	if (session->pids.n && session->options->follow)
+		add_descendants(session);
+}
+
 const char *session_try_attach(struct session *session, uint32_t pid)
 {
+	const char *runtimes = runtimes_library_names();
 	struct avio_config *config = &session->config;
 	int error;
 
@@ -42,15 +111,18 @@ const char *session_try_attach(struct session *session, uint32_t pid)
 		config->flags |= AVIO_F_HOLD_THREADED;
 	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_PID, &pid, sizeof(pid));
 	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_CONFIG, config, sizeof(*config));
+	if (module_can_add(session) && session->spares_runtimes)
+		*vec_push(&session->attach_attrs) =
+			ATTR(AVIO_A_RUNTIMES, runtimes, strlen(runtimes) + 1);
 	vec_push(&session->attach_attrs)->type = AVIO_A_UNSPEC;
 	error = link_call_u32(&session->link, AVIO_CMD_ATTACH, session->attach_attrs.v,
 			      AVIO_A_SESSION, &session->id);
 	vec_free(&session->attach_attrs);
 	if (error)
-		return internf("%s%s", session->link.error,
-			       strchr(session->link.error, ';') ? "" : attach_fix(error));
+		return attach_problem(session, error);
 	session->owned = true;
 	root_hold(pid);
+	add_others(session);
 	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
 		session_scan_modules(session, 0);
 	session_call_hooks(session, attached);
@@ -64,6 +136,13 @@ void session_attach(struct session *session, uint32_t pid)
 
 	if (why)
 		die("cannot attach to process %u: %s", pid, why);
+}
+
+void session_attach_all(struct session *session)
+{
+	if ((session->pids.n > 1 || session->options->follow) && !module_can_add(session))
+		die("the loaded module cannot observe several running processes; load the avio.ko that came with this avioctl");
+	session_attach(session, session->pids.v[0]);
 }
 
 void session_launch(struct session *session, struct launch *launch)

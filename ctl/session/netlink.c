@@ -108,9 +108,8 @@ static int request(struct link *link, int cmd, int flags, const struct attribute
 			return fail(link, EMSGSIZE);
 		size += nla_total_size((int)a->size);
 	}
-	/* Wake-ups that have piled up must not crowd out the reply. */
-	if (link->woken)
-		link_drain(link);
+	/* The first release's module lets wake-ups pile up, which must not crowd out the reply. */
+	link_drain(link);
 	/* Sequence number 0 is the module's own. */
 	link->seq = link->seq % INT32_MAX + 1;
 	msg = nlmsg_alloc_size(size);

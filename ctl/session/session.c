@@ -12,25 +12,66 @@ void session_hook(struct session *session, const struct session_hooks *hooks, vo
 	*vec_push(&session->hooks) = (struct session_hook){ hooks, arg };
 }
 
-void session_find(struct session *session, const struct options *options, uint32_t pid)
+bool session_observes(struct session *session, uint32_t id, uint32_t pid)
 {
 	struct records records = { 0 };
+	bool found = false;
 
-	*session = (struct session){ .options = options };
-	link_open(&session->link);
-	if (link_dump(&session->link, AVIO_CMD_STATUS, NULL, &records))
-		die("cannot list sessions: %s", session->link.error);
-	vec_for_each(rec, &records) {
+	link_dump(&session->link, AVIO_CMD_RESULTS,
+		  ATTRS(ATTR_U32(AVIO_A_SESSION, id),
+			ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PROCESS)),
+		  &records);
+	vec_for_each(rec, &records)
+		found |= ((const struct avio_rec_process *)*rec)->pid == pid;
+	records_free(&records);
+	return found;
+}
+
+static const struct avio_rec_session *session_of(struct session *session, const struct records *all,
+						 uint32_t pid)
+{
+	const struct avio_rec_session *found = NULL;
+
+	vec_for_each(rec, all) {
 		const struct avio_rec_session *status = (const void *)*rec;
 
 		if ((*rec)->type == AVIO_REC_SESSION && status->pid == pid &&
-		    status->session >= session->status.session)
+		    (!found || status->session >= found->session))
+			found = status;
+	}
+	for (size_t i = all->n; !found && i--;) {
+		const struct avio_rec_session *status = (const void *)all->v[i];
+
+		if (status->rec.type == AVIO_REC_SESSION &&
+		    session_observes(session, status->session, pid))
+			found = status;
+	}
+	return found;
+}
+
+void session_find(struct session *session, const struct options *options, struct pids pids)
+{
+	struct records records = { 0 };
+
+	*session = (struct session){ .options = options, .pids = pids };
+	link_open(&session->link);
+	if (link_dump(&session->link, AVIO_CMD_STATUS, NULL, &records))
+		die("cannot list sessions: %s", session->link.error);
+	vec_for_each(pid, &pids) {
+		const struct avio_rec_session *status = session_of(session, &records, *pid);
+
+		if (status && session->id && status->session != session->id)
+			die("processes %u and %u were attached separately; name one of them at a time",
+			    session->status.pid, *pid);
+		if (status) {
 			session->status = *status;
+			session->id = status->session;
+		}
 	}
 	records_free(&records);
-	if (session->status.pid != pid)
-		die("avio has nothing for process %u; 'avioctl status' lists what it has", pid);
-	session->id = session->status.session;
+	if (!session->id)
+		die("avio has nothing for process %u; 'avioctl status' lists what it has",
+		    pids.v[0]);
 	session->config = session->status.config;
 }
 
@@ -103,4 +144,6 @@ void session_close(struct session *session)
 		process_free(*process);
 	vec_free(&session->processes);
 	vec_free(&session->hooks);
+	vec_free(&session->pids);
+	vec_free(&session->notes);
 }

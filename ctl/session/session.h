@@ -4,6 +4,7 @@
 #define AVIOCTL_SESSION_H
 
 #include "binary/process.h"
+#include "children.h"
 #include "launch.h"
 #include "netlink.h"
 #include "options/options.h"
@@ -50,10 +51,13 @@ struct session {
 	VEC(struct attribute) attach_attrs; /* more for AVIO_CMD_ATTACH */
 	const struct labels *labels; /* of its detectors and groups; NULL: ask the module */
 	uint32_t id;
+	struct pids pids; /* that the user has named, and with --follow their descendants */
+	VEC(const char *) notes; /* for the report */
 	struct launch *launch; /* NULL unless avioctl started the target */
 	struct avio_rec_session status; /* as of session_refresh() */
 	VEC(struct process *) processes;
 	VEC(struct session_hook) hooks;
+	bool spares_runtimes; /* their libraries get little of the budget */
 	bool owned; /* session_close() releases it */
 	bool stop; /* a hook sets this to end the loop */
 	bool debugging; /* a debugger has the terminal, so Ctrl-C is not for avioctl */
@@ -62,8 +66,10 @@ struct session {
 
 /* session.c. All of these die on failure. */
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg);
-/* Takes up the newest session that the module has for a pid. */
-void session_find(struct session *session, const struct options *options, uint32_t pid);
+/* Takes up the newest session that was attached to these pids, or else that observes them. */
+void session_find(struct session *session, const struct options *options, struct pids pids);
+/* Whether that session has a record of the process. */
+bool session_observes(struct session *session, uint32_t id, uint32_t pid);
 void session_detach(struct session *session);
 void session_refresh(struct session *session);
 void session_resume(struct session *session, uint32_t tid);
@@ -76,6 +82,8 @@ void session_close(struct session *session);
 void session_attach(struct session *session, uint32_t pid);
 /* Except this one, which returns NULL or the cause. */
 const char *session_try_attach(struct session *session, uint32_t pid);
+/* Attaches to each of `pids`. With --follow, also to the descendants that already run. */
+void session_attach_all(struct session *session);
 /* Forks, attaches and execs. */
 void session_launch(struct session *session, struct launch *launch);
 /*

@@ -4,8 +4,11 @@
 
 #include "judge/interpret.h"
 #include "lib/error.h"
+#include "lib/text.h"
 #include "options/output.h"
 #include "session.h"
+
+#define MAX_END_NOTES 10
 
 static void take_labels(enum avio_attr type, const void *data, size_t size, void *labels)
 {
@@ -23,6 +26,36 @@ void session_label(struct session *session, struct report *report)
 	report_label(report, session->labels ? session->labels : &kept);
 }
 
+static void note_end(struct report *report, uint32_t pid, const struct avio_ending *end)
+{
+	report_note(report, "process %u %s, %s after the attach", pid,
+		    status_outcome((int)end->status), text_duration(end->time_ns));
+}
+
+/* A service's children come and go, so of those only a death by a signal is news. */
+static void describe_ends(const struct session *session, struct report *report)
+{
+	const struct avio_rec_session *status = &session->status;
+	size_t nr_ended = 0;
+
+	if (status->end.time_ns) {
+		report->target.ending = status_outcome((int)status->end.status);
+		note_end(report, status->pid, &status->end);
+	}
+	vec_for_each(each, &session->processes) {
+		const struct process *process = *each;
+
+		if (process->end.time_ns && process->pid != status->pid &&
+		    (WIFSIGNALED(process->end.status) || pids_have(&session->pids, process->pid)) &&
+		    nr_ended++ < MAX_END_NOTES)
+			note_end(report, process->pid, &process->end);
+	}
+	if (nr_ended > MAX_END_NOTES)
+		report_note(report, "%s ended too",
+			    text_plural(nr_ended - MAX_END_NOTES, "more process",
+					"more processes"));
+}
+
 static void describe_target(const struct session *session, struct report *report)
 {
 	const struct launch *launch = session->launch;
@@ -31,10 +64,12 @@ static void describe_target(const struct session *session, struct report *report
 	if (!launch || !launch->exited) {
 		if (running || session->status.state == AVIO_STATE_ENDED)
 			report->target.outcome = intern(running ? "still running" : "ended");
+		if (!launch)
+			describe_ends(session, report);
 		return;
 	}
 	report->target.command = launch_command_line(launch);
-	report->target.outcome = launch_outcome(launch);
+	report->target.outcome = status_outcome(launch->status);
 	if (WIFSIGNALED(launch->status))
 		report_note(report, "the program %s", report->target.outcome);
 	if (running && !session->options->duration_ns)
@@ -51,6 +86,8 @@ void session_report(struct session *session, struct report *report)
 	session_refresh(session);
 	*report = (struct report){ 0 };
 	report_set_session(report, &session->status);
+	vec_for_each(note, &session->notes)
+		report_note_once(report, *note);
 	describe_target(session, report);
 	vec_for_each(process, &session->processes) {
 		if ((*process)->threads.n > 1) {

@@ -39,14 +39,14 @@ size_t trace_event_size(uint16_t type)
 	}
 }
 
-/* The least size of a record; 0 if the format has no such type. */
+/* The least size of a record, which is the one that it had at first; 0 if the format has no such type. */
 static size_t record_size(uint16_t type)
 {
 	switch (type) {
 	case AVIO_REC_SESSION:
-		return sizeof(struct avio_rec_session);
+		return offsetof(struct avio_rec_session, end);
 	case AVIO_REC_PROCESS:
-		return sizeof(struct avio_rec_process);
+		return offsetof(struct avio_rec_process, stack_start);
 	case AVIO_REC_MODULE:
 		return sizeof(struct avio_rec_module);
 	case AVIO_REC_THREAD:
@@ -174,7 +174,8 @@ static const char *take_description(struct trace_log *log, const struct avio_rec
 
 	switch (rec->type) {
 	case AVIO_REC_SESSION:
-		memcpy(&log->session, at, sizeof(log->session));
+		memcpy(&log->session, at,
+		       rec->size < sizeof(log->session) ? rec->size : sizeof(log->session));
 		break;
 	case AVIO_REC_FINDING:
 		return take_snapshots(log, at);
@@ -188,7 +189,10 @@ static const char *take_description(struct trace_log *log, const struct avio_rec
 			(void *)internf("%.*s", (int)sizeof(stamp.stamp), stamp.stamp);
 		break;
 	default:
-		process_add(add_process(log, rec->process), xcopy(at, rec->size));
+		/* With room for the fields that a process's record has gained since. */
+		process_add(add_process(log, rec->process),
+			    memcpy(xalloc(rec->size + sizeof(struct avio_rec_process)), at,
+				   rec->size));
 	}
 	return NULL;
 }

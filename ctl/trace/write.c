@@ -169,7 +169,9 @@ static void put_module(struct writer *writer, uint32_t process, const struct mod
 
 static void on_collected(struct session *session, struct process *process, void *arg)
 {
-	struct avio_rec_process about = { .pid = process->pid, .ended = process->ended };
+	struct avio_rec_process about = { .pid = process->pid,
+					  .ended = process->ended,
+					  .stack_start = process->stack_start };
 	struct writer *writer = arg;
 
 	snprintf(about.comm, sizeof(about.comm), "%s", process->comm);

@@ -63,7 +63,8 @@ poke_server
 stop_server
 ktap_eq "the target came to no harm" $? 0
 wait "$watcher"
-holds "its exit ends an attach" "$found and .target.outcome == \"ended\""
+holds "its exit ends an attach" "$found and .target.outcome == \"ended\" and
+	.target.ending == \"exited with status 0\""
 
 # A file that exists only in the target's own mount namespace.
 mkdir "$tmp/private"

@@ -33,6 +33,10 @@ $(CTL_T)/plugin.so: selftests/ctl/plugin.c
 	@mkdir -p $(@D)
 	$(CC) $(CTL_T_FLAGS) -O2 -shared -fPIC -o $@ $<
 
+$(CTL_T)/service: selftests/ctl/service.c selftests/lib/turns.h
+	@mkdir -p $(@D)
+	$(CC) $(CTL_T_FLAGS) -Iselftests/lib -O2 -o $@ $<
+
 $(CTL_T)/idioms: selftests/ctl/idioms.c selftests/ctl/victim.h
 	@mkdir -p $(@D)
 	$(CC) $(CTL_T_FLAGS) -O2 -o $@ $<
@@ -49,7 +53,7 @@ $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 
 # What reads, judges and renders files. It is instrumented once, for all of the fuzzers.
 CTL_READER := $(wildcard ctl/lib/*.c ctl/report/*.c) \
-	$(addprefix ctl/judge/,fold.c labels.c merge.c profile.c profile_json.c rank.c score.c suppress.c)
+	$(addprefix ctl/judge/,fold.c labels.c merge.c profile.c profile_json.c rank.c score.c score_facts.c score_shape.c suppress.c)
 CTL_FUZZ_OBJECTS := $(CTL_READER:ctl/%.c=$(CTL_T)/fuzz/%.o)
 CTL_FUZZERS := $(addprefix $(CTL_T)/fuzz_,report profile suppressions)
 CTL_FUZZ_CC = clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined
@@ -65,9 +69,9 @@ $(CTL_T)/fuzz/report/render_html.o: $(wildcard ctl/report/page.*)
 -include $(CTL_FUZZ_OBJECTS:.o=.d)
 
 PROGRAMS += $(CTL_SHAPES) $(addprefix $(CTL_T)/,shapes-stripped shapes-symtab split/shapes \
-	classes-O0 classes-O2 plugin.so idioms rebuilt/idioms)
+	classes-O0 classes-O2 plugin.so service idioms rebuilt/idioms)
 HOST_TESTS += $(CTL_T)/units
 FUZZERS += $(CTL_FUZZERS)
 
 HOST_TESTS += $(addprefix selftests/ctl/,cli.sh reports.sh)
-GUEST_TESTS += $(addprefix selftests/ctl/,attach.sh run.sh symbols.sh train.sh version.sh)
+GUEST_TESTS += $(addprefix selftests/ctl/,attach.sh run.sh services.sh symbols.sh train.sh version.sh)

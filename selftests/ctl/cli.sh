@@ -23,7 +23,8 @@ refused "an unknown option" "no option '--fast'" avioctl run --fast true
 refused "another command's option" "no option '--background'" avioctl run --background true
 refused "a missing value" "--budget needs a value" avioctl run --budget
 refused "no program" "too few" avioctl run --exact --
-refused "two pids" "too many" avioctl attach 1 2
+refused "a word among the pids" "'x' is not a process id" avioctl attach 1 x
+refused "two files" "too many" avioctl report a.json b.json
 for pid in 0 12x 99999999999 ''; do
 	refused "pid '$pid'" "not a process id" avioctl attach "$pid"
 done

@@ -4,13 +4,13 @@
  * among them, each on a forced schedule.
  *
  *   routine  a locked counter, a spin, a hand-over, a buffer and a reused block
- *   retry    an optimistic read: correct, but only training can tell
+ *   busy     a flag that is set for a moment: correct, but only training can tell
  *   safe     withdrawals that nothing interrupts
  *   bug      a withdrawal that is interrupted, from two places
  *   refund   another bug, in code that nothing else runs
  *   billing  a lost update whose read and write are in different rounds of a loop
  *   fail     exit 1 at the end
- *   plan     take a character of input: r is "safe retry", f adds "bug fail", . is "safe"
+ *   plan     take a character of input: r is "safe busy", f adds "bug fail", . is "safe"
  *   serve    repeat the words before it until killed
  */
 #include <stdbool.h>
@@ -25,7 +25,7 @@
 #define WITHDRAWALS 20
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static volatile long served, ready, job, version, balance, refunded, usage = 100;
+static volatile long served, ready, job, busy, balance, refunded, usage = 100;
 static volatile long buffer[BUFFER_WORDS];
 static void *volatile block;
 static volatile bool billing;
@@ -114,17 +114,16 @@ STEP routine(void)
 	use_as_ints();
 }
 
-STEP publish(void)
+STEP glance(void)
 {
-	version = version + 1;
+	(void)busy;
 }
 
-static __attribute__((noinline)) bool read_optimistically(void)
+STEP show_busy(void)
 {
-	const long before = version;
-
-	meanwhile(publish);
-	return version == before;
+	busy = 1;
+	meanwhile(glance);
+	busy = 0;
 }
 
 STEP deposit(void)
@@ -188,8 +187,8 @@ static int play(const char *word)
 		return 2;
 	if (!strcmp(word, "routine"))
 		routine();
-	if (!strcmp(word, "retry") || plan == 'r')
-		read_optimistically();
+	if (!strcmp(word, "busy") || plan == 'r')
+		show_busy();
 	for (int i = 0; (!strcmp(word, "safe") || plan) && i < WITHDRAWALS; i++)
 		withdraw(NULL);
 	if (!strcmp(word, "bug") || plan == 'f') {

@@ -42,7 +42,7 @@ kill "$httpd"
 holds "debuginfod supplies its lines and its source" \
 	".findings[0] | $member and (.i.source | contains(\"served\"))"
 
-for shape in static:calls heap:heap stack:stack; do
+for shape in static:calls heap:heap stack:local; do
 	observe -- "$bin/shapes-O2" "${shape%:*}"
 	holds "a ${shape%:*} variable" \
 		"any(.findings[]; $(at shapes.c pointer) and .variable.name == \"${shape#*:}\")"

@@ -2,9 +2,11 @@
 /* Sessions begin and end in every way, and their targets run on untouched. */
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -195,6 +197,40 @@ static void test_following(void)
 	check_lost(ok, &results, 0, "none is unless asked for");
 }
 
+static void forks_in_two_rounds(void)
+{
+	for (int round = 0; round < 2; round++) {
+		for (int i = 0; i < 10; i++)
+			REQUIRE(!reap(spawn(loses_one)));
+		pause_for_test();
+	}
+}
+
+static unsigned int count_wakes(void)
+{
+	struct pollfd fd = { .fd = module.fd, .events = POLLIN };
+	unsigned int nr = 0;
+	char byte;
+
+	while (poll(&fd, 1, nr ? 200 : 30000) == 1 && recv(module.fd, &byte, 1, 0) == 1)
+		nr++;
+	return nr;
+}
+
+/* A socket that is full of them drops the answer to the next request. */
+static void test_wakes(void)
+{
+	const struct target target = target_attach(forks_in_two_rounds, EXACT(AVIO_F_FOLLOW));
+	struct avio_rec_session status;
+
+	REQUIRE(target_advance(&target));
+	ktap_eq(count_wakes(), 1, "a busy client is woken once for many notices");
+	REQUIRE(!read_status(target.session, &status) && target_advance(&target));
+	ktap_eq(count_wakes(), 1, "and again once it has looked");
+	REQUIRE(target_finish(&target));
+	collect(target.session, NULL);
+}
+
 static void repeats_one_finding(void)
 {
 	prctl(PR_SET_NAME, "a\nb\033c");
@@ -289,6 +325,7 @@ int main(void)
 	test_killed_client();
 	test_killed_target();
 	test_following();
+	test_wakes();
 	test_unload();
 	test_log();
 	return ktap_done();
