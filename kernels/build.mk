@@ -21,8 +21,15 @@ $(B)/kernels/%-$(1): kernels/%.c $(KERNEL_DEPS)
 $(B)/kernels/%-$(1): kernels/%.cc $(KERNEL_DEPS)
 	$$(CXX) $$(CXXFLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$< $(B)/kernels/harness.o \
 		$(KERNEL_LDFLAGS)
+
+$(B)/kernels/%-$(1): kernels/%.rs $(KERNEL_DEPS)
+	$(RUSTC) --edition 2021 -D warnings -g -C opt-level=$(if $(filter O0,$(1)),0,2) -C panic=abort \
+		-C link-args="$(B)/kernels/harness.o $(KERNEL_LDFLAGS) -lc" -o $$@ $$<
 endef
 $(foreach flavour,O0 O2 tsan,$(eval $(call kernel_rules,$(flavour))))
+
+# gcc would move the load out of the function that it is meant to be in.
+$(B)/kernels/registry-O2: override CXXFLAGS += -fno-ipa-sra
 
 KERNEL_PROGRAMS := $(foreach name,$(KERNEL_NAMES),$(B)/kernels/$(name)-O0 $(B)/kernels/$(name)-O2)
 PROGRAMS += $(KERNEL_PROGRAMS)

@@ -37,5 +37,5 @@ check_kinds()
 
 check_kinds classic
 runs=1
-check_kinds single counter
+check_kinds single distant counter
 ktap_done

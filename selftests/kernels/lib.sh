@@ -28,13 +28,13 @@ done < <(awk '
 		split(FILENAME, part, "[/.]")
 		for (text = $0; match(text, /\/\* [PRI] \*\//); text = substr(text, RSTART + RLENGTH))
 			at[part[2], substr(text, RSTART + 3, 1)] = part[2] "." part[3] ":" FNR
-	}' kernels/*.c kernels/*.cc kernels/manifest)
+	}' kernels/*.c kernels/*.cc kernels/*.rs kernels/manifest)
 
 # flatten REPORT...: writes REPORT.shown and REPORT.all, which also has what is hidden. Neither is
 # written for a report that saw no access. It takes many at once because jq is slow to start.
 flatten()
 {
-	jq -r 'def form: "\(.case) \(.variable.name // .variable.storage) " +
+	jq -r 'def form: "\(.case) \(.variable.name | sub("^struct "; "")) " +
 			([.p, .r, .i] | map("\(.file):\(.line)") | join(" "));
 		select(.coverage.accesses > 0 and .coverage.broken == 0) | input_filename as $f |
 		"\($f).shown\t", "\($f).all\t", (.findings[] | "\($f).shown\t" + form),
