@@ -29,10 +29,16 @@ struct cpu_order {
 static DEFINE_PER_CPU(struct cpu_order, cpu_order);
 static atomic64_t last_hit;
 
-/* With interrupts off. */
-void avio_watch_checkpoint(void)
+static void note_latest_hit(void)
 {
 	__this_cpu_write(cpu_order.follows, atomic64_read(&last_hit));
+}
+
+/* With interrupts off, and not among the handlers of one instruction. */
+void avio_watch_checkpoint(void)
+{
+	note_latest_hit();
+	__this_cpu_write(cpu_order.last_ip, 0);
 }
 
 static void on_call(void *data)
@@ -201,7 +207,7 @@ void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *frame)
 	handle(point, frame, known_to_follow(point, frame->ip));
 	pagefault_enable();
 	rcu_read_unlock();
-	avio_watch_checkpoint();
+	note_latest_hit();
 	nr_calls = tell_other_cpus(proc->mm);
 
 	avio_count(session, WATCH_HITS);

@@ -46,15 +46,6 @@ static bool commit(long value)
 	return store_restartably(words, value, &area->rseq_cs);
 }
 
-static void run_on(int cpu)
-{
-	cpu_set_t cpus;
-
-	CPU_ZERO(&cpus);
-	CPU_SET(cpu, &cpus);
-	REQUIRE(!sched_setaffinity(0, sizeof(cpus), &cpus));
-}
-
 /* The kernel reads the word for it, as the held thread may have the page's lock. */
 static void fence(void *unused)
 {

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <sched.h>
 #include <semaphore.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -118,6 +119,15 @@ void lose_update(long *word)
 	rival_store(word, 200);
 	store_i(word, stale + 1);
 	REQUIRE(*(volatile long *)word == 102);
+}
+
+void run_on(int cpu)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	CPU_SET(cpu, &cpus);
+	REQUIRE(!sched_setaffinity(0, sizeof(cpus), &cpus));
 }
 
 void pause_for_test(void)

@@ -38,6 +38,8 @@ extern bool serial_only;
 
 /* Lets target_await() return in the test, and waits for target_resume(). */
 void pause_for_test(void);
+/* Keeps the thread, and those that it starts, on that CPU. */
+void run_on(int cpu);
 extern int test_socket;
 
 /* Private, anonymous, writable and untouched. */

@@ -46,6 +46,21 @@ static void on_future_threads(void)
 	lose_update(words);
 }
 
+/* The rival's CPU sees one instruction hit the first register, and later the second. */
+static void on_a_second_word(void)
+{
+	long stale;
+
+	run_on(1);
+	rival_start();
+	run_on(0);
+	pause_for_test();
+	rival_store(&words[0], 1);
+	stale = load_p(&words[1]);
+	rival_store(&words[1], 200);
+	store_i(&words[1], stale + 1);
+}
+
 static void without_free_registers(void)
 {
 	for (int i = 0; i < NR_REGISTERS; i++) {
@@ -104,6 +119,8 @@ static void test_threads(void)
 	ktap_check(COUNTER(results, WATCH_HITS) == 8 && !COUNTER(results, ARMED),
 		   "each access is one hit, and no page is armed");
 	watch(on_future_threads, AVIO_SOURCE_WATCH, 1, "it follows threads that start later");
+	watch(on_a_second_word, AVIO_SOURCE_WATCH, 2,
+	      "two runs of an instruction are not taken for one");
 }
 
 static void test_fallback(void)
