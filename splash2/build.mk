@@ -18,13 +18,25 @@ $(SPLASH_TSAN): $(SPLASH_DIR)/%-tsan: splash2/%.c $(SPLASH_COMMON)
 	@mkdir -p $(@D)
 	$(SPLASH_LINK) -fsanitize=thread
 
-PROGRAMS += $(SPLASH_PROGRAMS)
+$(SPLASH_DIR)/realload: splash2/real/load.c splash2/real/plant.h $(SPLASH_COMMON)
+	@mkdir -p $(@D)
+	$(SPLASH_LINK)
 
-.PHONY: workloads bench
+PROGRAMS += $(SPLASH_PROGRAMS) $(SPLASH_DIR)/realload
+
+.PHONY: workloads bench bench-real
 workloads: $(SPLASH_PROGRAMS) $(SPLASH_TSAN)
 
 bench: workloads
 	@scripts/setup splash2/packages.txt
 	@scripts/avio-vm $(if $(KERNEL),--kernel $(KERNEL)) --timeout 14400 -- splash2/bench $(BENCH)
 
+bench-real:
+	@scripts/setup splash2/real/packages.txt
+	@splash2/real/build $(B)/real plain $(PLANTS)
+	@$(if $(filter tsan,$(or $(SECTIONS),tsan)),splash2/real/build $(B)/real tsan $(PLANTS))
+	@scripts/avio-vm $(if $(KERNEL),--kernel $(KERNEL)) --timeout 14400 -- splash2/real/bench \
+		$(PLANTS:%=--plant %) $(BENCH) $(SECTIONS)
+
+## make bench-real         bugs planted in Debian's programs; PLANTS= and SECTIONS= select
 ## make bench              the benchmark, in the guest; BENCH="--reps 1 trap" selects, BENCH=--help lists

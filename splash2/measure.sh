@@ -108,14 +108,14 @@ start_load()
 	next_progress
 }
 
-# Sets $at_us and $work from the load's next line of progress. Fails if there is none yet.
+# Sets $at_us, $work and, if it counts them, $misfires from the load's next line of progress. Fails if there is none yet.
 read_progress()
 {
-	local word seconds count
+	local word seconds count misfired
 
-	while read -r -u "$progress" word seconds count; do
+	while read -r -u "$progress" word seconds count misfired; do
 		[ "$word" = progress ] || continue
-		at_us=$((10#${seconds/./})) work=$count
+		at_us=$((10#${seconds/./})) work=$count misfires=$misfired
 		return 0
 	done
 	return 1

@@ -73,3 +73,17 @@ newer_command()
 	# shellcheck disable=SC2034
 	newer=("$libraries/ld-linux-x86-64.so.2" --library-path "$libraries" "$1/usr/bin/$2")
 }
+
+# use_sources: point the later apt commands of this shell at Debian 12's source packages. Its state
+# goes into ./apt.
+use_sources()
+{
+	local keyring=/usr/share/keyrings/debian-archive-keyring.gpg mirror
+
+	mirror=$(debian_mirror)
+	mkdir -p apt/lists/partial apt/empty
+	echo "deb-src [signed-by=$keyring] $mirror bookworm main" >apt/sources.list
+	apt_options+=(-o "Dir::State::Lists=$PWD/apt/lists" -o "Dir::Etc::SourceParts=$PWD/apt/empty"
+		-o "Dir::Etc::SourceList=$PWD/apt/sources.list")
+	apt-get -qq "${apt_options[@]}" update || die "cannot list the source packages; check the network"
+}
