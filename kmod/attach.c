@@ -169,6 +169,8 @@ static const char *check_config(const struct avio_request *request)
 		return "a background session cannot trace or hold threads; attach in the foreground";
 	if ((config->flags & AVIO_F_NO_ATOMICITY) && !request->nr_patterns)
 		return "no detector is left to run; add a pattern or keep the atomicity classifier";
+	if ((config->flags & (AVIO_F_PREDICT | AVIO_F_WIDEN)) && !(config->flags & AVIO_F_HUNT))
+		return "predicting and widening are part of the hunt; set AVIO_F_HUNT too";
 	if ((config->flags & AVIO_F_PMU_EVENT) && !(config->sources & AVIO_SOURCE_PMU))
 		return "a PMU event needs the pmu source; add it";
 	return NULL;

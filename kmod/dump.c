@@ -15,6 +15,7 @@ struct dump {
 	unsigned long process, last_process;
 	u32 mask;
 	u32 held_tid; /* or 0 */
+	u32 known_pairs;
 	enum avio_rec_type type; /* where it stands within the process */
 	unsigned long index;
 	unsigned long nr_left; /* of events, so that a busy target cannot keep the dump going */
@@ -27,6 +28,7 @@ struct dump {
 		struct avio_rec_thread thread;
 		struct avio_rec_site site;
 		struct avio_rec_finding finding;
+		struct avio_rec_pair pair;
 		union avio_buffered buffered;
 	} record;
 };
@@ -155,6 +157,15 @@ static bool read_finding(struct dump *dump, struct avio_process *proc)
 	return false;
 }
 
+static bool read_pair(struct dump *dump, struct avio_process *proc)
+{
+	dump->index = max(dump->index, dump->known_pairs + 1UL);
+	for (; dump->index <= READ_ONCE(proc->pairs.last_id); dump->index++)
+		if (avio_pair_read(proc, dump->index, &dump->record.pair))
+			return true;
+	return false;
+}
+
 static bool next_of_type(struct dump *dump, struct avio_process *proc)
 {
 	dump->index++;
@@ -167,14 +178,18 @@ static bool next_of_type(struct dump *dump, struct avio_process *proc)
 		return read_thread(&dump->record.thread, proc, &dump->index);
 	case AVIO_REC_SITE:
 		return read_site(&dump->record.site, proc, dump->index);
-	default:
+	case AVIO_REC_FINDING:
 		return read_finding(dump, proc);
+	case AVIO_REC_PAIR:
+		return read_pair(dump, proc);
+	default:
+		return false;
 	}
 }
 
 static bool next_in_process(struct dump *dump, struct avio_process *proc)
 {
-	for (; dump->type <= AVIO_REC_FINDING; dump->type++, dump->index = 0)
+	for (; dump->type <= AVIO_REC_PAIR; dump->type++, dump->index = 0)
 		if ((dump->mask & BIT(dump->type)) && next_of_type(dump, proc))
 			return true;
 	return false;
@@ -189,7 +204,7 @@ static bool next_result(struct dump *dump)
 
 		if (!proc)
 			return false;
-		if (dump->process != was || dump->type > AVIO_REC_FINDING) {
+		if (dump->process != was || dump->type > AVIO_REC_PAIR) {
 			dump->type = AVIO_REC_PROCESS;
 			dump->index = 0;
 		}
@@ -271,6 +286,7 @@ static int start(struct netlink_callback *callback, const struct genl_family *fa
 	dump->type = AVIO_REC_PROCESS;
 	dump->mask = attrs[AVIO_A_RECORD_MASK] ? nla_get_u32(attrs[AVIO_A_RECORD_MASK]) : U32_MAX;
 	dump->held_tid = attrs[AVIO_A_TID] ? nla_get_u32(attrs[AVIO_A_TID]) : 0;
+	dump->known_pairs = attrs[AVIO_A_PAIR] ? nla_get_u32(attrs[AVIO_A_PAIR]) : 0;
 	dump->process = attrs[AVIO_A_PROCESS] ? nla_get_u32(attrs[AVIO_A_PROCESS]) : 0;
 	dump->last_process = attrs[AVIO_A_PROCESS] ? dump->process : U32_MAX;
 	callback->args[0] = (long)dump;

@@ -27,6 +27,7 @@ static void free_process(struct avio_process *proc)
 
 	avio_groups_clear(proc, U32_MAX);
 	avio_findings_free(proc);
+	avio_pairs_free(proc);
 	avio_code_free(proc);
 	avio_threads_free(proc);
 	put_pid(proc->tgid);
@@ -162,6 +163,7 @@ static struct avio_process *new_process(struct avio_session *session, struct tas
 	avio_watches_init(proc);
 	avio_code_init(proc);
 	avio_findings_init(proc);
+	avio_pairs_init(proc);
 	return proc;
 }
 

@@ -10,6 +10,7 @@
 #include "lifetime.h"
 #include "netlink.h"
 #include "page/page.h"
+#include "pmu/pmu.h"
 #include "sched/sched.h"
 
 static struct genl_family family;
@@ -269,6 +270,60 @@ static int intend(struct avio_process *proc, struct genl_info *info)
 				   "no memory for the rules; raise the memory cap");
 }
 
+static int judge(struct avio_process *proc, struct genl_info *info)
+{
+	unsigned int nr;
+	const struct avio_verdict *verdicts =
+		array_from(info, AVIO_A_VERDICTS, sizeof(*verdicts), &nr);
+	int err = 0;
+
+	if (IS_ERR(verdicts))
+		return PTR_ERR(verdicts);
+	for (unsigned int i = 0; i < nr && !err; i++)
+		err = avio_pairs_judge(proc, &verdicts[i]);
+	kfree(verdicts);
+	if (err == -ENOENT)
+		return avio_refuse(info->extack, err, "no such pair awaits a verdict");
+	return err ? avio_refuse(info->extack, err,
+				 "no room for more verdicts; raise the memory cap") :
+		     0;
+}
+
+static int add_probes(struct avio_process *proc, struct genl_info *info)
+{
+	unsigned int nr;
+	const u64 *ips = array_from(info, AVIO_A_PROBES, sizeof(*ips), &nr);
+	int err;
+
+	if (IS_ERR(ips))
+		return PTR_ERR(ips);
+	err = avio_probes_add(proc, ips, nr);
+	kfree(ips);
+	return err ? avio_refuse(info->extack, err, "no room for more probes; name fewer") : 0;
+}
+
+static int focus(struct avio_process *proc, struct genl_info *info)
+{
+	int err = 0;
+
+	if (!avio_flag(proc->session, AVIO_F_HUNT))
+		return avio_refuse(info->extack, -EINVAL,
+				   "that session does not hunt; attach with AVIO_F_HUNT");
+	/* Verdicts decide where the target is slowed or held, so another client needs the right. */
+	if (current_cred() != proc->session->cred)
+		err = avio_may_trace_process(proc);
+	if (err)
+		return avio_refuse(info->extack, err,
+				   "that process has ended, or you may not trace it");
+	mutex_lock(&proc->lock);
+	if (info->attrs[AVIO_A_VERDICTS])
+		err = judge(proc, info);
+	if (!err && info->attrs[AVIO_A_PROBES])
+		err = add_probes(proc, info);
+	mutex_unlock(&proc->lock);
+	return err;
+}
+
 static int open_module(struct avio_process *proc, struct genl_info *info)
 {
 	const struct nlattr *id = info->attrs[AVIO_A_MODULE];
@@ -303,6 +358,8 @@ static int process_command(struct avio_process *proc, struct genl_info *info)
 		return watch(proc, info);
 	case AVIO_CMD_INTEND:
 		return intend(proc, info);
+	case AVIO_CMD_FOCUS:
+		return focus(proc, info);
 	case AVIO_CMD_OPEN:
 		return open_module(proc, info);
 	default:
@@ -350,6 +407,9 @@ static const struct nla_policy policy[AVIO_A_MAX + 1] = {
 	[AVIO_A_RECORD_MASK] = { .type = NLA_U32 },
 	[AVIO_A_LABELS] = { .type = NLA_BINARY },
 	[AVIO_A_RUNTIMES] = { .type = NLA_NUL_STRING, .len = AVIO_MAX_RUNTIME_BYTES },
+	[AVIO_A_VERDICTS] = { .type = NLA_BINARY },
+	[AVIO_A_PROBES] = { .type = NLA_BINARY },
+	[AVIO_A_PAIR] = { .type = NLA_U32 },
 };
 
 static int start_dump(struct netlink_callback *callback)
@@ -378,6 +438,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_LABELS, .doit = do_session },
 	{ .cmd = AVIO_CMD_SCHEDULE, .doit = do_session },
 	{ .cmd = AVIO_CMD_ADD, .doit = do_session },
+	{ .cmd = AVIO_CMD_FOCUS, .doit = do_process },
 };
 
 static struct genl_family family __ro_after_init = {

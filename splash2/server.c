@@ -23,7 +23,6 @@
 #define NR_TENANTS 4
 #define SLAB_RECORDS 1024 /* 64 KiB: small enough for malloc() to take it from the heap */
 #define BATCH 256 /* requests between looks at the clock */
-#define BILLS_PER_SECOND 800 /* over all threads; about one in eight collides */
 #define BILL_SECONDS 0.001 /* how long a billed job serves requests */
 #define MAX_COUNT_SECONDS 0.002
 #define TICK_US 20000
@@ -49,9 +48,10 @@ struct worker {
 static struct {
 	int nr_threads;
 	long heap_mib, requests, seconds;
+	long bills; /* a second, over all threads; of 800, about one in eight collides */
 	uint64_t seed;
 	bool correct, progress;
-} options = { .nr_threads = 4, .heap_mib = 64, .seed = 1 };
+} options = { .nr_threads = 4, .heap_mib = 64, .bills = 800, .seed = 1 };
 
 static struct record **slabs;
 static long nr_records;
@@ -172,7 +172,7 @@ static void close_bill(struct worker *self, struct bill *bill)
 
 static void serve(int id)
 {
-	const double mean_pause = 1.0 * options.nr_threads / BILLS_PER_SECOND;
+	const double mean_pause = 1.0 * options.nr_threads / (double)options.bills;
 	long left = options.requests ? options.requests / options.nr_threads : LONG_MAX;
 	uint64_t random = mix(mix(options.seed) + id);
 	struct worker *self = &workers[id];
@@ -235,7 +235,7 @@ static bool report(double seconds)
 	}
 	for (int i = 0; i < NR_TENANTS; i++)
 		lost += tenants[i]->nr_bills - tenants[i]->usage;
-	printf("seconds %.6f\nrequests %ld\nmisfires %ld\nmisfires_per_second %.0f\n", seconds,
+	printf("seconds %.6f\nrequests %ld\nmisfires %ld\nmisfires_per_second %.1f\n", seconds,
 	       total_served(), misfires, (double)misfires / seconds);
 	/* Usage is short exactly when the bug has misfired. */
 	return !balance && !corrupt && !lost == !misfires;
@@ -247,6 +247,7 @@ static _Noreturn void usage(void)
 	     "  -p THREADS    1 to 256, default 4\n"
 	     "  -s SEED       chooses the requests, and where the tenants are\n"
 	     "  --heap MIB    size of the shared records, default 64\n"
+	     "  --bills N     billed jobs a second, default 800; misfires go with its square\n"
 	     "  --requests N  stop after about N requests\n"
 	     "  --seconds S   stop after S seconds; 5 unless --requests is given\n"
 	     "  --correct     leave the bug out\n"
@@ -259,6 +260,7 @@ static void parse_options(int argc, char **argv)
 {
 	static const struct option names[] = {
 		{ "heap", required_argument, NULL, 'm' },
+		{ "bills", required_argument, NULL, 'b' },
 		{ "requests", required_argument, NULL, 'r' },
 		{ "seconds", required_argument, NULL, 't' },
 		{ "correct", no_argument, NULL, 'c' },
@@ -279,6 +281,9 @@ static void parse_options(int argc, char **argv)
 			break;
 		case 'm':
 			options.heap_mib = parse_number("--heap", optarg, 1, 65536);
+			break;
+		case 'b':
+			options.bills = parse_number("--bills", optarg, 1, 100000);
 			break;
 		case 'r':
 			options.requests =

@@ -40,8 +40,8 @@ enum avio_cmd {
 	/* Dump, [SESSION] -> a SESSION record for it, or for each session. */
 	AVIO_CMD_STATUS,
 	/*
-	 * Dump, SESSION, [PROCESS], [RECORD_MASK], [TID] -> for each process, its
-	 * PROCESS record and then its MODULE, THREAD, SITE and FINDING records.
+	 * Dump, SESSION, [PROCESS], [RECORD_MASK], [TID], [PAIR] -> for each process, its
+	 * PROCESS record and then its MODULE, THREAD, SITE, FINDING and PAIR records.
 	 * TID keeps just the findings that this held thread is about to complete.
 	 * Reading changes nothing.
 	 */
@@ -73,6 +73,8 @@ enum avio_cmd {
 	AVIO_CMD_SCHEDULE,
 	/* SESSION, PID: observe that process too. Only for the process that attached. */
 	AVIO_CMD_ADD,
+	/* SESSION, PROCESS, [VERDICTS], [PROBES]: steer the hunt. See AVIO_F_HUNT. */
+	AVIO_CMD_FOCUS,
 	__AVIO_CMD_MAX
 };
 
@@ -98,11 +100,15 @@ enum avio_attr {
 	 * each. Their code gets as little of the budget as the C library's.
 	 */
 	AVIO_A_RUNTIMES,
+	AVIO_A_VERDICTS, /* struct avio_verdict[] */
+	AVIO_A_PROBES, /* u64[]: instructions whose data the survey should look at */
+	AVIO_A_PAIR, /* u32: leave out the pairs up to this one */
 	__AVIO_A_MAX
 };
 
 #define AVIO_MAX_LABEL_BYTES 32768
 #define AVIO_MAX_RUNTIME_BYTES 2048
+#define AVIO_MAX_PROBES 16384
 
 #define AVIO_A_MAX (__AVIO_A_MAX - 1)
 
@@ -152,7 +158,15 @@ struct avio_info {
 #define AVIO_F_PMU_EVENT (1U << 10)
 /* Write no finding to the kernel log. */
 #define AVIO_F_QUIET (1U << 11)
-#define AVIO_F_ALL ((1U << 12) - 1)
+/* While sampling, keep PAIR records, and spend the budget on those that the client calls windows. */
+#define AVIO_F_HUNT (1U << 12)
+/* With that: keep them while everything is observed, too. */
+#define AVIO_F_PREDICT (1U << 13)
+/* With that: hold a thread inside a window, for up to AVIO_MAX_HOLD_US. */
+#define AVIO_F_WIDEN (1U << 14)
+#define AVIO_F_ALL ((1U << 15) - 1)
+
+#define AVIO_MAX_HOLD_US 15000
 
 #define AVIO_MIN_MEMORY_BYTES (1ULL << 20)
 #define AVIO_MAX_BUDGET_PPM 100000000U
@@ -185,6 +199,18 @@ struct avio_rule {
 	__u32 reserved;
 };
 
+#define AVIO_MAX_WEIGHT 4000
+/* A lock is released in the window, but its word is not known. No thread is held there. */
+#define AVIO_LOCK_UNKNOWN (~0ULL)
+
+/* What the client makes of a pair. */
+struct avio_verdict {
+	__u32 pair; /* 0: no pair of the two instructions below is to be kept */
+	__u32 weight; /* a window's share of the budget; 0 if it is no window */
+	__u64 lock; /* the word of the lock that is released in the example's window, or 0 */
+	__u64 p_ip, i_ip;
+};
+
 #define AVIO_MAX_PATTERNS 4
 #define AVIO_PATTERN_STATES 16
 #define AVIO_PATTERN_REPORTS 16
@@ -209,32 +235,39 @@ struct avio_pattern {
 };
 
 /* Identifier, JSON name, meaning. New counters go at the end. */
-#define AVIO_COUNTERS(X)                                                                     \
-	X(ACCESSES, "accesses", "accesses seen")                                             \
-	X(GAPS, "gaps", "times that a location's history was cut")                           \
-	X(DROPPED, "dropped", "records lost to a full buffer or table")                      \
-	X(EVICTED, "evicted", "histories given up at the memory cap")                        \
-	X(PAGES, "pages", "pages on which an access was seen")                               \
-	X(SHARED_PAGES, "shared_pages", "pages that several threads used")                   \
-	X(SITES, "sites", "instructions seen to access memory")                              \
-	X(EMULATED, "emulated", "trapped instructions that were emulated")                   \
-	X(STEPPED, "stepped", "trapped instructions that were single-stepped")               \
-	X(DECLINED, "declined", "trapped instructions that were let through unseen")         \
-	X(ARMED, "armed", "times that a page was armed")                                     \
-	X(FLUSHES, "flushes", "TLB flushes")                                                 \
-	X(HUGE_SPLITS, "huge_splits", "huge mappings split to be observed")                  \
-	X(WATCH_HITS, "watch_hits", "watchpoint hits")                                       \
-	X(WATCH_MOVES, "watch_moves", "times that a watchpoint was placed")                  \
-	X(WATCH_REFUSED, "watch_refused", "times that no debug register was free")           \
-	X(PMU_SAMPLES, "pmu_samples", "PMU samples taken in the target")                     \
-	X(PMU_LOST, "pmu_lost", "PMU samples lost to a full buffer")                         \
-	X(INTENDED, "intended", "interleavings that the profile allows")                     \
-	X(NO_MEMORY, "no_memory", "allocations that failed or met the memory cap")           \
-	X(SKIPPED_MAPPINGS, "skipped_mappings", "writable mappings that cannot be observed") \
-	X(SKIPPED_PROCESSES, "skipped_processes", "processes that could not be followed")    \
-	X(HOLD_TIMEOUTS, "hold_timeouts", "held threads that went on without an answer")     \
-	X(BROKEN, "broken", "internal checks that failed and ended the session")             \
-	X(WHOLE_FLUSHES, "whole_flushes", "times that a CPU lost all of the target's TLB entries")
+#define AVIO_COUNTERS(X)                                                                           \
+	X(ACCESSES, "accesses", "accesses seen")                                                   \
+	X(GAPS, "gaps", "times that a location's history was cut")                                 \
+	X(DROPPED, "dropped", "records lost to a full buffer or table")                            \
+	X(EVICTED, "evicted", "histories given up at the memory cap")                              \
+	X(PAGES, "pages", "pages on which an access was seen")                                     \
+	X(SHARED_PAGES, "shared_pages", "pages that several threads used")                         \
+	X(SITES, "sites", "instructions seen to access memory")                                    \
+	X(EMULATED, "emulated", "trapped instructions that were emulated")                         \
+	X(STEPPED, "stepped", "trapped instructions that were single-stepped")                     \
+	X(DECLINED, "declined", "trapped instructions that were let through unseen")               \
+	X(ARMED, "armed", "times that a page was armed")                                           \
+	X(FLUSHES, "flushes", "TLB flushes")                                                       \
+	X(HUGE_SPLITS, "huge_splits", "huge mappings split to be observed")                        \
+	X(WATCH_HITS, "watch_hits", "watchpoint hits")                                             \
+	X(WATCH_MOVES, "watch_moves", "times that a watchpoint was placed")                        \
+	X(WATCH_REFUSED, "watch_refused", "times that no debug register was free")                 \
+	X(PMU_SAMPLES, "pmu_samples", "PMU samples taken in the target")                           \
+	X(PMU_LOST, "pmu_lost", "PMU samples lost to a full buffer")                               \
+	X(INTENDED, "intended", "interleavings that the profile allows")                           \
+	X(NO_MEMORY, "no_memory", "allocations that failed or met the memory cap")                 \
+	X(SKIPPED_MAPPINGS, "skipped_mappings", "writable mappings that cannot be observed")       \
+	X(SKIPPED_PROCESSES, "skipped_processes", "processes that could not be followed")          \
+	X(HOLD_TIMEOUTS, "hold_timeouts", "held threads that went on without an answer")           \
+	X(BROKEN, "broken", "internal checks that failed and ended the session")                   \
+	X(WHOLE_FLUSHES, "whole_flushes", "times that a CPU lost all of the target's TLB entries") \
+	X(PAIRS, "pairs", "pairs of accesses that the survey found")                               \
+	X(DISMISSED, "dismissed", "pairs that are no window")                                      \
+	X(WINDOWS, "windows", "pairs that are windows")                                            \
+	X(RETIRED, "retired", "windows retired after many interleavings")                          \
+	X(WATCHED, "watched", "times that a window was watched from P to I")                       \
+	X(WIDENED, "widened", "times that a thread was held inside a window")                      \
+	X(PROBES, "probes", "breakpoints set to find an instruction's data")
 
 #define AVIO_COUNTER_ENUM(id, name, meaning) AVIO_C_##id,
 enum avio_counter { AVIO_COUNTERS(AVIO_COUNTER_ENUM) AVIO_NR_COUNTERS };
@@ -254,6 +287,7 @@ enum avio_rec_type {
 	AVIO_REC_GAP,
 	AVIO_REC_LIFE,
 	AVIO_REC_RANGE,
+	AVIO_REC_PAIR,
 };
 
 /* Netlink aligns to four bytes only: copy a record before reading it. */
@@ -394,6 +428,8 @@ struct avio_finding_access {
  * thread had lately taken the same one. This flag does not set findings apart.
  */
 #define AVIO_FINDING_OVERTAKEN (1U << 7)
+/* It did not happen: R was made at another time. Only in a PAIR record. */
+#define AVIO_FINDING_PREDICTED (1U << 8)
 /*
  * Such findings stay out of the kernel log. They hold a thread only if RUNTIME is the
  * sole reason, as it takes symbols to tell the library's business from a memcpy().
@@ -427,6 +463,18 @@ struct avio_rec_finding {
 	__u64 min_window_ns; /* from P to I */
 	struct avio_finding_access access[AVIO_NR_ROLES];
 	struct avio_stack stack[AVIO_NR_ROLES];
+};
+
+/*
+ * A P and an I that followed each other, on data that another thread has written.
+ * One that the client has judged to be no window is not sent again.
+ */
+struct avio_rec_pair {
+	struct avio_rec rec;
+	__u32 is_window; /* 0: it awaits its verdict */
+	__u32 weight; /* now; 0 once it is retired */
+	__u64 watched, interleaved, widened; /* passes from P to I, since the verdict */
+	struct avio_rec_finding example; /* `finding` is the pair's number, from 1 */
 };
 
 enum avio_notice {

@@ -28,6 +28,7 @@ static int attach(const struct options *options)
 
 	session_configure(&session, options, SESSION_ATTACH);
 	session.pids = pids;
+	hunt_setup(&session);
 	if (!options->background)
 		learn_setup(&session);
 	signals_fd();
@@ -56,7 +57,7 @@ const struct command cmd_attach = {
 	.examples = "  avioctl attach --duration 60 $(pidof my-server)\n"
 		    "  avioctl attach --budget 1 --background 4242\n"
 		    "  avioctl attach --watch 'pool.slots[3].owner' 4242\n",
-	.groups = OPT_OBSERVE | OPT_INSPECT | OPT_ATTACH | OPT_REPORT,
+	.groups = OPT_OBSERVE | OPT_HUNT | OPT_INSPECT | OPT_ATTACH | OPT_REPORT,
 	.min_args = 1,
 	.max_args = INT_MAX,
 	.run = attach,

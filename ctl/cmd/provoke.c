@@ -3,8 +3,10 @@
 #include <inttypes.h>
 
 #include "command.h"
+#include "lib/error.h"
 #include "lib/text.h"
 #include "report/describe.h"
+#include "report/json.h"
 #include "search/diagnosis.h"
 
 #define DEFAULT_MAX_RUNS 200
@@ -18,6 +20,7 @@ struct tally {
 	uint64_t nr_runs, failing_run;
 	const char *output; /* of that run */
 	bool cut_short;
+	struct map wanted; /* with --targets: by the places of P and I */
 	struct diagnosis diagnosis;
 };
 
@@ -35,6 +38,44 @@ static void ran(struct provocation *p, const struct run *run, void *arg)
 	}
 	progress("avio: %" PRIu64 " runs; %zu triples predicted%s", tally->nr_runs,
 		 p->prediction.triples.n, tally->failing_run ? "; the program has failed" : "");
+}
+
+static void **wanted_slot(struct tally *tally, const struct frame *p, const struct frame *i)
+{
+	const char *const key[] = { frame_location(p), frame_location(i) };
+
+	return map_slot(&tally->wanted, key, sizeof(key));
+}
+
+/* Source lines match across programs, so a service's report can steer a small test of its code. */
+static void load_targets(struct tally *tally, const char *path)
+{
+	struct report report = { 0 };
+	const char *why = report_load(&report, path);
+
+	if (why)
+		die("--targets '%s': %s", path, why);
+	for (int list = 0; list < 2; list++, report_swap_windows(&report)) {
+		vec_for_each(finding, &report.findings) {
+			if (finding_is_suspect(finding) && finding->access[AVIO_P].present)
+				*wanted_slot(tally, &finding->access[AVIO_P].at,
+					     &finding->access[AVIO_I].at) = tally;
+		}
+	}
+	report_free(&report);
+	if (!tally->wanted.n)
+		die("--targets '%s': it has no window or finding; make it with --predict", path);
+}
+
+static bool wants(const struct triple *triple, void *arg)
+{
+	struct tally *tally = arg;
+	const struct frame p =
+		codes_frame(&tally->runner, triple->code[AVIO_P], triple->caller[AVIO_P]);
+	const struct frame i =
+		codes_frame(&tally->runner, triple->code[AVIO_I], triple->caller[AVIO_I]);
+
+	return *wanted_slot(tally, &p, &i);
 }
 
 static struct json_object *frame_json(const struct frame *frame)
@@ -90,6 +131,7 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 		.machine = &tally->runner.machine, .max_runs = max_runs, .ran = ran, .arg = tally
 	};
 
+	p.wants = tally->wanted.n ? wants : NULL;
 	p.machine->points.n = 0;
 	map_free(&tally->runner.files, free);
 	tally->runner.files = (struct map){ 0 };
@@ -140,6 +182,8 @@ static int run(const struct options *options)
 	uint32_t nr_left;
 	int status;
 
+	if (options->targets)
+		load_targets(&tally, options->targets);
 	runner_open(runner, options);
 	tally.triples = json_object_new_array();
 	for (;; runner->machine.target++) {
@@ -163,6 +207,7 @@ static int run(const struct options *options)
 	diagnosis_write_json(options, root);
 	status = conclude_status(runner, tally.failing_run);
 	diagnosis_free(&tally.diagnosis);
+	map_free(&tally.wanted, NULL);
 	runner_close(runner);
 	return status;
 }
@@ -173,7 +218,7 @@ const struct command cmd_provoke = {
 	.summary = "Predict atomicity violations from a good run, and force them to happen",
 	.examples = "  avioctl provoke --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl provoke --max-runs 1000 --timeout 60 -- ./run-tests.sh\n",
-	.groups = OPT_SCHEDULE | OPT_SEARCH,
+	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_PROVOKE,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

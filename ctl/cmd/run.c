@@ -11,6 +11,7 @@ static int run(const struct options *options)
 	int status;
 
 	session_configure(&session, options, SESSION_RUN);
+	hunt_setup(&session);
 	session_launch(&session, &launch);
 	session_loop(&session);
 	launch_wait(&launch);
@@ -26,7 +27,7 @@ const struct command cmd_run = {
 	.examples = "  avioctl run -- ./my-test\n"
 		    "  avioctl run --exact --watch account.balance -- ./bank\n"
 		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n",
-	.groups = OPT_OBSERVE | OPT_INSPECT | OPT_REPORT,
+	.groups = OPT_OBSERVE | OPT_HUNT | OPT_INSPECT | OPT_REPORT,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

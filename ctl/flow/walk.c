@@ -284,7 +284,7 @@ static bool merge(struct state **into, const struct state *state)
 {
 	if (*into)
 		return state_join(*into, state);
-	*into = xalloc(sizeof(**into));
+	*into = xalloc_raw(sizeof(**into));
 	state_copy(*into, state);
 	return true;
 }

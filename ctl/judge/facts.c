@@ -33,7 +33,8 @@ static bool is_locked_out(const struct passage *passage)
 	const struct state *state = &passage->at_i;
 	struct lockset at_i, at_r;
 
-	if (state->maybe & (DID_CALL_BLIND | DID_WAIT))
+	if (state->maybe & (DID_CALL_BLIND | DID_WAIT) ||
+	    passage->rec->flags & AVIO_FINDING_PREDICTED)
 		return false;
 	for (const struct lock *lock = state->locks; lock < state->locks + state->nr_locks;
 	     lock++) {
@@ -130,18 +131,87 @@ static struct passage *find_passage(const struct process *process,
 	return passage;
 }
 
+/* In a prediction, R's value says nothing. It is enough that I steps on from P. */
+static bool may_lose_step(const struct avio_rec_finding *rec)
+{
+	const struct avio_finding_access *p = &rec->access[AVIO_P], *i = &rec->access[AVIO_I];
+
+	if (!(rec->flags & AVIO_FINDING_PREDICTED))
+		return rec->nr_undone;
+	return i->flags & AVIO_ACCESS_WRITE && p->value && i->value != p->value &&
+	       i->value - p->value + MAX_STEP <= 2 * MAX_STEP;
+}
+
 struct route facts_find(const struct process *process, const struct avio_rec_finding *rec)
 {
 	struct passage *passage = find_passage(process, rec);
 	struct route route = passage->holder.route;
 
 	route.facts |= FACT_EXAMINED;
-	if (rec->nr_undone && !(route.facts & FACT_VALUE) && passage_carries(passage))
+	if (may_lose_step(rec) && !(route.facts & FACT_VALUE) && passage_carries(passage))
 		route.facts |= FACT_CARRIED | FACT_STEPS;
 	if (route.facts & FACT_FOLLOWED && rec->access[AVIO_R].ip && polls(&passage->stops[AVIO_R]))
 		route.facts |= FACT_R_POLLS;
 	free(passage);
 	return route;
+}
+
+uint64_t facts_dropped_lock(const struct process *process, const struct avio_rec_finding *rec)
+{
+	struct passage *passage = find_passage(process, rec);
+	const struct state *state = &passage->at_i;
+	struct lockset at_p;
+	uint64_t word = 0;
+
+	held_find(&at_p, process, &passage->stops[AVIO_P]);
+	passage->held = &at_p;
+	if (!(passage_follow(passage) & FACT_FOLLOWED))
+		passage->at_i.nr_locks = 0;
+	for (const struct lock *lock = state->locks; !word && lock < state->locks + state->nr_locks;
+	     lock++) {
+		if (lock->released.addr && (lock->seeded || lock->inherited) &&
+		    value_is_number(&lock->word))
+			word = lock->word.offset;
+	}
+	free(passage);
+	return word;
+}
+
+/* Whether a lock that is held at P is still held at I, and is the one to keep R out. */
+static bool keeps_lock(struct passage *passage, const struct lockset *at_p)
+{
+	const struct state *state = &passage->at_i;
+	bool keeps_any = false, drops_any = false, keeps_rs = false;
+	struct lockset at_r;
+
+	passage->held = at_p;
+	if (!(passage_follow(passage) & FACT_FOLLOWED))
+		return false;
+	held_find(&at_r, passage->process, &passage->stops[AVIO_R]);
+	for (const struct lock *lock = state->locks; lock < state->locks + state->nr_locks;
+	     lock++) {
+		const bool keeps = lock->seeded && !lock->released.addr;
+
+		keeps_any |= keeps;
+		keeps_rs |= keeps && held_lock(&at_r, &lock->word);
+		drops_any |= lock->released.addr && (lock->seeded || lock->inherited);
+	}
+	/* Not all of R's locks can be proved, so one that is never let go is taken to be the right one. */
+	return keeps_rs || (keeps_any && !drops_any);
+}
+
+bool facts_covered(const struct process *process, const struct avio_rec_finding *rec)
+{
+	struct passage *passage = find_passage(process, rec);
+	const uint32_t facts = passage->holder.route.facts;
+	struct lockset at_p = { 0 };
+	bool covered;
+
+	if (facts & FACT_FOLLOWED)
+		held_find(&at_p, process, &passage->stops[AVIO_P]);
+	covered = at_p.n && (!(facts & FACT_UNLOCKS) || keeps_lock(passage, &at_p));
+	free(passage);
+	return covered;
 }
 
 static const char *spot_location(struct spot spot)

@@ -12,4 +12,9 @@ struct route facts_find(const struct process *process, const struct avio_rec_fin
 void facts_explain(struct finding *finding, const struct process *process,
 		   const struct avio_rec_finding *rec);
 
+/* The word of a lock that the thread holds at P and releases before I, or 0. Slow too. */
+uint64_t facts_dropped_lock(const struct process *process, const struct avio_rec_finding *rec);
+/* Whether a lock is held all the way from P to I. This takes ten times as long as facts_find(). */
+bool facts_covered(const struct process *process, const struct avio_rec_finding *rec);
+
 #endif

@@ -212,6 +212,24 @@ static struct evidence evidence_of(const struct avio_rec_finding *rec)
 	};
 }
 
+int findings_score_one(const struct process *process, const struct avio_rec_finding *rec,
+		       struct route *route)
+{
+	struct evidence evidence = evidence_of(rec);
+	const struct runtime *runtime;
+	struct finding finding;
+	bool hidden;
+
+	evidence.route = facts_find(process, rec);
+	*route = evidence.route;
+	finding = sketch(rec, &evidence);
+	finding.kind = "atomicity";
+	finding.access[AVIO_P].present = true;
+	hidden = finding_score(&finding) || why_hidden(process, rec, &runtime);
+	finding_free(&finding);
+	return hidden ? 0 : finding.score;
+}
+
 static void note_once(struct findings *findings, const char *note)
 {
 	vec_for_each(known, &findings->notes) {
@@ -221,8 +239,8 @@ static void note_once(struct findings *findings, const char *note)
 	*vec_push(&findings->notes) = note;
 }
 
-static void add_record(struct findings *findings, const struct process *process,
-		       const struct avio_rec_finding *rec)
+void findings_add_record(struct findings *findings, const struct process *process,
+			 const struct avio_rec_finding *rec)
 {
 	struct evidence evidence = evidence_of(rec);
 	const struct runtime *runtime;
@@ -258,7 +276,7 @@ void findings_add(struct findings *findings, const struct process *process)
 {
 	vec_for_each(rec, &process->records) {
 		if ((*rec)->type == AVIO_REC_FINDING)
-			add_record(findings, process, (const void *)*rec);
+			findings_add_record(findings, process, (const void *)*rec);
 	}
 }
 

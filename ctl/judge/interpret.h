@@ -16,6 +16,12 @@ struct findings {
 
 /* Judges and merges a process's records. The process must outlive findings_finish(). */
 void findings_add(struct findings *findings, const struct process *process);
+/* The same for one record, which must last as long. */
+void findings_add_record(struct findings *findings, const struct process *process,
+			 const struct avio_rec_finding *rec);
+/* The score that one record would get by itself, or 0 if it would be hidden. */
+int findings_score_one(const struct process *process, const struct avio_rec_finding *rec,
+		       struct route *route);
 /*
  * Moves the findings into the report. Hidden ones get their variable, stacks and
  * source text only if `hidden_in_full`, as there can be very many.

@@ -127,6 +127,13 @@ void report_merge(struct report *into, struct report *from)
 			into->cost.peak_memory_bytes = from->cost.peak_memory_bytes;
 	}
 	merge_findings(into, from);
+	report_swap_windows(into);
+	report_swap_windows(from);
+	merge_findings(into, from);
+	report_swap_windows(into);
+	into->predicts |= from->predicts;
+	vec_for_each(watched, &from->watched)
+		*vec_push(&into->watched) = *watched;
 	merge_notes(into, from);
 	into->coverage.reports = reports;
 	report_free(from);

@@ -82,7 +82,7 @@ static struct value old_value(const struct avio_rec_finding *rec, struct walk *w
 	value.offset = p->value;
 	value.taint |= TAINT_COPY;
 	value.unsure = p->flags & AVIO_ACCESS_WATCHED;
-	if (reads(r) || !has_value_of(r, p) ||
+	if (rec->flags & AVIO_FINDING_PREDICTED || reads(r) || !has_value_of(r, p) ||
 	    (r->value == p->value && !rereads && rec->nr_unchanged < rec->count))
 		return value;
 	walk->earlier = p->value;

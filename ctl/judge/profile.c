@@ -29,6 +29,8 @@ void profile_free(struct profile *profile)
 	map_free(&profile->by_text, NULL);
 	map_free(&profile->by_line, NULL);
 	map_free(&profile->by_pair, NULL);
+	vec_free(&profile->surveyed);
+	map_free(&profile->by_surveyed, NULL);
 	*profile = (struct profile){ 0 };
 }
 
@@ -149,6 +151,19 @@ struct profile_pair *profile_add_pair(struct profile *profile, struct profile_pa
 	return &profile->pairs.v[INDEX(*slot) - 1];
 }
 
+void profile_add_surveyed(struct profile *profile, const struct surveyed *pair)
+{
+	const uint64_t key[] = { (uintptr_t)pair->p.build_id, pair->p.offset,
+				 (uintptr_t)pair->i.build_id, pair->i.offset };
+	void **slot = map_slot(&profile->by_surveyed, key, sizeof(key));
+
+	if (!*slot) {
+		*vec_push(&profile->surveyed) = *pair;
+		*slot = POINTER(profile->surveyed.n);
+	}
+	profile->surveyed.v[INDEX(*slot) - 1].is_window |= pair->is_window;
+}
+
 bool profile_intends(const struct profile *profile, const struct profile_pair *pair)
 {
 	const struct threshold *threshold = &profile->threshold;
@@ -242,6 +257,8 @@ void profile_merge(struct profile *into, const struct profile *from)
 
 	merge_pairs(into, from, map);
 	free(map);
+	vec_for_each(pair, &from->surveyed)
+		profile_add_surveyed(into, pair);
 	vec_for_each(build, &from->builds) {
 		struct profile_build *same = profile_build(into, build->build_id);
 
@@ -298,6 +315,8 @@ void profile_supersede(struct profile *profile, const struct profile *newer)
 				->runs = pair->runs;
 	}
 	free(map);
+	vec_for_each(pair, &profile->surveyed)
+		profile_add_surveyed(&kept, pair);
 	profile_free(profile);
 	*profile = kept;
 }

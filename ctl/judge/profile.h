@@ -38,6 +38,12 @@ struct profile_pair {
 	uint32_t runs;
 };
 
+/* Two instructions that the hunt has judged. */
+struct surveyed {
+	struct profile_code p, i;
+	bool is_window; /* for at least one of their callers */
+};
+
 /* A number of runs, or a share of them. With neither, the default. */
 struct threshold {
 	uint32_t runs, ppm;
@@ -50,7 +56,8 @@ struct profile {
 	VEC(struct profile_build) builds;
 	VEC(struct profile_site) sites;
 	VEC(struct profile_pair) pairs;
-	struct map by_code, by_text, by_line, by_pair; /* to 1 + an index */
+	VEC(struct surveyed) surveyed;
+	struct map by_code, by_text, by_line, by_pair, by_surveyed; /* to 1 + an index */
 };
 
 /* profile.c. A site is named by 1 + its index, and 0 is none. */
@@ -61,6 +68,7 @@ uint32_t profile_add_site(struct profile *profile, const struct frame *frame, bo
 void profile_add_code(struct profile *profile, uint32_t site, struct profile_code code);
 /* Finds the pair that is like this one, or adds it with no runs. */
 struct profile_pair *profile_add_pair(struct profile *profile, struct profile_pair like);
+void profile_add_surveyed(struct profile *profile, const struct surveyed *pair);
 bool profile_intends(const struct profile *profile, const struct profile_pair *pair);
 size_t profile_nr_intended(const struct profile *profile);
 void profile_merge(struct profile *into, const struct profile *from);

@@ -48,6 +48,13 @@ static const struct field pair_fields[] = {
 	{ 0 },
 };
 
+static const struct field surveyed_fields[] = {
+	FIELD("p", OBJECT, surveyed, p, .fields = code_fields, .required = true),
+	FIELD("i", OBJECT, surveyed, i, .fields = code_fields, .required = true),
+	FIELD("window", BOOL, surveyed, is_window),
+	{ 0 },
+};
+
 static const struct field profile_fields[] = {
 	FIELD("runs", U32, profile, runs, .required = true),
 	FIELD("threshold_runs", U32, profile, threshold.runs),
@@ -55,6 +62,8 @@ static const struct field profile_fields[] = {
 	LIST("builds", profile, builds, profile_build, build_fields),
 	LIST("sites", profile, sites, profile_site, site_fields),
 	LIST("interleavings", profile, pairs, profile_pair, pair_fields),
+	FIELD("survey", ARRAY, profile, surveyed, .fields = surveyed_fields,
+	      .size = sizeof(struct surveyed)),
 	{ 0 },
 };
 

@@ -13,6 +13,8 @@
 
 /* Below this a finding is routine. */
 #define SHOWN_SCORE 40
+/* Without R between them, most accesses that take no lock are to data that the thread owns. */
+#define GUARDED_SCORE 40
 #define RARE_ONE_IN 100
 
 static void weigh_history(struct finding *finding)
@@ -62,14 +64,21 @@ bool finding_score(struct finding *finding)
 	if (!standard)
 		weigh(finding, SHOWN_SCORE, "a pattern asks for it");
 	else if (i->write && !p->write)
-		weigh(finding, 30, "a write is lost");
+		weigh(finding, 30,
+		      is_predicted(finding) ? "a write would be lost" : "a write is lost");
 	else
-		weigh(finding, 15, "no serial order gives this result");
+		weigh(finding, 15,
+		      is_predicted(finding) ? "no serial order would give the result" :
+					      "no serial order gives this result");
 	if (p->present && finding->evidence.route.facts & FACT_EXAMINED)
 		weigh_facts(finding);
 	else if (p->present)
 		weigh_shape(finding);
-	weigh_history(finding);
+	if (!is_predicted(finding))
+		weigh_history(finding);
+	else if (finding->dropped.guards)
+		weigh(finding, GUARDED_SCORE,
+		      "the lock that the other thread takes is released in between");
 	vec_sort(&finding->reasons, by_weight);
 	return standard && p->present && finding->score < SHOWN_SCORE;
 }

@@ -46,17 +46,19 @@ static bool is_near(const struct view *view)
 /* Over a long way almost everything depends on something, so the test must be shown to matter. */
 static bool is_checked(const struct view *view)
 {
-	return has(view, FACT_DECIDES) &&
-	       (has(view, FACT_FLIPS) || view->is_tight || is_near(view));
+	return has(view, FACT_DECIDES) && (has(view, FACT_FLIPS) || view->is_tight ||
+					   is_near(view) || is_predicted(view->finding));
 }
 
 static struct ground ground_of_lost_write(const struct view *view)
 {
-	const bool same = view->r->size == view->i->size && view->r->value == view->i->value;
+	const bool same = !is_predicted(view->finding) && view->r->size == view->i->size &&
+			  view->r->value == view->i->value;
 
 	if (has(view, FACT_VALUE))
 		return (struct ground){ 45, "the value written is computed from the one read" };
-	if (is_checked(view) && (has(view, FACT_ACTS) || !same))
+	/* To set a flag twice is harmless, unless each thread has worked for a while as its only owner. */
+	if (is_checked(view) && (has(view, FACT_ACTS) || !same || !view->is_close))
 		return (struct ground){ 30, "a test of the value read decides on the write" };
 	/* Where a pointer is overwritten with something smaller, the memory has a new use. */
 	if (has(view, FACT_STALE) && view->i->size >= view->p->size)
@@ -114,6 +116,13 @@ static struct ground ground(const struct view *view)
 	return view->i->write ? ground_of_lost_write(view) : ground_of_two_reads(view);
 }
 
+/* Whoever has changed a count under a lock must test it there: later it may be another's doing. */
+static bool changes_count(const struct view *view)
+{
+	return view->p->write && !(view->p->flags & AVIO_ACCESS_LOCKED) &&
+	       (view->p->flags & AVIO_ACCESS_RMW || view->r->value + 1 == view->p->value);
+}
+
 static const char *excuse_for_reading(const struct view *view)
 {
 	if (has(view, FACT_RETRIES))
@@ -122,7 +131,7 @@ static const char *excuse_for_reading(const struct view *view)
 		return "a locked instruction follows the read, and works on the value that is there by then";
 	if (view->route->flags & ROUTE_POLLS && has(view, FACT_TESTS))
 		return "the read is in a loop that spins or waits for a change";
-	if (has(view, FACT_RELOCKS) && has(view, FACT_TESTS) &&
+	if (!changes_count(view) && has(view, FACT_RELOCKS) && has(view, FACT_TESTS) &&
 	    !has(view, FACT_USES | FACT_STALE | FACT_ASSERTS))
 		return "the thread takes a lock and checks again";
 	if (view->p->write && !view->finding->group && has(view, FACT_REWRITES))
@@ -221,11 +230,15 @@ void weigh_facts(struct finding *finding)
 			 (route->flags & ROUTE_MAY_WAIT &&
 			  finding->evidence.nr_blocked > finding->count / 2),
 	};
-	const bool counts = has(&view, FACT_STEPS) && loses_steps(finding);
+	const bool counts =
+		has(&view, FACT_STEPS) &&
+		(is_predicted(finding) ? has(&view, FACT_CARRIED) : loses_steps(finding));
 
 	if (counts)
 		weigh(finding, has(&view, FACT_CARRIED) ? 35 : 15,
-		      "the values show a counter that loses a step");
+		      is_predicted(finding) ?
+			      "the value read is put away, and the write counts on from there" :
+			      "the values show a counter that loses a step");
 	if (has(&view, FACT_FOLLOWED) && route->flags & ROUTE_FORWARD)
 		weigh_one_pass(&view);
 	else if (has(&view, FACT_OVERTAKEN))

@@ -39,9 +39,14 @@ void *xalloc(size_t size)
 	return checked(calloc(1, size ? size : 1));
 }
 
+void *xalloc_raw(size_t size)
+{
+	return checked(malloc(size ? size : 1));
+}
+
 void *xcopy(const void *data, size_t size)
 {
-	return memcpy(xalloc(size), data, size);
+	return memcpy(xalloc_raw(size), data, size);
 }
 
 char *xasprintf(const char *fmt, ...)

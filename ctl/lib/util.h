@@ -21,6 +21,7 @@
 
 /* These die rather than fail. xalloc() zeroes. */
 void *xalloc(size_t size) __attribute__((returns_nonnull));
+void *xalloc_raw(size_t size) __attribute__((returns_nonnull));
 void *xcopy(const void *data, size_t size) __attribute__((returns_nonnull));
 char *xasprintf(const char *fmt, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
 char *xvasprintf(const char *fmt, va_list args) PRINTF(1, 0) __attribute__((returns_nonnull));

@@ -18,6 +18,7 @@ enum option_group {
 	OPT_DOCTOR = 1 << 4,
 	OPT_TRAIN = 1 << 12,
 	OPT_MERGE = 1 << 13,
+	OPT_HUNT = 1 << 5,
 	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
 	OPT_PATTERN = 1 << 17,
 	OPT_TRACE = 1 << 18,
@@ -25,6 +26,7 @@ enum option_group {
 	OPT_SEARCH = 1 << 25, /* the first two */
 	OPT_EXPLORE = 1 << 26,
 	OPT_REPLAY = 1 << 27,
+	OPT_PROVOKE = 1 << 28,
 };
 
 struct strings {
@@ -48,6 +50,8 @@ struct options {
 	bool globals_only;
 	struct strings watch;
 	const char *pmu_event;
+	bool predict, widen;
+	const char *survey; /* a profile's path */
 
 	struct strings detect, patterns, groups;
 	const char *trace;
@@ -62,6 +66,7 @@ struct options {
 	uint64_t max_runs, max_steps, timeout_ns, target, seed, depth; /* or 0 */
 	uint64_t shard[2]; /* I and N; or 0 */
 	bool no_minimise;
+	const char *targets; /* a report's path */
 
 	bool background;
 	bool follow;

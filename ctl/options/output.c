@@ -126,7 +126,7 @@ bool output_needs_hidden(const struct options *options)
 	return options->all || options->json || (format && format->render != render_text);
 }
 
-void report_judge(struct report *report, const struct options *options)
+static void judge_findings(struct report *report, const struct options *options)
 {
 	if (options->profile)
 		profile_apply(options->profile, report);
@@ -135,6 +135,18 @@ void report_judge(struct report *report, const struct options *options)
 		baseline_apply(&options->baseline, report);
 	suppressions_apply(&options->suppressions, report);
 	report_sort(report);
+}
+
+void report_judge(struct report *report, const struct options *options)
+{
+	const size_t nr_notes = report->notes.n;
+
+	report_swap_windows(report);
+	judge_findings(report, options);
+	report_swap_windows(report);
+	/* A suppression is not expected to match a window. */
+	report->notes.n = nr_notes;
+	judge_findings(report, options);
 }
 
 int report_output(struct report *report, const struct options *options, int status)

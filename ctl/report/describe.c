@@ -79,10 +79,24 @@ const char *finding_harm(const struct finding *finding)
 	return code < ARRAY_SIZE(harm) && harm[code] ? harm[code] : "interleaved use";
 }
 
+static bool is_prediction(const struct finding *finding)
+{
+	return finding->evidence.flags & AVIO_FINDING_PREDICTED;
+}
+
+const char *finding_frequency(const struct finding *finding)
+{
+	return internf("%s %s", is_prediction(finding) ? "watched" : "seen",
+		       text_times(finding->count));
+}
+
 const char *finding_title(const struct finding *finding)
 {
 	const char *variable = variable_title(&finding->variable);
 
+	if (is_prediction(finding))
+		return internf("prediction: possible %s of %s (case %u)", finding_harm(finding),
+			       variable, finding->code);
 	if (!is_atomicity(finding))
 		return internf("%s on %s", finding->kind, variable);
 	return internf("atomicity violation: %s of %s (case %u)", finding_harm(finding), variable,
@@ -95,6 +109,10 @@ static const char *what_happened(const struct finding *finding)
 	const char *r = frame_location(&finding->access[AVIO_R].at);
 	const char *i = frame_location(&finding->access[AVIO_I].at);
 
+	if (is_prediction(finding))
+		return internf(
+			"This is a prediction. The write at %s was seen on the same data at another time, and nothing is known to keep it from coming between %s and %s.",
+			r, p, i);
 	if (finding->message || !is_atomicity(finding))
 		return finding->message;
 	if (finding->evidence.route.facts & FACT_OVERTAKEN && finding->stale_use)
@@ -246,6 +264,35 @@ const char *finding_training(const struct finding *finding)
 		       text_times(training->pairs), runs,
 		       training->pairs >= INVARIANT_PAIRS ? "this breaks an invariant" :
 							    "too few to call it an invariant");
+}
+
+const char *report_hunt_tally(const struct report *report)
+{
+	const uint64_t *counters = report->coverage.counters;
+	const uint64_t judged = counters[AVIO_C_WINDOWS] + counters[AVIO_C_DISMISSED];
+	uint64_t least = UINT64_MAX, most = 0;
+	const char *text;
+
+	if (!counters[AVIO_C_PAIRS])
+		return NULL;
+	text = internf("%s among %s", text_plural(counters[AVIO_C_WINDOWS], "window", "windows"),
+		       text_plural(counters[AVIO_C_PAIRS], "pair of accesses",
+				   "pairs of accesses"));
+	if (counters[AVIO_C_PAIRS] > judged)
+		text = internf("%s, with %s not judged in time to be watched", text,
+			       text_count(counters[AVIO_C_PAIRS] - judged));
+	vec_for_each(watched, &report->watched) {
+		least = watched->times < least ? watched->times : least;
+		most = watched->times > most ? watched->times : most;
+	}
+	if (least == most)
+		text = internf("%s; watched %s", text, text_times(most));
+	else if (report->watched.n)
+		text = internf("%s; each watched %s to %s", text, text_count(least),
+			       text_plural(most, "time", "times"));
+	return counters[AVIO_C_RETIRED] ?
+		       internf("%s; %s retired", text, text_count(counters[AVIO_C_RETIRED])) :
+		       text;
 }
 
 const char *report_hidden_tally(const struct report *report)

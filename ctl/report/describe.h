@@ -24,4 +24,9 @@ const char *finding_reasons(const struct finding *finding, bool against);
 const char *finding_training(const struct finding *finding); /* NULL without a profile */
 const char *report_hidden_tally(const struct report *report); /* "2 routine, 1 locked", or NULL */
 
+/* "seen 12 times"; of a prediction, "watched 12 times". */
+const char *finding_frequency(const struct finding *finding);
+/* "7 windows among 412 pairs of accesses; ...", or NULL. */
+const char *report_hunt_tally(const struct report *report);
+
 #endif

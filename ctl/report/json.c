@@ -11,9 +11,9 @@
 static const char *const access_kinds[] = { "read", "write", NULL };
 static const char *const access_flags[] = { "read",    "write",	  "rmw",       "locked",
 					    "watched", "pending", "own_stack", NULL };
-static const char *const finding_flags[] = { "locked",	"created",   "exited",
-					     "forced",	"intended",  "own_stack",
-					     "runtime", "overtaken", NULL };
+static const char *const finding_flags[] = { "locked",	  "created",   "exited",  "forced",
+					     "intended",  "own_stack", "runtime", "overtaken",
+					     "predicted", NULL };
 static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",
 					   "may_wait", "polls",	  "brief",  NULL };
 
@@ -198,12 +198,23 @@ static const struct field target_fields[] = {
 	{ 0 },
 };
 
+static const struct field watched_fields[] = {
+	FIELD("p", STRING, watched, p, .required = true),
+	FIELD("i", STRING, watched, i, .required = true),
+	FIELD("times", U64, watched, times),
+	FIELD("interleaved", U64, watched, interleaved),
+	FIELD("retired", BOOL, watched, retired),
+	{ 0 },
+};
+
 /* All but the findings, which the model keeps in one array and the file in two. */
 static const struct field report_fields[] = {
 	FIELD("version", STRING, report, version),
 	FIELD("target", OBJECT, report, target, .fields = target_fields),
 	FIELD("coverage", OBJECT, report, coverage, .fields = coverage_fields, .required = true),
 	FIELD("cost", OBJECT, report, cost, .fields = cost_fields),
+	FIELD("watched", ARRAY, report, watched, .fields = watched_fields,
+	      .size = sizeof(struct watched)),
 	FIELD("notes", STRINGS, report, notes),
 	{ 0 },
 };
@@ -215,11 +226,17 @@ static const struct field report_fields[] = {
 static const struct field shown_fields[] = { FINDINGS("findings", .required = true), { 0 } };
 static const struct field hidden_fields[] = { FINDINGS("hidden"), { 0 } };
 
-static struct json_object *findings_to_json(const struct report *report, bool hidden)
+static const struct field window_fields[] = {
+	FIELD("windows", ARRAY, report, windows, .fields = finding_fields,
+	      .size = sizeof(struct finding)),
+	{ 0 },
+};
+
+static struct json_object *findings_to_json(const struct finding_list *findings, bool hidden)
 {
 	struct json_object *array = json_object_new_array();
 
-	vec_for_each(finding, &report->findings) {
+	vec_for_each(finding, findings) {
 		if (hidden == !!finding->hidden)
 			json_object_array_add(array, schema_write(NULL, finding_fields, finding));
 	}
@@ -231,9 +248,11 @@ struct json_object *report_to_json(const struct report *report)
 	struct json_object *root = json_object_new_object();
 
 	json_object_object_add(root, "format", json_object_new_int(REPORT_FORMAT));
-	json_object_object_add(root, "findings", findings_to_json(report, false));
+	json_object_object_add(root, "findings", findings_to_json(&report->findings, false));
+	if (report->predicts)
+		json_object_object_add(root, "windows", findings_to_json(&report->windows, false));
 	schema_write(root, report_fields, report);
-	json_object_object_add(root, "hidden", findings_to_json(report, true));
+	json_object_object_add(root, "hidden", findings_to_json(&report->findings, true));
 	return root;
 }
 
@@ -261,6 +280,9 @@ const char *report_parse(struct report *report, const char *data, size_t size)
 		why = schema_read(root, hidden_fields, report);
 	if (!why)
 		why = schema_read(root, report_fields, report);
+	if (!why)
+		why = schema_read(root, window_fields, report);
+	report->predicts = json_object_object_get(root, "windows");
 	json_object_put(root);
 	for (size_t i = 0; !why && i < report->findings.n; i++) {
 		if ((i >= nr_shown) != !!report->findings.v[i].hidden)

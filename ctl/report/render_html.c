@@ -86,7 +86,9 @@ static void emit_access(FILE *out, const struct finding *finding, int role)
 
 	emit(out, "<div class=access><b>@ @ @</b>", internf("%c", "PRI"[role]),
 	     access->write ? "writes" : "reads", access_value(access));
-	if (access->time_ns > first->time_ns)
+	if (role == AVIO_R && finding->evidence.flags & AVIO_FINDING_PREDICTED)
+		emit(out, " <span class=dim>at another time</span>");
+	else if (access->time_ns > first->time_ns)
 		emit(out, " <span class=dim>+@</span>",
 		     text_duration(access->time_ns - first->time_ns));
 	emit(out, "<code>@</code><code>@</code>", access->at.function, frame_location(&access->at));
@@ -128,7 +130,7 @@ static void emit_term(FILE *out, const char *term, const char *text)
 }
 
 static void emit_finding(FILE *out, const struct report *report, const struct finding *finding,
-			 struct map *anchors)
+			 size_t nr, struct map *anchors)
 {
 	void **taken = map_slot(anchors, &finding->id, sizeof(finding->id));
 	const struct finding *member = NULL;
@@ -139,9 +141,10 @@ static void emit_finding(FILE *out, const struct report *report, const struct fi
 	if (!*taken)
 		emit(out, " id=\"@\"", finding->id);
 	*taken = anchors;
-	emit(out, "@><h2>@. @</h2>", finding->hidden ? " hidden" : "",
-	     text_count(finding - report->findings.v + 1), finding_title(finding));
-	emit(out, "<p class=dim>Seen @ in @, score @, id <a href=\"#@\">@</a></p><p>@</p>\n",
+	emit(out, "@><h2>@. @</h2>", finding->hidden ? " hidden" : "", text_count(nr),
+	     finding_title(finding));
+	emit(out, "<p class=dim>@ @ in @, score @, id <a href=\"#@\">@</a></p><p>@</p>\n",
+	     finding->evidence.flags & AVIO_FINDING_PREDICTED ? "Watched" : "Seen",
 	     text_times(finding->count), finding->program ? finding->program : "the program",
 	     internf("%d", finding->score), finding->id, finding->id, finding_explanation(finding));
 	emit_timeline(out, finding);
@@ -189,6 +192,10 @@ static void emit_coverage(FILE *out, const struct report *report)
 		if (coverage->counters[i] || i <= AVIO_C_DROPPED)
 			emit_row(out, counter_meanings[i], text_count(coverage->counters[i]));
 	}
+	vec_for_each(watched, &report->watched)
+		emit_row(out, internf("window from %s to %s", watched->p, watched->i),
+			 internf("watched %s%s", text_times(watched->times),
+				 watched->retired ? ", and retired" : ""));
 	emit(out, "</table></section>\n");
 }
 
@@ -233,12 +240,20 @@ void render_html(FILE *out, const void *render)
 	emit(out, "<main>");
 	vec_for_each(finding, &report->findings) {
 		if (!finding->hidden || how->all || nr_hidden++ < MAX_HIDDEN)
-			emit_finding(out, report, finding, &anchors);
+			emit_finding(out, report, finding, finding - report->findings.v + 1,
+				     &anchors);
 	}
 	if (nr_hidden > MAX_HIDDEN)
 		emit(out,
 		     "<p class=dim>This page leaves out the @ with the lowest scores; --all keeps them.</p>",
 		     text_plural(nr_hidden - MAX_HIDDEN, "hidden finding", "hidden findings"));
+	if (report->predicts)
+		emit(out,
+		     "<h2 id=predictions>Predictions</h2><p class=dim>These are not findings: they could happen.</p>");
+	vec_for_each(window, &report->windows) {
+		if (!window->hidden)
+			emit_finding(out, report, window, window - report->windows.v + 1, &anchors);
+	}
 	emit_coverage(out, report);
 	fprintf(out, "</main>\n<script>\n%s</script>\n</html>\n", page_script);
 	map_free(&anchors, NULL);

@@ -201,18 +201,25 @@ static void put_accesses(struct sarif *sarif, json *result, const struct finding
 static const char *rule_for(struct sarif *sarif, const struct finding *finding)
 {
 	const bool by_case = !strcmp(finding->kind, "atomicity");
-	const char *id = by_case ? internf("atomicity/case-%u", finding->code) : finding->kind;
+	const bool predicted = finding->evidence.flags & AVIO_FINDING_PREDICTED;
+	const char *id = by_case ? internf("%s/case-%u", predicted ? "prediction" : "atomicity",
+					   finding->code) :
+				   finding->kind;
 	void **known = map_slot(&sarif->rule_ids, id, strlen(id));
 
 	if (!*known) {
 		*known = append(sarif->rules, OBJECT);
 		put_string(*known, "id", id);
 		put_message(*known, "shortDescription",
-			    by_case ? internf("Atomicity violation: %s", finding_harm(finding)) :
+			    by_case ? internf("%s: %s",
+					      predicted ? "Predicted atomicity violation" :
+							  "Atomicity violation",
+					      finding_harm(finding)) :
 				      id);
 		put_message(
 			*known, "help",
-			"One thread made the accesses P and I, and another made R between them. If P and I belong together, hold one lock across both, or make them one atomic operation.");
+			internf("One thread made the accesses P and I, and another %s between them. If P and I belong together, hold one lock across both, or make them one atomic operation.",
+				predicted ? "could make R" : "made R"));
 	}
 	return id;
 }
@@ -250,6 +257,19 @@ static json *result_of(struct sarif *sarif, const struct finding *finding)
 	put_string(properties, "suspect", finding_reasons(finding, false));
 	put_string(properties, "however", finding_reasons(finding, true));
 	put_string(properties, "training", finding_training(finding));
+	return result;
+}
+
+/* It asks for a look, and fails nothing. R has no place in an order, so it has no flow. */
+static json *prediction_of(struct sarif *sarif, const struct finding *window)
+{
+	json *result = result_of(sarif, window);
+
+	put_string(result, "kind", "review");
+	put_string(result, "level", "none");
+	put_string(put(result, "partialFingerprints", OBJECT), "avioPrediction/v1", window->id);
+	json_object_object_del(result, "codeFlows");
+	json_object_object_del(result, "occurrenceCount");
 	return result;
 }
 
@@ -297,6 +317,10 @@ void render_sarif(FILE *out, const void *render)
 	vec_for_each(finding, &report->findings) {
 		if (sarif.how->all || (finding_is_suspect(finding) && !finding->folded_into))
 			append(results, result_of(&sarif, finding));
+	}
+	vec_for_each(window, &report->windows) {
+		if (!window->hidden)
+			append(results, prediction_of(&sarif, window));
 	}
 	map_free(&sarif.rule_ids, NULL);
 	map_free(&sarif.module_entries, NULL);

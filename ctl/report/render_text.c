@@ -113,8 +113,8 @@ static void print_clause(FILE *out, const char *label, const char *text)
 
 void render_finding(FILE *out, const struct report *report, const struct finding *finding)
 {
-	fprintf(out, "avio: %s, seen %s\n", text_safe(finding_title(finding)),
-		text_times(finding->count));
+	fprintf(out, "avio: %s, %s\n", text_safe(finding_title(finding)),
+		finding_frequency(finding));
 	if (report->coverage.processes > 1 || finding->pid != report->target.pid)
 		fprintf(out, "  in %s, process %u\n", text_safe(finding->program), finding->pid);
 	print_accesses(out, finding);
@@ -192,16 +192,28 @@ void render_text(FILE *out, const void *render)
 {
 	const struct render *how = render;
 	const struct report *report = how->report;
+	size_t nr_predicted = 0;
 
 	vec_for_each(finding, &report->findings) {
 		if (how->all || !finding->hidden)
 			render_finding(out, report, finding);
+	}
+	vec_for_each(window, &report->windows) {
+		if (!window->hidden) {
+			render_finding(out, report, window);
+			nr_predicted++;
+		}
 	}
 	vec_for_each(note, &report->notes)
 		fprintf(out, "avio: note: %s\n", text_safe(*note));
 	print_summary(out, report, how->all);
 	if (report_hidden_tally(report))
 		fprintf(out, "avio: hidden: %s\n", report_hidden_tally(report));
+	if (report->predicts)
+		fprintf(out, "avio: %s, apart from the findings\n",
+			text_plural(nr_predicted, "prediction", "predictions"));
+	if (report_hunt_tally(report))
+		fprintf(out, "avio: hunted %s\n", report_hunt_tally(report));
 	print_coverage(out, &report->coverage);
 	print_cost(out, report);
 }

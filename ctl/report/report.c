@@ -28,7 +28,19 @@ void report_free(struct report *report)
 	vec_for_each(finding, &report->findings)
 		finding_free(finding);
 	vec_free(&report->findings);
+	vec_for_each(window, &report->windows)
+		finding_free(window);
+	vec_free(&report->windows);
+	vec_free(&report->watched);
 	vec_free(&report->notes);
+}
+
+void report_swap_windows(struct report *report)
+{
+	const struct finding_list findings = report->findings;
+
+	report->findings = report->windows;
+	report->windows = findings;
 }
 
 size_t report_nr_shown(const struct report *report)

@@ -233,10 +233,25 @@ struct target {
 	const char *ending; /* how, where the outcome of an attach is "ended" */
 };
 
+/* How much of a window the hunt has seen. */
+struct watched {
+	const char *p, *i; /* "bank.c:21" */
+	uint64_t times, interleaved;
+	bool retired;
+};
+
+struct finding_list {
+	struct finding *v;
+	size_t n, cap;
+};
+
 struct report {
 	const char *version; /* of the avioctl that made it */
 	struct target target;
-	VEC(struct finding) findings; /* in rank order; hidden ones too */
+	struct finding_list findings; /* in rank order; hidden ones too */
+	bool predicts;
+	struct finding_list windows; /* the same for --predict; they have not happened */
+	VEC(struct watched) watched;
 	struct coverage coverage;
 	struct cost cost;
 	VEC(const char *) notes; /* what else the reader must know */
@@ -247,6 +262,8 @@ extern const char *const counter_names[AVIO_NR_COUNTERS];
 extern const char *const counter_meanings[AVIO_NR_COUNTERS];
 void report_free(struct report *report);
 void finding_free(struct finding *finding);
+/* Lets what works on findings work on the windows. Call it again afterwards. */
+void report_swap_windows(struct report *report);
 size_t report_nr_shown(const struct report *report);
 #define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
 void report_note_once(struct report *report, const char *note); /* it is interned */

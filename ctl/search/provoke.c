@@ -130,6 +130,17 @@ static void try_guess(struct provocation *p, const struct triple *guess, struct 
 	keep_failure(p, run);
 }
 
+static void keep_wanted(const struct provocation *p, struct triples *triples)
+{
+	size_t n = 0;
+
+	vec_for_each(triple, triples) {
+		if (!p->wants || p->wants(triple, p->arg))
+			triples->v[n++] = *triple;
+	}
+	triples->n = n;
+}
+
 /* No point is added once a run has failed, so that its schedule stays valid. */
 void provoke(struct provocation *p)
 {
@@ -142,6 +153,8 @@ void provoke(struct provocation *p)
 		predict(&p->prediction, &run);
 	else
 		keep_failure(p, &run);
+	keep_wanted(p, &p->prediction.triples);
+	keep_wanted(p, &p->prediction.guesses);
 	vec_for_each(triple, &prediction->triples) {
 		plan_triple(&plan, triple);
 		if (!attempt(p, &plan, &run))

@@ -65,10 +65,15 @@ struct triple {
 	uint64_t run; /* the one that tried it, from 1 */
 };
 
+struct triples {
+	struct triple *v;
+	size_t n, cap;
+};
+
 struct prediction {
-	VEC(struct triple) triples; /* most promising first */
+	struct triples triples; /* most promising first */
 	/* The remote thread only read, in other code. R is the local write, which it may imitate. */
-	VEC(struct triple) guesses;
+	struct triples guesses;
 	size_t nr_locked, nr_ordered; /* that a lock, or creation and joining, rule out */
 };
 
@@ -82,6 +87,7 @@ struct provocation {
 	uint64_t max_runs;
 	void (*ran)(struct provocation *provocation, const struct run *run,
 		    void *arg); /* or NULL */
+	bool (*wants)(const struct triple *triple, void *arg); /* NULL: all */
 	void *arg;
 
 	struct prediction prediction;

@@ -54,7 +54,7 @@ static void finish_process(struct session *session, struct process *process)
 	vec_for_each(hook, &session->hooks)
 		needed |= !!hook->hooks->collected;
 	vec_for_each(rec, &process->records)
-		needed |= (*rec)->type == AVIO_REC_FINDING;
+		needed |= (*rec)->type == AVIO_REC_FINDING || (*rec)->type == AVIO_REC_PAIR;
 	if (needed)
 		open_images(session, process, 0);
 	process->collected = true;
@@ -100,6 +100,6 @@ void session_collect(struct session *session, uint32_t process)
 {
 	fetch(session, process,
 	      1U << AVIO_REC_PROCESS | 1U << AVIO_REC_MODULE | 1U << AVIO_REC_THREAD |
-		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING,
+		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING | 1U << AVIO_REC_PAIR,
 	      finish_process);
 }

@@ -50,13 +50,18 @@ bool signals_next(struct signalfd_siginfo *info)
 	return read(signals_fd(), info, sizeof(*info)) == sizeof(*info);
 }
 
+void signals_restore(void)
+{
+	sigaction(SIGCHLD, &first_sigchld, NULL);
+	sigprocmask(SIG_SETMASK, &first_mask, NULL);
+}
+
 static _Noreturn void child(const struct launch *launch, int gate)
 {
 	int error;
 	char go;
 
-	sigaction(SIGCHLD, &first_sigchld, NULL);
-	sigprocmask(SIG_SETMASK, &first_mask, NULL);
+	signals_restore();
 	if (read(gate, &go, 1) != 1)
 		_exit(EXIT_AVIOCTL);
 	if (launch->prepare)

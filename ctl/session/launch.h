@@ -29,6 +29,8 @@ struct launch {
 int signals_fd(void);
 /* Takes one that is pending, without waiting. */
 bool signals_next(struct signalfd_siginfo *info);
+/* For a child: as they were before signals_fd(). */
+void signals_restore(void);
 
 /* Forks a child that waits. If avioctl dies before launch_release(), nothing runs. */
 void launch_fork(struct launch *launch);

@@ -29,6 +29,7 @@ static const size_t record_sizes[] = {
 	[AVIO_REC_GAP] = sizeof(struct avio_rec_gap),
 	[AVIO_REC_LIFE] = sizeof(struct avio_rec_life),
 	[AVIO_REC_RANGE] = sizeof(struct avio_rec_range),
+	[AVIO_REC_PAIR] = sizeof(struct avio_rec_pair),
 };
 
 static _Alignas(struct nlmsghdr) char buffer[RECEIVE_BYTES];

@@ -75,16 +75,27 @@ void session_find(struct session *session, const struct options *options, struct
 	session->config = session->status.config;
 }
 
-void session_refresh(struct session *session)
+const char *session_try_refresh(struct session *session)
 {
 	struct records records = { 0 };
+	const char *why = NULL;
 
 	if (link_dump(&session->link, AVIO_CMD_STATUS, ATTRS(SESSION_ATTR(session)), &records))
-		die("lost the session: %s", session->link.error);
-	if (!records.n || records.v[0]->type != AVIO_REC_SESSION)
-		die("lost the session: another avioctl has freed it");
-	session->status = *(const struct avio_rec_session *)records.v[0];
+		why = session->link.error;
+	else if (!records.n || records.v[0]->type != AVIO_REC_SESSION)
+		why = "another avioctl has freed it";
+	else
+		session->status = *(const struct avio_rec_session *)records.v[0];
 	records_free(&records);
+	return why;
+}
+
+void session_refresh(struct session *session)
+{
+	const char *why = session_try_refresh(session);
+
+	if (why)
+		die("lost the session: %s", why);
 }
 
 void session_resume(struct session *session, uint32_t tid)

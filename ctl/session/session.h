@@ -72,6 +72,8 @@ void session_find(struct session *session, const struct options *options, struct
 bool session_observes(struct session *session, uint32_t id, uint32_t pid);
 void session_detach(struct session *session);
 void session_refresh(struct session *session);
+/* Except this one, which returns NULL or the cause. */
+const char *session_try_refresh(struct session *session);
 void session_resume(struct session *session, uint32_t tid);
 /* Frees the module's results. */
 void session_release(struct session *session);
@@ -124,6 +126,8 @@ void detector_setup(struct session *session);
 void stop_setup(struct session *session);
 void statusline_setup(struct session *session);
 void profile_setup(struct session *session);
+/* After session_configure(). In the background it leaves a process to judge until the end. */
+void hunt_setup(struct session *session);
 /* Only for an attach in the foreground. */
 void learn_setup(struct session *session);
 

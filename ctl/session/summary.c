@@ -2,7 +2,7 @@
 /* The report of what a session has collected. */
 #include <stdlib.h>
 
-#include "judge/interpret.h"
+#include "hunt/windows.h"
 #include "lib/error.h"
 #include "lib/text.h"
 #include "options/output.h"
@@ -81,11 +81,17 @@ static void describe_target(const struct session *session, struct report *report
 void session_report(struct session *session, struct report *report)
 {
 	const struct options *options = session->options;
-	struct findings findings = { 0 };
+	struct findings findings = { 0 }, predictions = { 0 };
 
 	session_refresh(session);
 	*report = (struct report){ 0 };
 	report_set_session(report, &session->status);
+	report->predicts = session->status.config.flags & AVIO_F_PREDICT;
+	if (session->status.counters[AVIO_C_WIDENED])
+		report_note(
+			report,
+			"--widen held a thread inside a window %s, which made these findings likelier",
+			text_times(session->status.counters[AVIO_C_WIDENED]));
 	vec_for_each(note, &session->notes)
 		report_note_once(report, *note);
 	describe_target(session, report);
@@ -95,7 +101,10 @@ void session_report(struct session *session, struct report *report)
 			report->coverage.threads += (*process)->threads.n;
 		}
 		findings_add(&findings, *process);
+		windows_add(report, report->predicts ? &predictions : NULL, *process);
 	}
+	findings_finish(&predictions, report, false);
+	report_swap_windows(report);
 	findings_finish(&findings, report, output_needs_hidden(options));
 	session_label(session, report);
 	if (!report->coverage.threads && !report->findings.n)

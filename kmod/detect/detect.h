@@ -45,11 +45,13 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 
 	seen->visit.detectors = &proc->session->detectors;
 	seen->visit.owner = proc;
+	seen->visit.previous = NULL;
 	seen->proc = proc;
 	seen->thread = thread;
 	seen->frame = frame;
 	seen->time_ns = avio_session_time(proc->session, clock_ns);
 	seen->stack = 0;
+	seen->lead = AVIO_LEAD_NONE;
 	seen->group = 0;
 	seen->in_group = false;
 	seen->new_finding = false;
@@ -73,7 +75,7 @@ static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr
 	else if (site->nr_stacks <
 		 (shared && !site->runtime ? AVIO_SHARED_STACKS : AVIO_FIRST_STACKS))
 		site->nr_stacks++;
-	else
+	else if (!READ_ONCE(site->window))
 		return;
 	seen->stack = avio_stack_save(seen, site->runtime || avio_on_own_stack(seen, addr));
 }
@@ -91,7 +93,26 @@ void avio_findings_init(struct avio_process *proc);
 void avio_findings_free(struct avio_process *proc);
 void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
 			 const struct avio_event *p, const struct avio_event *r);
+void avio_access_describe(struct avio_finding_access *access, const struct avio_event *event,
+			  struct avio_thread *thread, const struct avio_site *site);
 bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec);
+
+/* writers.c */
+void avio_writers_start(struct avio_process *proc);
+void avio_writers_free(struct avio_process *proc);
+void avio_writers_note(struct avio_process *proc, const struct avio_event *write);
+bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct avio_event *write);
+
+/* pairs.c */
+void avio_pairs_init(struct avio_process *proc);
+void avio_pairs_free(struct avio_process *proc);
+void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p);
+enum avio_lead avio_pairs_lead(const struct avio_sighting *seen);
+void avio_pairs_follow(struct avio_sighting *seen);
+bool avio_pair_read(struct avio_process *proc, u32 id, struct avio_rec_pair *rec);
+
+/* verdicts.c */
+int avio_pairs_judge(struct avio_process *proc, const struct avio_verdict *verdict);
 
 /* log.c */
 void avio_log_finding(struct avio_process *proc, const struct avio_rec_finding *rec);

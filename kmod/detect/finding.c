@@ -174,6 +174,26 @@ static bool is_overtaken(const struct triple *t)
 	return false;
 }
 
+/* This also keeps the thread's record after its exit. */
+void avio_access_describe(struct avio_finding_access *access, const struct avio_event *event,
+			  struct avio_thread *thread, const struct avio_site *site)
+{
+	const u64 top = thread->stack_top;
+
+	*access = (struct avio_finding_access){
+		.ip = site->ip,
+		.addr = event->addr,
+		.value = event->value,
+		.time_ns = event->time_ns,
+		.sp = top + (s32)(event->sp - (u32)top),
+		.module = site->module,
+		.tid = thread->tid,
+		.size = event->size,
+		.flags = event->flags,
+	};
+	WRITE_ONCE(thread->in_finding, true);
+}
+
 /* Makes this occurrence the one that the finding shows. */
 static void keep(struct avio_sighting *seen, struct finding *finding, const struct triple *t)
 {
@@ -181,22 +201,11 @@ static void keep(struct avio_sighting *seen, struct finding *finding, const stru
 		finding->key.flags | (is_overtaken(t) ? AVIO_FINDING_OVERTAKEN : 0);
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		const struct avio_event *event = t->event[role];
-		const u64 top = event ? t->thread[role]->stack_top : 0;
 
 		if (!event)
 			continue;
-		head_of(finding)->access[role] = (struct avio_finding_access){
-			.ip = t->site[role]->ip,
-			.addr = event->addr,
-			.value = event->value,
-			.time_ns = event->time_ns,
-			.sp = top + (s32)(event->sp - (u32)top),
-			.module = t->site[role]->module,
-			.tid = t->thread[role]->tid,
-			.size = event->size,
-			.flags = event->flags,
-		};
-		WRITE_ONCE(t->thread[role]->in_finding, true);
+		avio_access_describe(&head_of(finding)->access[role], event, t->thread[role],
+				     t->site[role]);
 		if (!(finding->key.flags & AVIO_FINDING_INTENDED))
 			keep_stack(seen, finding, role, event);
 	}

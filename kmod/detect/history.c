@@ -270,6 +270,8 @@ static __always_inline int access_word(struct avio_history *history, struct avio
 			continue;
 		}
 		visit->met |= AVIO_MET_OWN;
+		if (visit->previous)
+			*visit->previous = cell->last;
 		if ((cell->bytes & ~bytes) && split(history, visit, cell, bytes))
 			return -ENOMEM;
 		states = step_own(visit, cell);

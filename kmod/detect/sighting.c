@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Turns the operands of a seen instruction into events, and runs them through the histories. */
+#include "base/compat.h"
 #include "detect.h"
 
 static __always_inline int run_event(struct avio_sighting *seen, const struct avio_span *spans,
@@ -14,6 +15,7 @@ static __always_inline int run_event(struct avio_sighting *seen, const struct av
 		err |= avio_history_access(span->history, &seen->visit, span->addr, span->size);
 		size += span->size;
 	}
+	seen->visit.previous = NULL;
 	if (seen->in_group)
 		members = avio_groups_visit(seen);
 	if (avio_flag(seen->proc->session, AVIO_F_TRACE) && !(seen->flags & AVIO_ACCESS_PENDING))
@@ -40,6 +42,22 @@ static void note_lock(struct avio_thread *thread, const struct avio_operand *op,
 	}
 }
 
+static void note_for_hunt(struct avio_sighting *seen)
+{
+	const struct avio_event *event = &seen->visit.event;
+
+	if (seen->site->runtime) {
+		if (event->flags & AVIO_ACCESS_LOCKED)
+			seen->thread->section_ns = event->time_ns;
+	} else if (!avio_on_own_stack(seen, event->addr)) {
+		seen->lead = avio_pairs_lead(seen);
+		if (event->flags & AVIO_ACCESS_WRITE)
+			avio_writers_note(seen->proc, event);
+	}
+	if (avio_flag(seen->proc->session, AVIO_F_WIDEN))
+		avio_pairs_follow(seen);
+}
+
 /*
  * Runs one operand through the detectors, under the locks of its histories and
  * under RCU. With AVIO_ACCESS_PENDING it only reports what it would find.
@@ -53,6 +71,8 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 	const u8 flags = seen->flags | (reads && writes ? AVIO_ACCESS_RMW : 0);
 	struct avio_event *event = &seen->visit.event;
 	struct avio_site *site = seen->site;
+	const bool hunts = avio_hunts(seen->proc);
+	struct avio_event previous __uninitialized;
 	unsigned int met;
 	int err;
 
@@ -68,12 +88,15 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 	event->flags = flags | (reads ? AVIO_ACCESS_READ : AVIO_ACCESS_WRITE);
 	event->sleeps = current->nvcsw;
 	seen->visit.met = 0;
+	seen->visit.previous = hunts ? &previous : NULL;
 	seen->interleaved = false;
 	err = run_event(seen, spans, nr_spans);
 	if (pending)
 		return 0;
 
 	met = seen->visit.met;
+	if (hunts && (met & AVIO_MET_OWN) && !seen->in_group)
+		avio_pairs_see(seen, &previous);
 	if (reads && writes && !err) {
 		event->value = op->stored;
 		event->flags = flags | AVIO_ACCESS_WRITE;
@@ -81,6 +104,8 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 		if ((flags & AVIO_ACCESS_LOCKED) && op->stored != op->loaded)
 			note_lock(seen->thread, op, seen->time_ns);
 	}
+	if (hunts)
+		note_for_hunt(seen);
 	seen->thread->tick++;
 	site->hits++;
 	if (met & AVIO_MET_OWN) {

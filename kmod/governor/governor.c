@@ -10,6 +10,7 @@
 
 #include "base/compat.h"
 #include "base/host.h"
+#include "detect/detect.h"
 #include "governor.h"
 #include "page/page.h"
 #include "pmu/pmu.h"
@@ -28,9 +29,10 @@
 #define PRICED_TRAPS 128
 #define MAX_TRAP_FAULTS 12
 
-/* In order: the PMU suggests, watchpoints take the words that suit them, and pages the rest. */
+/* In order: the PMU and probes suggest, watchpoints take the words that suit them, and pages the rest. */
 static const struct avio_source *const sources[] = {
 	&avio_pmu_source,
+	&avio_probe_source,
 	&avio_watch_source,
 	&avio_page_source,
 };
@@ -181,6 +183,8 @@ void avio_governor_admit(struct avio_process *proc)
 {
 	struct avio_session *session = proc->session;
 
+	if (proc->threaded && avio_flag(session, AVIO_F_PREDICT | AVIO_F_WIDEN))
+		avio_writers_start(proc);
 	WRITE_ONCE(proc->mode, mode_for(proc));
 	WRITE_ONCE(proc->pages.all_dirty, true);
 	queue_delayed_work(avio_wq, &session->governor.tick, session->governor.period);

@@ -165,40 +165,49 @@ static void split_huge(struct avio_process *proc, unsigned long addr)
 	avio_count(proc->session, HUGE_SPLITS);
 }
 
-static bool is_huge(struct avio_process *proc, unsigned long addr)
+/* The first huge mapping from @addr on, or @end. It steps over holes of any size at once. */
+static unsigned long next_huge(struct avio_process *proc, unsigned long addr, unsigned long end)
 {
-	struct avio_table table;
-	bool huge;
+	for (; addr + PMD_SIZE <= end; cond_resched()) {
+		struct avio_table table = { .shift = PMD_SHIFT };
+		enum avio_walk walk = AVIO_WALK_HOLE;
 
-	spin_lock(&proc->pages.lock);
-	huge = !avio_pages_busy(&proc->pages, addr, addr + PMD_SIZE) &&
-	       avio_table_find(proc->mm, addr, false, &table) == AVIO_WALK_HUGE;
-	spin_unlock(&proc->pages.lock);
-	return huge;
+		spin_lock(&proc->pages.lock);
+		if (!avio_pages_busy(&proc->pages, addr, addr + PMD_SIZE))
+			walk = avio_table_find(proc->mm, addr, false, &table);
+		spin_unlock(&proc->pages.lock);
+		if (walk == AVIO_WALK_HUGE)
+			return addr;
+		addr = next_entry(addr, max_t(unsigned int, table.shift, PMD_SHIFT));
+	}
+	return end;
 }
 
-/* Splits up to @limit huge mappings. Returns whether more may be left. As for avio_arm(). */
-bool avio_split_huge(struct avio_process *proc, unsigned long limit)
+/* Splits huge mappings for about @share_ns. Returns whether more may be left. As for avio_arm(). */
+bool avio_split_huge(struct avio_process *proc, s64 share_ns)
 {
-	VMA_ITERATOR(vmi, proc->mm, 0);
+	VMA_ITERATOR(vmi, proc->mm, proc->pages.sampler.split_addr);
+	const struct avio_timer timer = avio_timer_start();
+	unsigned long *addr = &proc->pages.sampler.split_addr;
 	struct vm_area_struct *vma;
+	bool more = false;
 
 	if (mmap_read_lock_killable(proc->mm))
 		return true;
-	for_each_vma(vmi, vma) {
+	while (!more && (vma = vma_next(&vmi))) {
 		if (!vma->anon_vma || (vma->vm_flags & VM_HUGETLB) || !avio_vma_armable(vma))
 			continue;
-		for (unsigned long addr = ALIGN(vma->vm_start, PMD_SIZE);
-		     limit && addr + PMD_SIZE <= vma->vm_end; addr += PMD_SIZE) {
-			if (is_huge(proc, addr)) {
-				split_huge(proc, addr);
-				limit--;
-			}
-			cond_resched();
+		*addr = max(*addr, ALIGN(vma->vm_start, PMD_SIZE));
+		while (!more && (*addr = next_huge(proc, *addr, vma->vm_end)) < vma->vm_end) {
+			split_huge(proc, *addr);
+			*addr += PMD_SIZE;
+			more = (s64)avio_timer_ns(&timer) > share_ns;
 		}
 	}
 	mmap_read_unlock(proc->mm);
-	return !limit;
+	if (!more)
+		*addr = 0;
+	return more;
 }
 
 static void arm_vma(struct avio_process *proc, struct vm_area_struct *vma,
@@ -244,6 +253,22 @@ void avio_arm(struct avio_process *proc, struct avio_arming *arming)
 	if (!vma)
 		arming->start = arming->end;
 	mmap_read_unlock(proc->mm);
+}
+
+/* Arms up to @limit pages, private ones too. Returns how many. As for avio_arm(). */
+unsigned long avio_arm_range(struct avio_process *proc, unsigned long addr, unsigned long size,
+			     unsigned long limit)
+{
+	struct avio_arming arming = {
+		.start = addr & PAGE_MASK,
+		.end = PAGE_ALIGN(addr + size),
+		.limit = limit,
+		.credit = AVIO_USEFUL_CREDIT,
+		.insist = true,
+	};
+
+	avio_arm(proc, &arming);
+	return arming.nr_armed;
 }
 
 /*

@@ -23,6 +23,9 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
 	page->active = jiffies;
+	page->lead = NULL;
+	page->revisited = false;
+	page->look_data = 0;
 	page->look_hits = 0;
 	page->look_useful = 0;
 	page->refocused = false;
@@ -58,6 +61,7 @@ void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio
 		return;
 	WRITE_ONCE(page->armed, false);
 	WRITE_ONCE(page->writable, false);
+	page->window = NULL;
 	avio_page_cut(proc, page, cause);
 	avio_pte_set_user(page->pte, page->ptl, true);
 	atomic_dec(&proc->pages.nr_armed);

@@ -9,6 +9,9 @@
 #include "detect/detect.h"
 #include "state/budget.h"
 
+/* Traps granted by a useful one: enough to get through a lock and back to the data. */
+#define AVIO_USEFUL_CREDIT 48
+
 /* One pass of arming. */
 struct avio_arming {
 	unsigned long start, end; /* on return, start is where it stopped */
@@ -65,14 +68,26 @@ bool avio_vma_armable(struct vm_area_struct *vma);
 bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_struct *vma,
 			     unsigned long addr);
 void avio_arm(struct avio_process *proc, struct avio_arming *arming);
+unsigned long avio_arm_range(struct avio_process *proc, unsigned long addr, unsigned long size,
+			     unsigned long limit);
 void avio_arm_faulted(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
-bool avio_split_huge(struct avio_process *proc, unsigned long limit);
+bool avio_split_huge(struct avio_process *proc, s64 share_ns);
 void avio_arm_dirty(struct avio_process *proc);
+
+/* focus.c */
+bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page);
+s64 avio_focus_cost(struct avio_process *proc);
+unsigned long avio_focus(struct avio_process *proc);
+
+/* leads.c */
+bool avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr);
+void avio_leads_close(struct avio_process *proc, struct avio_page *page);
+unsigned long avio_leads_revisit(struct avio_process *proc);
 
 /* sampler.c */
 extern const struct avio_source avio_page_source;
-void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, struct avio_site *site,
-			  unsigned long addr, bool own_stack);
+void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *page,
+			  unsigned long addr);
 void avio_sampler_hint(struct avio_process *proc, const struct avio_site *site, unsigned long addr);
 
 /* step.c */
@@ -80,8 +95,18 @@ int avio_step_init(void);
 void avio_step_exit(void);
 void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_regs *regs,
 	       unsigned long addr);
+void avio_steps_expect(void);
+bool avio_steps_expected(void);
 void avio_steps_wait(const struct avio_process *proc);
 void avio_step_cancel(struct task_struct *task);
+
+/* For a watchpoint: an emulator slows every access to a watched page. @page may be NULL. */
+static inline bool avio_page_too_hot(const struct avio_process *proc, const struct avio_page *page)
+{
+	/* Traps are this cheap only in tight loops. */
+	return avio_costs.emulated &&
+	       ((page && page->hot) || proc->session->governor.trap_ns < 4 * avio_costs.fault_ns);
+}
 
 /* Before an access to it is run through the detectors. Under the page's lock, as is the next. */
 static inline void avio_page_used(struct avio_process *proc, struct avio_page *page,
@@ -108,8 +133,7 @@ static inline void avio_page_trapped(const struct avio_sighting *seen, struct av
 	if (READ_ONCE(*recent) != page)
 		WRITE_ONCE(*recent, page);
 	if (!avio_flag(seen->proc->session, AVIO_F_EXACT))
-		avio_sampler_trapped(seen->proc, page, seen->site, addr,
-				     avio_on_own_stack(seen, addr));
+		avio_sampler_trapped(seen, page, addr);
 }
 
 #endif /* AVIO_PAGE_H */

@@ -13,13 +13,13 @@
 #include "page.h"
 #include "state/budget.h"
 
-/* Traps granted by a useful one: enough to get through a lock and back to the data. */
-#define USEFUL_CREDIT 48
 /* After this many traps a page opens in any case, to let others have a turn. */
 #define MAX_LOOK_HITS 4096
 /* The C library's traps use up no credit early in a look. */
 #define RUNTIME_HITS 12
 #define MIN_LEVEL 32
+/* The hunt needs only to see each pair once. */
+#define MIN_HUNT_LEVEL 8
 /* A page that only one thread has used for this many traps is taken for private. */
 #define PRIVATE_HITS 64
 /* The same while the allowance lasts: a small test's stack is traced, a hot loop's is not. */
@@ -38,10 +38,16 @@ static u64 trap_ns(const struct avio_process *proc)
 	return proc->session->governor.trap_ns;
 }
 
+static u64 level_of(const struct avio_process *proc)
+{
+	return max_t(u64, READ_ONCE(proc->pages.sampler.level),
+		     avio_hunts(proc) ? MIN_HUNT_LEVEL : MIN_LEVEL);
+}
+
 static bool undercovered(const struct avio_process *proc, const struct avio_site *site)
 {
 	return !site->runtime && !READ_ONCE(site->intended) &&
-	       READ_ONCE(site->hits) < max_t(u64, READ_ONCE(proc->pages.sampler.level), MIN_LEVEL);
+	       READ_ONCE(site->hits) < level_of(proc);
 }
 
 static void close_look(struct avio_process *proc, struct avio_page *page)
@@ -52,10 +58,12 @@ static void close_look(struct avio_process *proc, struct avio_page *page)
 		page->misses = 0;
 	else if (page->misses < MAX_MISSES)
 		page->misses++;
+	if (avio_hunts(proc))
+		avio_leads_close(proc, page);
 	/* Its neighbours drown out the word that matters: a watchpoint would not see them. */
-	if (page->shared && page->rarest && undercovered(proc, page->rarest) &&
-	    page->look_hits >= USEFUL_CREDIT && page->look_useful * 8 < page->look_hits)
-		avio_watch_suggest(proc, page->addr + page->rarest_offset);
+	else if (page->shared && page->rarest && undercovered(proc, page->rarest) &&
+		 page->look_hits >= AVIO_USEFUL_CREDIT && page->look_useful * 8 < page->look_hits)
+		avio_watch_suggest(proc, page->addr + page->rarest_offset, 0);
 	avio_page_open(proc, page, AVIO_GAP_BUDGET);
 }
 
@@ -73,15 +81,21 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 		return false;
 	if (avio_named(proc, page->addr, avio_page_size(page)))
 		return true;
+	if (page->window)
+		return avio_focus_keeps(proc, page);
+	/* The rest of the overdraft is for the windows. */
+	if (READ_ONCE(proc->pairs.nr_windows) &&
+	    avio_balance(proc->session) < -proc->session->governor.income_ns / 2)
+		return false;
 	if (useful) {
-		page->credit = max_t(u16, page->credit, USEFUL_CREDIT);
+		page->credit = max_t(u16, page->credit, AVIO_USEFUL_CREDIT);
 		if (!page->look_useful++)
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
 				    AVIO_PAGE_FOCUS);
 	}
 	if (page->look_useful || page->refocused)
 		proc->pages.sampler.focus_traps++;
-	else if (avio_balance(proc->session) < 0)
+	else if (!page->revisited && avio_balance(proc->session) < 0)
 		return false;
 	/* A lock says nothing of the code that took it; the data beside it will. */
 	if (site->runtime && page->look_hits < RUNTIME_HITS)
@@ -112,10 +126,13 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, const struc
 }
 
 /* After each seen access, under the page's lock. May open the page. */
-void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, struct avio_site *site,
-			  unsigned long addr, bool own_stack)
+void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *page,
+			  unsigned long addr)
 {
+	struct avio_process *proc = seen->proc;
 	struct avio_sampler *sampler = &proc->pages.sampler;
+	struct avio_site *site = seen->site;
+	bool is_lead;
 
 	page->active = jiffies;
 	if (page->look_hits < MAX_LOOK_HITS)
@@ -127,7 +144,9 @@ void avio_sampler_trapped(struct avio_process *proc, struct avio_page *page, str
 		page->rarest = site;
 		page->rarest_offset = addr - page->addr;
 	}
-	if (!keeps(proc, page, site, is_useful(proc, page, site, own_stack)))
+	is_lead = avio_hunts(proc) && avio_leads_note(seen, page, addr);
+	if (!keeps(proc, page, site,
+		   is_lead || is_useful(proc, page, site, avio_on_own_stack(seen, addr))))
 		close_look(proc, page);
 }
 
@@ -145,8 +164,8 @@ static s64 adjust_level(struct avio_process *proc)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	const s64 spent = xchg(&sampler->focus_traps, 0) * trap_ns(proc);
-	const s64 target = proc->session->governor.income_ns / 2;
-	u64 level = max_t(u64, sampler->level, MIN_LEVEL);
+	const s64 target = avio_survey_income(proc) / (avio_hunts(proc) ? 4 : 2);
+	u64 level = level_of(proc);
 
 	if (spent > target)
 		level -= level / 8;
@@ -154,23 +173,12 @@ static s64 adjust_level(struct avio_process *proc)
 		level += level / 8;
 	else
 		level += level / 64 + 1;
-	WRITE_ONCE(sampler->level, min(level, READ_ONCE(sampler->top_hits) + USEFUL_CREDIT));
+	/* The survey is after what it has not seen, not after more of what it has. */
+	if (avio_hunts(proc))
+		level = min(level, avio_session_counter(proc->session, AVIO_C_ACCESSES) /
+					   (avio_session_counter(proc->session, AVIO_C_SITES) + 1));
+	WRITE_ONCE(sampler->level, min(level, READ_ONCE(sampler->top_hits) + AVIO_USEFUL_CREDIT));
 	return spent;
-}
-
-static unsigned long arm_range(struct avio_process *proc, unsigned long addr, unsigned long size,
-			       unsigned long limit)
-{
-	struct avio_arming arming = {
-		.start = addr & PAGE_MASK,
-		.end = PAGE_ALIGN(addr + size),
-		.limit = limit,
-		.credit = USEFUL_CREDIT,
-		.insist = true,
-	};
-
-	avio_arm(proc, &arming);
-	return arming.nr_armed;
 }
 
 static unsigned long arm_named(struct avio_process *proc, unsigned long limit)
@@ -178,8 +186,8 @@ static unsigned long arm_named(struct avio_process *proc, unsigned long limit)
 	unsigned long nr = 0;
 
 	for (unsigned int i = 0; i < proc->names.nr_ranges; i++)
-		nr += arm_range(proc, proc->names.ranges[i].addr, proc->names.ranges[i].size,
-				limit);
+		nr += avio_arm_range(proc, proc->names.ranges[i].addr, proc->names.ranges[i].size,
+				     limit);
 	return nr;
 }
 
@@ -198,7 +206,7 @@ static unsigned long arm_hinted(struct avio_process *proc)
 		is_private = page && READ_ONCE(page->backoff);
 		rcu_read_unlock();
 		if (!is_private)
-			nr += arm_range(proc, addr, 1, 1);
+			nr += avio_arm_range(proc, addr, 1, 1);
 	}
 	return nr;
 }
@@ -217,7 +225,7 @@ static bool refocus(struct avio_process *proc, struct avio_page *page)
 	}
 	if (!undercovered(proc, site) || !avio_page_arm(proc, page))
 		return false;
-	page->credit = USEFUL_CREDIT;
+	page->credit = AVIO_USEFUL_CREDIT;
 	page->refocused = true;
 	return true;
 }
@@ -269,6 +277,7 @@ static void expire(struct avio_process *proc, unsigned long limit)
 		page = xa_find(&pages->records, index, ULONG_MAX, XA_PRESENT);
 		if (page && (u32)jiffies - page->active > IDLE_JIFFIES &&
 		    !(page->armed && page->shared && page->look_useful) &&
+		    !(page->window && (u32)jiffies - page->active < 8 * IDLE_JIFFIES) &&
 		    !avio_named(proc, page->addr, avio_page_size(page))) {
 			if (full && !(page->shared &&
 				      xa_get_mark(&pages->records, *index, AVIO_PAGE_FOCUS))) {
@@ -317,16 +326,22 @@ static unsigned long sweep(struct avio_process *proc, s64 share_ns)
  * While QEMU's TLB holds a huge page, flushing one page flushes all, at a cost that
  * cannot be timed. Huge pages gain nothing there, so they go first.
  */
-static bool splitting_for_emulator(struct avio_process *proc, unsigned long traps)
+static bool splitting_for_emulator(struct avio_process *proc, s64 share_ns)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
 	if (!avio_costs.emulated || jiffies - sampler->last_split < SPLIT_JIFFIES)
 		return false;
-	if (avio_split_huge(proc, traps / 8 + 1))
+	if (share_ns <= 0 ? sampler->split_addr : avio_split_huge(proc, share_ns))
 		return true;
 	sampler->last_split = jiffies;
 	return false;
+}
+
+static bool wants_hunt(const struct avio_process *proc)
+{
+	return avio_flag(proc->session, AVIO_F_HUNT) && READ_ONCE(proc->threaded) &&
+	       READ_ONCE(proc->mode) == AVIO_SAMPLED;
 }
 
 static void page_tick(struct avio_process *proc, s64 share_ns)
@@ -335,27 +350,34 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 	unsigned long nr_armed, traps;
 	s64 focus_ns;
 
+	if (avio_arms_on_fault(proc))
+		avio_steps_expect();
 	avio_arm_dirty(proc);
 	if (avio_flag(proc->session, AVIO_F_EXACT) || READ_ONCE(proc->mode) < AVIO_WHOLE)
 		return;
 	if (avio_balance(proc->session) <= 0)
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
-	focus_ns = adjust_level(proc);
+	if (wants_hunt(proc))
+		avio_writers_start(proc);
+	focus_ns = adjust_level(proc) + avio_focus_cost(proc);
 	if (avio_overdrawn(proc->session) || !avio_pmu_gate_open(proc->session))
 		return;
 
 	traps = income_ns / trap_ns(proc);
 	if (!avio_flag(proc->session, AVIO_F_NAMED_ONLY | AVIO_F_GLOBALS_ONLY) &&
-	    splitting_for_emulator(proc, traps))
+	    splitting_for_emulator(proc, share_ns))
 		return;
-	nr_armed = arm_named(proc, traps + 1);
+	nr_armed = arm_named(proc, traps + 1) + avio_focus(proc);
 	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
 		expire(proc, 4 * traps);
-		nr_armed += arm_focus(proc, traps / 2 / USEFUL_CREDIT + 1);
+		nr_armed += avio_leads_revisit(proc);
+		nr_armed += arm_focus(proc, traps / 2 / AVIO_USEFUL_CREDIT + 1);
 	}
 	share_ns -= min(focus_ns, income_ns / 2);
-	if (share_ns > 0 && !avio_flag(proc->session, AVIO_F_NAMED_ONLY))
-		nr_armed += arm_hinted(proc) + sweep(proc, share_ns);
+	if (avio_hunts(proc))
+		share_ns = min(share_ns, 2 * avio_survey_income(proc));
+	if (!avio_flag(proc->session, AVIO_F_NAMED_ONLY))
+		nr_armed += arm_hinted(proc) + (share_ns > 0 ? sweep(proc, share_ns) : 0);
 	if (nr_armed)
 		avio_flush_tlb(proc);
 }

@@ -14,6 +14,18 @@
 
 /* In all processes, so that a context switch need not look its own up. */
 static atomic_t nr_steps;
+static unsigned long expected_until = INITIAL_JIFFIES;
+
+/* A breakpoint on a whole CPU would turn any process's step into a gap, so those keep away. */
+void avio_steps_expect(void)
+{
+	WRITE_ONCE(expected_until, jiffies + HZ);
+}
+
+bool avio_steps_expected(void)
+{
+	return time_before(jiffies, READ_ONCE(expected_until));
+}
 
 /* pushf, popf, iret and mov to ss would show the trap flag to the program, or lose the trap. */
 static bool can_step(struct pt_regs *regs)

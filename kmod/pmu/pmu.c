@@ -38,7 +38,7 @@ static u64 sample_ns(void)
 }
 
 /* The address that the interrupted instruction is about to access, or 0. */
-static unsigned long sampled_address(const struct pt_regs *frame)
+unsigned long avio_sampled_address(const struct pt_regs *frame)
 {
 	struct avio_operand ops[AVIO_INSN_MAX_OPERANDS];
 	u8 code[AVIO_INSN_MAX_LEN];
@@ -69,7 +69,7 @@ static void on_sample(struct perf_event *event, struct perf_sample_data *data,
 	proc = avio_process_of(current->mm);
 	if (proc && proc->session == session) {
 		slot = (unsigned int)atomic_fetch_inc(&proc->hints.head) % AVIO_HINTS;
-		WRITE_ONCE(proc->hints.ring[slot].addr, sampled_address(frame));
+		WRITE_ONCE(proc->hints.ring[slot].addr, avio_sampled_address(frame));
 		WRITE_ONCE(proc->hints.ring[slot].ip, frame->ip);
 		WRITE_ONCE(session->pmu_last_sample, jiffies);
 		avio_count(session, PMU_SAMPLES);
@@ -188,7 +188,7 @@ static void use_hint(struct avio_process *proc, unsigned long ip, unsigned long 
 	if (avio_uses(proc->session, AVIO_SOURCE_PAGE))
 		avio_sampler_hint(proc, avio_site_find(proc, ip), addr);
 	else if (avio_site_get(proc, ip, true))
-		avio_watch_suggest(proc, addr);
+		avio_watch_suggest(proc, addr, 0);
 }
 
 static void pmu_tick(struct avio_process *proc, s64 share_ns)

@@ -71,6 +71,12 @@ static inline bool avio_overdrawn(const struct avio_session *session)
 	       avio_balance(session) < -2 * session->governor.income_ns;
 }
 
+/* What the windows leave of a tick's income. */
+static inline s64 avio_survey_income(const struct avio_process *proc)
+{
+	return proc->session->governor.income_ns - proc->pairs.windows_ns;
+}
+
 /* Brings the next tick forward. From any context but an NMI. */
 static inline void avio_governor_kick(struct avio_session *session)
 {

@@ -73,6 +73,8 @@ struct avio_visit {
 	void *owner; /* for the host's functions below */
 	struct avio_event event;
 	unsigned int met; /* AVIO_MET_* */
+	struct avio_event
+		*previous; /* or NULL; with AVIO_MET_OWN it gets the thread's last access */
 	unsigned int muted; /* 1 << each case that is not to be reported; AVIO_MUTE_PATTERNS */
 	/* A wide access meets the same triple in many cells, and reports it once. */
 	unsigned int nr_folded;

@@ -10,6 +10,7 @@
 #include "cells.h"
 
 struct avio_site;
+struct avio_window;
 
 /*
  * A page that is or was armed. An entry left armed would kill its process, so
@@ -30,10 +31,19 @@ struct avio_page {
 	s64 flush; /* until avio_tlb.flushed reaches this, accesses can slip past */
 	struct avio_history history;
 
+	struct avio_window *window; /* the one that pays for its traps, or NULL */
 	u32 first_thread;
-	u32 hits;
+	u32 hits, writes;
+	u16 users; /* a bit for each thread, by its number */
+	u16 look_data; /* this look's traps that were for the program's own data */
+	bool revisited; /* armed for being popular */
 	struct avio_site *rarest; /* the least covered site that has used it */
-	u32 rarest_offset;
+	struct avio_site
+		*lead; /* in this look: one whose next access the survey would like to see */
+	u8 lead_kind; /* enum avio_lead */
+	bool hot; /* its traps have come back to back */
+	u32 rarest_offset, lead_offset;
+	u64 first_ns; /* of this look's first trap */
 	u32 active; /* jiffies at the last arming or trap */
 	u16 credit; /* traps left before it opens */
 	u16 look_hits, look_useful; /* in this look: since it was last armed */
@@ -43,16 +53,19 @@ struct avio_page {
 };
 
 #define AVIO_PAGE_FOCUS XA_MARK_1
+#define AVIO_PAGE_POPULAR XA_MARK_2
 #define AVIO_RECENT_PAGES 256
 
 /* Where the sampler stands. Traps update the counts without a lock. */
 struct avio_sampler {
 	u64 level; /* a site with fewer hits than this is under-covered */
 	u64 top_hits;
-	unsigned long sweep_addr, focus_index, expiry_index;
+	unsigned long sweep_addr, split_addr, focus_index, popular_index, expiry_index;
 	unsigned long swept, sweep_pages; /* in this pass, and in the last whole one */
 	unsigned long last_split; /* jiffies */
-	unsigned long focus_traps; /* since the last tick */
+	unsigned long focus_traps, window_traps; /* since the last tick */
+	s64 popular_traps; /* those that popular pages may still cause */
+	s64 leases_ns; /* what the hunt's watchpoints have cost in that time */
 	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
 	unsigned int nr_hints;
 };

@@ -82,10 +82,33 @@ bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned
 	return false;
 }
 
-void avio_watch_suggest(struct avio_process *proc, unsigned long addr)
+/* A lower @rank is better. */
+void avio_watch_suggest(struct avio_process *proc, unsigned long addr, u64 rank)
 {
-	addr = ALIGN_DOWN(addr, sizeof(long));
-	WRITE_ONCE(proc->watches.candidates[hash_long(addr, ilog2(AVIO_WATCH_CANDIDATES))], addr);
+	const unsigned long word = ALIGN_DOWN(addr, sizeof(long));
+	struct avio_candidate *slot =
+		&proc->watches.candidates[hash_long(word, ilog2(AVIO_WATCH_CANDIDATES))];
+
+	if (READ_ONCE(slot->addr) && READ_ONCE(slot->rank) < rank)
+		return;
+	WRITE_ONCE(slot->rank, rank);
+	WRITE_ONCE(slot->addr, word);
+}
+
+/* Takes out the best, or returns 0. */
+unsigned long avio_watch_next_suggested(struct avio_process *proc)
+{
+	struct avio_candidate *best = NULL;
+
+	for (unsigned int i = 0; i < AVIO_WATCH_CANDIDATES; i++) {
+		struct avio_candidate *slot =
+			&proc->watches.candidates[(jiffies + i) % AVIO_WATCH_CANDIDATES];
+
+		if (READ_ONCE(slot->addr) &&
+		    (!best || READ_ONCE(slot->rank) < READ_ONCE(best->rank)))
+			best = slot;
+	}
+	return best ? xchg(&best->addr, 0) : 0;
 }
 
 static void set_end(struct avio_ending *end, u32 status, u64 time_ns)

@@ -11,6 +11,7 @@
 #include <linux/refcount.h>
 
 #include "pages.h"
+#include "pairs.h"
 #include "session.h"
 #include "watches.h"
 #include "x86/insn.h"
@@ -36,7 +37,9 @@ struct avio_thread {
 	unsigned long stack_top;
 	u64 locks[AVIO_RECENT_LOCKS]; /* the last words that it changed with a locked write */
 	u64 taken, taken_ns; /* the last that it raised, as taking a lock does, and when */
+	u64 section_ns; /* when it last made a locked write in a runtime */
 	struct avio_update update;
+	struct avio_passing passing;
 	const struct task_struct *forking;
 	struct {
 		bool active;
@@ -86,7 +89,9 @@ struct avio_site {
 	u32 id;
 	u32 module;
 	u64 hits, pairs, contended, interleaved;
+	struct avio_window *window; /* the weightiest of which it is the P, or NULL */
 	u32 nr_stacks; /* snapshots taken here */
+	u16 nr_followed; /* times that a watchpoint has been asked to follow it, or has */
 	u16 wanted_stacks; /* further ones that a finding has asked for */
 	bool runtime;
 	bool intended; /* a rule covers it as I, so it earns no budget */
@@ -155,6 +160,7 @@ struct avio_sighting {
 	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
 	u8 group; /* whose history is being visited, or 0 */
 	bool in_group; /* it touches one, and avio_names.lock is held */
+	u8 lead; /* enum avio_lead */
 	bool interleaved;
 	bool new_finding; /* of any kind */
 	u32 visible_finding; /* a new one that the client might show */
@@ -215,7 +221,15 @@ struct avio_process {
 	struct avio_names names;
 	struct avio_code code;
 	struct avio_findings findings;
+	struct avio_pairs pairs;
+	struct avio_probes probes;
 };
+
+static inline bool avio_hunts(const struct avio_process *proc)
+{
+	/* Pairs with avio_writers_start(). */
+	return smp_load_acquire(&proc->pairs.writers);
+}
 
 /* process.c */
 struct avio_page *avio_page_lookup(struct avio_process *proc, unsigned long addr);
@@ -279,7 +293,8 @@ static inline void avio_process_put(struct avio_process *proc)
 
 struct task_struct *avio_process_live_thread(const struct avio_process *proc);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
-void avio_watch_suggest(struct avio_process *proc, unsigned long addr);
+unsigned long avio_watch_next_suggested(struct avio_process *proc);
+void avio_watch_suggest(struct avio_process *proc, unsigned long addr, u64 rank);
 bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
 void avio_process_exiting(struct avio_process *proc);
 struct avio_ending avio_end_read(const struct avio_ending *end);

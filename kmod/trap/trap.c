@@ -573,6 +573,8 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 		plain = false;
 	}
 	thread = avio_thread_current(proc);
+	if (thread && unlikely(thread->passing.window) && avio_widen(proc, thread, regs->ip))
+		return;
 	/* An instruction that the CPU must run needs all of its pages open at once. */
 	if (unlikely(avio_has_dirty(proc)) && thread && !thread->step.active &&
 	    thread->step.declined_ip != regs->ip) {

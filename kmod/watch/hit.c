@@ -9,6 +9,7 @@
  * is known to follow all up to that one. A hit that might have raced with a
  * conflicting one cuts the history.
  */
+#include <linux/perf_event.h>
 #include <linux/smp.h>
 #include <linux/uaccess.h>
 
@@ -93,7 +94,7 @@ static u64 known_to_follow(const struct avio_watchpoint *point, unsigned long ip
 bool avio_watch_exhausted(const struct avio_watchpoint *point)
 {
 	return avio_overdrawn(point->proc->session) ||
-	       (!point->named && READ_ONCE(point->hits) >= AVIO_LEASE_HITS);
+	       (!point->named && READ_ONCE(point->hits) >= READ_ONCE(point->max_hits));
 }
 
 void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause)
@@ -162,6 +163,15 @@ static void record(struct hit *hit, struct avio_watchpoint *point, u64 value)
 		avio_watch_cut(point, AVIO_GAP_MEMORY);
 }
 
+/* A CPU that has come online since has no event, and one that has been offline has lost it. */
+static bool covers_all(const struct avio_watchpoint *point)
+{
+	for (unsigned int i = 0; point->on_cpus && i < point->nr_events; i++)
+		if (READ_ONCE(point->events[i]->state) != PERF_EVENT_STATE_ACTIVE)
+			return false;
+	return !point->on_cpus || point->nr_events == num_online_cpus();
+}
+
 static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 follows)
 {
 	struct hit hit;
@@ -172,7 +182,7 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 	spin_lock(&point->lock);
 	point->hits++;
 	writes = !explained || (hit.op.kind & AVIO_OPERAND_WRITE);
-	if (!point->live || !explained ||
+	if (!point->live || !explained || !covers_all(point) ||
 	    !avio_readable_bytes(point->proc, point->addr, point->len) ||
 	    avio_mem_read(point->addr, &value, point->len)) {
 		avio_watch_cut(point, AVIO_GAP_UNORDERED);
@@ -198,21 +208,26 @@ void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *frame)
 	struct avio_session *session = proc->session;
 	const struct avio_timer timer = avio_timer_start();
 	const bool was_exhausted = avio_watch_exhausted(point);
-	unsigned int nr_calls;
+	unsigned int nr_calls = 0;
+	u64 ns;
 
-	if (current->mm != proc->mm)
-		return;
-	rcu_read_lock();
-	pagefault_disable();
-	handle(point, frame, known_to_follow(point, frame->ip));
-	pagefault_enable();
-	rcu_read_unlock();
-	note_latest_hit();
-	nr_calls = tell_other_cpus(proc->mm);
+	if (current->mm == proc->mm) {
+		rcu_read_lock();
+		pagefault_disable();
+		handle(point, frame, known_to_follow(point, frame->ip));
+		pagefault_enable();
+		rcu_read_unlock();
+		note_latest_hit();
+		nr_calls = tell_other_cpus(proc->mm);
 
-	avio_count(session, WATCH_HITS);
-	avio_charge_timer(session, &timer,
-			  avio_costs.watch_ns + nr_calls * 2 * avio_costs.fault_ns);
+		avio_count(session, WATCH_HITS);
+	} else if (point->on_cpus) {
+		/* Another process uses the same address. That shortens the lease all the same. */
+		point->hits++;
+	}
+	ns = avio_timer_ns(&timer) + avio_costs.watch_ns + nr_calls * 2 * avio_costs.fault_ns;
+	avio_charge(session, ns);
+	atomic64_add(ns, &point->unpaid_ns);
 	/* Only task context can take it off. */
 	if (avio_watch_exhausted(point) && (!was_exhausted || !(point->hits % 32)))
 		avio_governor_kick(session);

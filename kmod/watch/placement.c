@@ -11,9 +11,8 @@
 #define LEASE_JIFFIES (HZ / 2)
 /* One that nothing has touched gives way sooner. */
 #define IDLE_JIFFIES (HZ / 16)
-/* Beside pages, watchpoints get this part of the budget, and leave two registers to debuggers. */
+/* Beside pages, watchpoints get this part of the budget. */
 #define BUDGET_SHARE 8
-#define SHARED_POINTS 2
 /* They may save up this many ticks of the whole budget. */
 #define SAVED_TICKS 32
 /* Creating and releasing one thread's event, in page faults' worth. */
@@ -102,12 +101,9 @@ static struct word next_in_turn(struct avio_process *proc)
 
 static struct word next_suggested(struct avio_process *proc)
 {
-	for (unsigned int i = 0; i < AVIO_WATCH_CANDIDATES; i++) {
-		const unsigned long addr =
-			xchg(&proc->watches.candidates[(jiffies + i) % AVIO_WATCH_CANDIDATES], 0);
-
+	for (unsigned long addr; (addr = avio_watch_next_suggested(proc));) {
 		/* A watchpoint keeps its page open, and named pages must stay armed. */
-		if (addr && !avio_named(proc, addr & PAGE_MASK, PAGE_SIZE))
+		if (!avio_named(proc, addr & PAGE_MASK, PAGE_SIZE))
 			return (struct word){ addr, WORD };
 	}
 	return (struct word){};
@@ -145,12 +141,13 @@ static struct census take_census(const struct avio_process *proc)
 
 /*
  * An emulator slows every access to a watched page. Those cannot be counted, and
- * the words that pages suggest are on hot ones, so assume the worst.
+ * the words that pages suggest are on hot ones, so assume the worst. The hunt keeps off those.
  */
 static s64 neighbours_ns(const struct avio_process *proc, u64 elapsed_ns)
 {
-	return avio_costs.emulated && avio_uses(proc->session, AVIO_SOURCE_PAGE) ? elapsed_ns / 2 :
-										   0;
+	if (!avio_costs.emulated || !avio_uses(proc->session, AVIO_SOURCE_PAGE))
+		return 0;
+	return elapsed_ns / (avio_hunts(proc) ? 1000 : 2);
 }
 
 /* What the placed watchpoints have cost since the last tick, apart from their hits. */
@@ -167,7 +164,8 @@ static s64 standing_cost(struct avio_process *proc, const struct census *census)
 		if (!watches->points[i].addr)
 			continue;
 		/* Each switch in and out writes the debug registers. */
-		ns += nr_switches * avio_costs.watch_ns / 2;
+		if (!watches->points[i].on_cpus)
+			ns += nr_switches * avio_costs.watch_ns / 2;
 		if (!watches->points[i].named)
 			ns += neighbours_ns(proc, elapsed_ns);
 	}
@@ -188,7 +186,8 @@ static void follow_named(struct avio_process *proc, const struct word *words, un
 		struct avio_watchpoint *point = &proc->watches.points[i];
 
 		point->named = true;
-		if (point->addr || !avio_watchpoint_place(point, words[i].addr, words[i].len))
+		if (point->addr ||
+		    !avio_watchpoint_place(point, words[i].addr, words[i].len, false))
 			continue;
 		proc->watches.names_refused = true;
 		remove_all(proc);
@@ -208,7 +207,7 @@ static void rotate(struct avio_process *proc, const struct census *census, s64 s
 	const s64 price = (s64)census->nr_threads * PLACE_FAULTS * avio_costs.fault_ns;
 	const s64 lease_ns = neighbours_ns(proc, jiffies_to_nsecs(proc->session->governor.period));
 	struct avio_watches *watches = &proc->watches;
-	unsigned int nr = alone && !census->debugged ? HBP_NUM : SHARED_POINTS;
+	unsigned int nr = alone && !census->debugged ? HBP_NUM : AVIO_SHARED_POINTS;
 
 	if (!alone && (census->debugged || READ_ONCE(proc->mode) != AVIO_SAMPLED ||
 		       avio_flag(proc->session, AVIO_F_NAMED_ONLY)))
@@ -231,9 +230,11 @@ static void rotate(struct avio_process *proc, const struct census *census, s64 s
 		if (!word.addr || avio_watched(proc, word.addr, word.len))
 			continue;
 		point->named = false;
+		point->window = NULL;
+		point->max_hits = AVIO_LEASE_HITS;
 		point->placed = jiffies;
 		watches->allowance_ns -= price;
-		avio_watchpoint_place(point, word.addr, word.len);
+		avio_watchpoint_place(point, word.addr, word.len, false);
 	}
 }
 
@@ -243,6 +244,13 @@ static bool prefers_pages(const struct avio_process *proc, const struct census *
 	return avio_uses(proc->session, AVIO_SOURCE_PAGE) &&
 	       (avio_flag(proc->session, AVIO_F_EXACT | AVIO_F_HOLD_FINDING) ||
 		proc->names.has_groups || census->debugged);
+}
+
+static bool may_lease(const struct avio_process *proc, const struct census *census)
+{
+	return avio_hunts(proc) && READ_ONCE(proc->mode) == AVIO_SAMPLED &&
+	       !prefers_pages(proc, census) && !avio_flag(proc->session, AVIO_F_NAMED_ONLY) &&
+	       avio_pmu_gate_open(proc->session);
 }
 
 static void watch_tick(struct avio_process *proc, s64 share_ns)
@@ -259,6 +267,9 @@ static void watch_tick(struct avio_process *proc, s64 share_ns)
 	census = take_census(proc);
 	standing_ns = standing_cost(proc, &census);
 	avio_charge(session, standing_ns);
+	WRITE_ONCE(watches->leasing, may_lease(proc, &census));
+	if (watches->leasing)
+		return avio_leases_tick(proc, census.nr_threads, standing_ns);
 	watches->allowance_ns =
 		min(watches->allowance_ns + session->governor.income_ns / BUDGET_SHARE,
 		    SAVED_TICKS * session->governor.income_ns) -

@@ -8,12 +8,19 @@
 /* A word chosen by avio gives up its register after this many hits. */
 #define AVIO_LEASE_HITS 256
 
+/* Beside pages, two registers are left to debuggers. */
+#define AVIO_SHARED_POINTS 2
+
+/* leases.c */
+void avio_leases_tick(struct avio_process *proc, unsigned int nr_threads, s64 standing_ns);
+
 /* placement.c */
 extern const struct avio_source avio_watch_source;
 void avio_watches_init(struct avio_process *proc);
 
 /* watchpoint.c */
-int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len);
+int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len,
+			  bool on_cpus);
 void avio_watchpoint_remove(struct avio_watchpoint *point);
 void avio_watchpoints_unmapped(struct avio_process *proc, unsigned long start, unsigned long end,
 			       bool gone);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Putting one watchpoint on every thread of a process, present and future, and taking it off. */
+/* Putting one watchpoint on every thread of a process, present and future, or on every CPU. */
 #include <linux/hw_breakpoint.h>
 #include <linux/sched/signal.h>
 
@@ -17,9 +17,8 @@ static void on_hit(struct perf_event *event, struct perf_sample_data *data, stru
 		avio_watch_hit(event->overflow_handler_context, regs);
 }
 
-/* New threads inherit it. Without @point it only traps, on the kernel's own accesses. */
-struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned long addr,
-					  unsigned int len, struct avio_watchpoint *point)
+static struct perf_event *create(struct task_struct *task, int cpu, unsigned long addr,
+				 unsigned int len, struct avio_watchpoint *point)
 {
 	struct perf_event_attr attr;
 
@@ -28,10 +27,34 @@ struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned lon
 	attr.bp_len = len;
 	attr.bp_type = HW_BREAKPOINT_RW;
 	attr.exclude_kernel = !!point;
-	attr.inherit = !!point;
-	attr.inherit_thread = !!point;
-	attr.remove_on_exec = 1;
-	return perf_event_create_kernel_counter(&attr, -1, task, on_hit, point);
+	attr.inherit = task && point;
+	attr.inherit_thread = task && point;
+	attr.remove_on_exec = !!task;
+	return perf_event_create_kernel_counter(&attr, cpu, task, on_hit, point);
+}
+
+/* New threads inherit it. Without @point it only traps, on the kernel's own accesses. */
+struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned long addr,
+					  unsigned int len, struct avio_watchpoint *point)
+{
+	return create(task, -1, addr, len, point);
+}
+
+static int add_to_cpus(struct avio_watchpoint *point)
+{
+	int cpu;
+
+	for_each_online_cpu(cpu) {
+		struct perf_event *event;
+
+		if (point->nr_events == point->max_events)
+			return -EAGAIN;
+		event = create(NULL, cpu, point->addr, point->len, point);
+		if (IS_ERR(event))
+			return PTR_ERR(event);
+		point->events[point->nr_events++] = event;
+	}
+	return 0;
 }
 
 static int add_event(struct avio_watchpoint *point, struct task_struct *task)
@@ -118,12 +141,14 @@ static bool is_memory(const struct avio_watchpoint *point)
 }
 
 /* Under avio_process.lock. */
-int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len)
+int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, unsigned int len,
+			  bool on_cpus)
 {
 	struct avio_process *proc = point->proc;
 	int err;
 
-	point->max_events = count_threads(proc) + SPARE_THREADS;
+	point->on_cpus = on_cpus;
+	point->max_events = on_cpus ? num_online_cpus() : count_threads(proc) + SPARE_THREADS;
 	if (!avio_reserve(proc->session, perf_bytes(point)))
 		return -ENOMEM;
 	point->len = len;
@@ -136,7 +161,7 @@ int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, uns
 	avio_pages_open(proc, addr, addr + len, AVIO_GAP_BUDGET);
 	point->events =
 		avio_alloc(proc->session, point->max_events * sizeof(*point->events), AVIO_GFP);
-	err = point->events ? add_events(point) : -ENOMEM;
+	err = !point->events ? -ENOMEM : on_cpus ? add_to_cpus(point) : add_events(point);
 	if (err) {
 		avio_count(proc->session, WATCH_REFUSED);
 		avio_watchpoint_remove(point);
@@ -221,7 +246,8 @@ void avio_watchpoints_adopt(struct avio_process *proc, struct task_struct *child
 	for (int i = 0; i < HBP_NUM; i++) {
 		struct avio_watchpoint *point = &proc->watches.points[i];
 
-		if (point->addr && !has_event(child, point) && add_event(point, child))
+		if (point->addr && !point->on_cpus && !has_event(child, point) &&
+		    add_event(point, child))
 			avio_watchpoint_remove(point);
 	}
 	mutex_unlock(&proc->lock);

@@ -25,11 +25,14 @@ for build in O0 O2; do
 	holds "$build: a fiber that changes threads" \
 		'any(.hidden[]; .variable.name == "carried" and .case == 6 and .hidden == "runtime")'
 
-	observe -- "$bin/harmless-$build" flags_bug version_bug backlog_bug owner_bug balance_bug job_bug
+	observe -- "$bin/harmless-$build" flags_bug version_bug backlog_bug owner_bug balance_bug job_bug holders_bug \
+		claimed_bug
 	reported "$build: a change to the bit that is tested" flags '.case == 2'
 	reported "$build: a comparison that can end the program" version 'any(.reasons[]; .text | test("can end"))'
 	reported "$build: a test that the other thread makes untrue" backlog '.evidence.route.facts | any(. == "flips")'
 	reported "$build: a half-done write that nobody is told of" job '.case == 5'
+	reported "$build: a count that is read again after a decrement" holders '.case == 3'
+	reported "$build: a flag that two threads claim" claimed '.case == 6'
 	reported "$build: a block that lives on has a name and an origin" 'struct block.owner' \
 		".variable.allocated == \"$(place harmless.c allocated)\""
 	reported "$build: a home-made lock is held at each access, and dropped in between" \

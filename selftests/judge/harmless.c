@@ -461,6 +461,61 @@ APART void play_job_bug(void)
 	pthread_mutex_unlock(&mutex);
 }
 
+static int holders = 2;
+
+APART void let_go(void)
+{
+	pthread_mutex_lock(&mutex);
+	holders--;
+	pthread_mutex_unlock(&mutex);
+}
+
+APART void reap_if_unused(void)
+{
+	pthread_mutex_lock(&mutex);
+	if (!holders)
+		sink = 1;
+	pthread_mutex_unlock(&mutex);
+}
+
+APART void play_holders_bug(void)
+{
+	pthread_mutex_lock(&mutex);
+	holders--;
+	pthread_mutex_unlock(&mutex);
+	meanwhile(let_go);
+	reap_if_unused();
+	nothing();
+}
+
+static volatile int claimed;
+
+APART void set_claimed(void)
+{
+	claimed = 1;
+}
+
+APART void claim(void)
+{
+	set_claimed();
+	sink = 0;
+}
+
+APART bool is_claimed(void)
+{
+	return claimed;
+}
+
+/* The flag is set some calls after its test, so both threads have worked as its owner. */
+APART void play_claimed_bug(void)
+{
+	if (is_claimed())
+		return;
+	meanwhile(claim);
+	claim();
+	sink = 1;
+}
+
 #define SCENARIO(name)             \
 	{                          \
 #name, play_##name \
@@ -474,6 +529,7 @@ int main(int argc, char **argv)
 		SCENARIO(backlog),     SCENARIO(backlog_bug), SCENARIO(owner), SCENARIO(owner_bug),
 		SCENARIO(carried),     SCENARIO(balance_bug), SCENARIO(chain), SCENARIO(serial),
 		SCENARIO(pooled),      SCENARIO(hint),	      SCENARIO(job),   SCENARIO(job_bug),
+		SCENARIO(holders_bug), SCENARIO(claimed_bug),
 	};
 
 	return argc < 2 ? 2 : play(scenarios, sizeof(scenarios) / sizeof(*scenarios), argv + 1);

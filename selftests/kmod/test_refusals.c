@@ -55,6 +55,7 @@ static void test_configurations(void)
 		  "an unread trace" },
 		{ { AVIO_F_NO_ATOMICITY, 1, .budget_ppm = 1 }, "detector", "no detector" },
 		{ { AVIO_F_PMU_EVENT, 1, .budget_ppm = 1 }, "pmu", "an event without its source" },
+		{ { AVIO_F_WIDEN, 1, .budget_ppm = 1 }, "hunt", "widening without a hunt" },
 	};
 	const struct avio_config tracepoint = { AVIO_F_PMU_EVENT, AVIO_SOURCE_ALL, 1,
 						.pmu_type = 2 };
@@ -123,6 +124,8 @@ static void test_commands(void)
 		      "an unknown process");
 	check_refused(call(AVIO_CMD_INTEND, ATTRS(session, process)), EINVAL, "array",
 		      "a lack of rules");
+	check_refused(call(AVIO_CMD_FOCUS, ATTRS(session, process)), EINVAL, "does not hunt",
+		      "verdicts without a hunt");
 	check_refused(call(AVIO_CMD_RESUME, ATTRS(session)), EINVAL, "thread", "resuming nothing");
 	check_refused(call(AVIO_CMD_RESUME, ATTRS(session, ATTR_U32(AVIO_A_TID, target.pid))),
 		      ESRCH, "held", "resuming a free thread");
@@ -140,6 +143,29 @@ static void test_commands(void)
 	for (size_t i = 0; i < ARRAY_SIZE(ranges); i++)
 		ranges[i] = (struct avio_range){ PAGE + 8 * i, .size = 8 };
 	check_refused(watch(ranges, ARRAY_SIZE(ranges)), E2BIG, "at most", "a 65th range");
+}
+
+static void test_focus(void)
+{
+	static const uint64_t probes[AVIO_MAX_PROBES / 4];
+	const struct avio_verdict unknown = { .pair = NO_SUCH, .weight = 1 };
+	const struct target hunted = target_attach(loses_one, EXACT(AVIO_F_HUNT));
+	const struct attribute session = ATTR_U32(AVIO_A_SESSION, hunted.session);
+	const struct attribute process = ATTR_U32(AVIO_A_PROCESS, 1);
+	const struct attribute quarter = ATTR(AVIO_A_PROBES, probes, sizeof(probes));
+
+	check_refused(call(AVIO_CMD_FOCUS, ATTRS(session, process,
+						 ATTR(AVIO_A_VERDICTS, &unknown, sizeof(unknown)))),
+		      ENOENT, "no such pair", "a verdict on an unknown pair");
+	check_refused(call(AVIO_CMD_FOCUS,
+			   ATTRS(session, process, ATTR(AVIO_A_VERDICTS, &unknown, 3))),
+		      EINVAL, "whole number", "a torn verdict");
+	for (int i = 0; i < 4; i++)
+		REQUIRE(!call(AVIO_CMD_FOCUS, ATTRS(session, process, quarter)));
+	check_refused(call(AVIO_CMD_FOCUS, ATTRS(session, process, quarter)), E2BIG, "fewer",
+		      "too many probes");
+	REQUIRE(target_finish(&hunted));
+	collect(hunted.session, NULL);
 }
 
 static bool is_denied(int error)
@@ -269,6 +295,7 @@ int main(void)
 	test_configurations();
 	test_attach();
 	test_commands();
+	test_focus();
 	test_guards();
 	ok = target_finish(&target);
 	results = collect(target.session, NULL);

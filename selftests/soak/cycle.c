@@ -8,6 +8,7 @@
 
 #define MAX_DWELL_US 8000
 #define SLOW_DWELL_NS (5 * NS_PER_S)
+#define HUNT_FLAGS (AVIO_F_HUNT | AVIO_F_PREDICT | AVIO_F_WIDEN)
 
 struct soak_totals totals;
 
@@ -35,6 +36,8 @@ struct avio_config random_config(void)
 
 	if (config.sources & AVIO_SOURCE_PMU)
 		config.flags |= one_in(8, AVIO_F_PMU_EVENT);
+	if (random_below(3))
+		config.flags |= AVIO_F_HUNT | one_in(2, AVIO_F_PREDICT) | one_in(2, AVIO_F_WIDEN);
 	return config;
 }
 
@@ -103,6 +106,9 @@ void cycle_end(const struct victim *victim, uint32_t session)
 	totals.accesses += COUNTER(results, ACCESSES);
 	totals.watch_hits += COUNTER(results, WATCH_HITS);
 	totals.pmu_samples += COUNTER(results, PMU_SAMPLES);
+	totals.windows += COUNTER(results, WINDOWS);
+	totals.widened += COUNTER(results, WIDENED);
+	totals.probes += COUNTER(results, PROBES);
 	totals.stepped += COUNTER(results, STEPPED);
 	totals.dropped += COUNTER(results, DROPPED);
 	totals.evicted += COUNTER(results, EVICTED);
@@ -116,6 +122,8 @@ void cycle(const struct victim *victim)
 	/* Some outlast a tick of the governor, and some end at once. */
 	if (random_below(4))
 		usleep(random_below(random_below(4) ? MAX_DWELL_US : 5 * MAX_DWELL_US));
+	if (session)
+		steer(session);
 	if (session && random_below(2))
 		REQUIRE(!link_dump(&module, AVIO_CMD_EVENTS,
 				   ATTRS(ATTR_U32(AVIO_A_SESSION, session)), &events));
@@ -131,7 +139,7 @@ void long_cycle(const struct victim *victim, bool exact)
 	unsigned long first;
 	uint32_t session;
 
-	config.flags = AVIO_F_FOLLOW | (exact ? config.flags : 0);
+	config.flags = AVIO_F_FOLLOW | (exact ? config.flags : HUNT_FLAGS);
 	config.budget_ppm = config.budget_ppm < 1000000 ? config.budget_ppm : 1000000;
 	session = cycle_begin(victim, config);
 	first = __atomic_load_n(nr_runs, __ATOMIC_RELAXED);
@@ -140,6 +148,8 @@ void long_cycle(const struct victim *victim, bool exact)
 			break;
 		check_patience(start, victim->pid, victim->board->scenario->name);
 		usleep(is_slow ? 50000 : 5000);
+		if (session && !exact)
+			steer(session);
 	}
 	cycle_end(victim, session);
 }

@@ -172,6 +172,8 @@ static void report(void)
 		ktap_check(count->runs, "%s # %lu times", count->name, count->runs);
 	ktap_check(totals.accesses, "pages trapped # %lu accesses", totals.accesses);
 	ktap_check(totals.steps, "threads were scheduled # %lu steps", totals.steps);
+	ktap_check(totals.windows, "windows were opened # %lu, with %lu holds and %lu probes",
+		   totals.windows, totals.widened, totals.probes);
 	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu stepped, %lu dropped, %lu evicted",
 		  totals.watch_hits, totals.pmu_samples, totals.stepped, totals.dropped,
 		  totals.evicted);

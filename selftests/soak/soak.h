@@ -51,6 +51,7 @@ extern const struct scenario storms[], slow_storms[];
 /* cycle.c */
 struct soak_totals {
 	unsigned long cycles, accesses, watch_hits, pmu_samples, stepped, dropped, evicted;
+	unsigned long windows, widened, probes;
 	unsigned long steps; /* of the scheduler */
 };
 
@@ -65,6 +66,8 @@ int victim_attach(const struct victim *victim, pid_t child, struct avio_config c
 uint32_t cycle_begin(const struct victim *victim, struct avio_config config);
 /* Bails out on an invented finding or a broken invariant. */
 void cycle_end(const struct victim *victim, uint32_t session);
+/* Judges the pairs that the session has found so far. */
+void steer(uint32_t session);
 void cycle(const struct victim *victim);
 /* Stays attached until the scenario has run from start to end. */
 void long_cycle(const struct victim *victim, bool exact);

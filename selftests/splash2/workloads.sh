@@ -66,8 +66,11 @@ ktap_eq "outside the user's folder" "$(find "$tmp/my suite" -name output)" ""
 bench --tools helgrind --workloads fft --limit 1
 ktap_match "a tool that is cut off gives a lower bound" "$out" '^\| fft +\| >[0-9.]+ +\|$'
 stand_in "$tmp/my suite/codes/kernels/fft/FFT" 'exit 3'
-bench --workloads fft
-ktap_match "a program that fails ends the benchmark" "$status $err" "^1 .*FFT.* status 3"
+stand_in "$tmp/my suite/codes/apps/barnes/BARNES" 'exec sleep 60'
+bench --tools avio-run --workloads barnes,fft,radix --limit 1
+ktap_match "a program that fails or hangs is named, and fails the benchmark" "$status $(echo "$err" | tr '\n' ' ')" \
+	"^1 .*BARNES has not ended in 1 s.*FFT.* status 3.*figures for: barnes fft"
+ktap_match "the others keep their results" "$out" '^\| radix +\| [0-9.]+ +\|$'
 rm "$tmp/my suite/codes/apps/fmm/FMM"
 bench
 ktap_match "a missing one is named first" "$status $err" "^1 .*lacks apps/fmm/FMM; "

@@ -4,7 +4,7 @@
  * that no other client uses, or avoid the planted code. The hot ones can collide.
  *
  * A firing load first looks for a share of hot requests at which the plant misfires a few times
- * a second, and then keeps it. A quiet load spaces them out, so that none overlap.
+ * a second, and then keeps it. A quiet load is light, and spaces them out so that none overlap.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -29,7 +29,8 @@
 #define AIM_PER_SECOND 4.0
 #define CALIBRATIONS 8
 #define CALIBRATION_US 1500000
-#define QUIET_SECONDS 0.004
+#define QUIET_SECONDS 0.010
+#define QUIET_THINK_US 8000
 #define QUIET_STREAM_US 800000
 #define MAX_BLOCK (1 << 20)
 
@@ -93,7 +94,8 @@ static void ask(int fd, const char *request, const char *wanted, const char *end
 			errx(EXIT_WRONG, "the server has stopped answering");
 		length += got;
 		reply[length] = '\0';
-	} while (end ? length < strlen(end) || strcmp(reply + length - strlen(end), end) != 0 : got);
+	} while (end ? length < strlen(end) || strcmp(reply + length - strlen(end), end) != 0 :
+		       got);
 	if (!strstr(reply, wanted) || strstr(reply, "ERROR"))
 		errx(EXIT_WRONG, "a wrong reply: %.60s", reply);
 }
@@ -171,8 +173,6 @@ static void feed_stream(struct client *client)
 			err(EXIT_WRONG, "cannot feed the program");
 		nr_done += part;
 	}
-	if (quiet)
-		usleep(QUIET_STREAM_US);
 }
 
 static const char *stream;
@@ -181,8 +181,11 @@ static void run_client(int id)
 {
 	struct client client = { id, stream ? open(stream, O_WRONLY) : 0, mix(id) };
 
-	for (;;)
+	for (;;) {
 		exchange(&client);
+		if (quiet)
+			usleep(stream ? QUIET_STREAM_US : QUIET_THINK_US);
+	}
 }
 
 /* A misfire takes two hot requests, so their rate goes with the square of the share. */

@@ -21,29 +21,31 @@ original_programs=(
 )
 
 # compare_original NAME PROGRAM ARGUMENTS INPUT: in a copy of its folder, as some write files there.
+# It runs in a subshell, so that a failure ends only this program's comparison.
+# shellcheck disable=SC2034
 compare_original()
-{
-	local input=$tmp/input program=./${2##*/} arguments round tool
+(
+	local input=$tmp/input program=./${2##*/} plain_limit=$limit arguments round tool status=0
 
 	read -ra arguments <<<"$3"
 	printf %b "$4" >"$input"
 	rm -rf "$tmp/program"
 	cp -rL "${2%/*}" "$tmp/program" || die "cannot copy ${2%/*}"
-	pushd "$tmp/program" >/dev/null || exit
+	cd "$tmp/program" || exit
 	for ((round = 0; round < ${reps:-3}; round++)); do
 		for tool in $tools; do
 			[ "$tool" != avio-exact ] || continue
 			[ "$tool" != tsan ] || [ -x "$program-tsan" ] || continue
 			time_plain "$program" "${arguments[@]}"
-			time_tool "$1" "$tool" "$program" "${arguments[@]}"
+			(time_tool "$1" "$tool" "$program" "${arguments[@]}") || status=1
 		done
 	done
-	popd >/dev/null || exit
-}
+	exit "$status"
+)
 
 section_original()
 {
-	local codes=$splash2 chosen=() missing='' entry name path arguments text
+	local codes=$splash2 chosen=() missing='' failed='' entry name path arguments text
 
 	: "${limit:=300}"
 	[ ! -d "$codes/codes" ] || codes+=/codes
@@ -57,7 +59,8 @@ section_original()
 	[ -z "$missing" ] || die "$codes lacks$missing; build them, or name the rest with --workloads"
 	for entry in "${chosen[@]}"; do
 		IFS='|' read -r name path arguments text <<<"$entry"
-		compare_original "$name" "$codes/$path" "$arguments" "$text"
+		compare_original "$name" "$codes/$path" "$arguments" "$text" || failed+=" $name"
 	done
 	peer_tables
+	[ -z "$failed" ] || die "some runs failed, so there are fewer or no figures for:$failed"
 }

@@ -37,10 +37,10 @@ time_run()
 
 time_plain()
 {
-	local limit=3600
+	local limit=${plain_limit:-3600}
 
 	time_run plain "$tmp/none" "$@"
-	[ -z "$mark" ] || die "$* has not ended in an hour"
+	[ -z "$mark" ] || die "$* has not ended in $limit s"
 	plain_wall_us=$wall_us plain_parallel_us=$parallel_us plain_rss_kib=$rss_kib
 }
 

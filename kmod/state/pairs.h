@@ -1,0 +1,143 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the hunt knows of a process: pairs of accesses, and those of them that are windows. */
+#ifndef AVIO_STATE_PAIRS_H
+#define AVIO_STATE_PAIRS_H
+
+#include <linux/hashtable.h>
+#include <linux/jiffies.h>
+#include <linux/xarray.h>
+
+#include "cells.h"
+
+#define AVIO_WINDOW_ADDRS 4
+#define AVIO_HALVING_NS (16ULL * NSEC_PER_MSEC)
+#define AVIO_LONGEST_GAP_NS (64ULL * NSEC_PER_SEC)
+
+/* What one way of watching a window has cost, and brought. */
+struct avio_yield {
+	u64 ns, passes;
+};
+
+/* Traps update the counts and the addresses without a lock. A wrong address only wastes a turn. */
+struct avio_window {
+	struct list_head node; /* under avio_process.lock */
+	u64 p_ip, i_ip;
+	u32 weight; /* 0: retired */
+	u64 lock; /* the word of the lock that was dropped at `locked_addr`, or 0 */
+	u64 locked_addr;
+	bool may_hold; /* a place in it is known at which the thread does not hold that lock */
+	unsigned long addrs[AVIO_WINDOW_ADDRS]; /* where it has met data that others write */
+	u64 gaps_ns[AVIO_WINDOW_ADDRS]; /* the least time there since another thread's write */
+	u8 home; /* the one to watch first */
+	bool in_turn; /* its pages are kept armed */
+	atomic_t credit; /* traps that it may still cause */
+	atomic_t hold_us; /* for --widen */
+	unsigned long last_watched, last_probed; /* jiffies */
+	unsigned long last_leased;
+	u8 nr_probes;
+	struct avio_yield by_page, by_lease;
+	bool too_hot; /* its page, for a watchpoint */
+	bool crowded; /* a pass costs less by a watchpoint than by its page */
+	u64 watched, interleaved, widened;
+};
+
+/* Why the survey would like to see what follows an access. */
+enum avio_lead {
+	AVIO_LEAD_NONE,
+	AVIO_LEAD_UNSEEN, /* no reason, but that it has not yet */
+	AVIO_LEAD_LOCKED, /* the thread has just taken a lock */
+	AVIO_LEAD_WRITTEN, /* another thread has written there */
+};
+
+/* Two instructions with which one thread has used a location, one after the other. */
+struct avio_pair {
+	struct hlist_node node;
+	u64 p_ip, i_ip;
+	u32 p_site; /* 0: the client has retired these instructions beforehand */
+	u32 context; /* tells their callers apart */
+	bool judged;
+	struct avio_rec_finding *example; /* NULL once it is judged to be no window */
+	struct avio_window *window;
+};
+
+/* The latest write to an address, and the latest by another thread than that one's. */
+struct avio_writers {
+	spinlock_t lock;
+	struct avio_event last, other;
+};
+
+#define AVIO_WRITERS_BITS 11
+
+/* Pairs and windows are only added, and live as long as the process's results. */
+struct avio_pairs {
+	spinlock_t lock; /* additions and examples; nests as avio_findings.lock does */
+	struct xarray by_id;
+	u32 last_id, nr_pairs, nr_unjudged;
+	u32 nr_windows, nr_beforehand; /* under avio_process.lock */
+	unsigned long started; /* jiffies */
+	atomic64_t held_ns; /* holds that have not been charged yet */
+	s64 windows_ns; /* their part of a tick's income */
+	struct list_head windows;
+	struct avio_writers *writers; /* by address; NULL until the hunt starts */
+	DECLARE_HASHTABLE(by_i_ip, 9);
+};
+
+/* Instructions that the client would like to see run. Under avio_process.lock. */
+struct avio_probes {
+	u64 *ips;
+	unsigned int nr, next, nr_placed;
+	unsigned int cpu;
+	s64 allowance_ns;
+};
+
+/* A thread between the P and the I of a window. Only that thread uses this. */
+struct avio_passing {
+	struct avio_window *window; /* or NULL */
+	u64 addr, time_ns;
+	bool released; /* it has let go of the window's lock */
+};
+
+/* It has not been passed for a while, so its data may be elsewhere by now. */
+static inline bool avio_window_is_cold(const struct avio_window *window)
+{
+	return jiffies - READ_ONCE(window->last_watched) > HZ / 2;
+}
+
+/* Its weight, which falls with what has been spent on it, so that new windows and the survey get on. */
+static inline u32 avio_window_merit(const struct avio_window *window)
+{
+	const u64 spent = (window->by_page.ns + window->by_lease.ns) / (window->interleaved + 1);
+
+	return DIV_ROUND_UP(READ_ONCE(window->weight) * AVIO_HALVING_NS, AVIO_HALVING_NS + spent);
+}
+
+static inline unsigned int avio_window_closest(const struct avio_window *window)
+{
+	unsigned int best = 0;
+
+	for (unsigned int i = 1; i < AVIO_WINDOW_ADDRS; i++)
+		if (READ_ONCE(window->addrs[i]) &&
+		    READ_ONCE(window->gaps_ns[i]) < READ_ONCE(window->gaps_ns[best]))
+			best = i;
+	return best;
+}
+
+/* A turn that has seen no pass counts against the address. */
+static inline void avio_window_move_home(struct avio_window *window)
+{
+	u64 *gap_ns = &window->gaps_ns[window->home];
+
+	if (avio_window_is_cold(window))
+		WRITE_ONCE(*gap_ns, min(2 * READ_ONCE(*gap_ns) + 1, AVIO_LONGEST_GAP_NS));
+	window->home = avio_window_closest(window);
+}
+
+/* A lock close to its data is taken to be a part of the same object. */
+static inline u64 avio_window_lock(const struct avio_window *window, u64 addr)
+{
+	const u64 offset = window->lock - window->locked_addr;
+
+	return window->lock && offset + PAGE_SIZE < 2 * PAGE_SIZE ? addr + offset : window->lock;
+}
+
+#endif /* AVIO_STATE_PAIRS_H */
