@@ -28,6 +28,7 @@ static void free_process(struct avio_process *proc)
 	avio_groups_clear(proc, U32_MAX);
 	avio_findings_free(proc);
 	avio_pairs_free(proc);
+	avio_changes_free(proc);
 	avio_code_free(proc);
 	avio_threads_free(proc);
 	put_pid(proc->tgid);
@@ -286,8 +287,13 @@ void avio_process_forked(struct avio_process *proc, struct task_struct *child)
 	if (!avio_process_permitted(proc))
 		return;
 	if (child->mm == proc->mm) {
+		const bool was_threaded = proc->threaded;
+
 		if (!proc->awaits_exec)
 			thread_created(proc, child);
+		/* The first one has had the sources' tick, which pays for itself. */
+		if (was_threaded)
+			avio_charge_timer(proc->session, &timer, 0);
 		return;
 	}
 	if (avio_flag(proc->session, AVIO_F_FOLLOW))

@@ -51,7 +51,7 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 	seen->frame = frame;
 	seen->time_ns = avio_session_time(proc->session, clock_ns);
 	seen->stack = 0;
-	seen->lead = AVIO_LEAD_NONE;
+	seen->is_lead = false;
 	seen->group = 0;
 	seen->in_group = false;
 	seen->new_finding = false;
@@ -107,7 +107,7 @@ bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct
 void avio_pairs_init(struct avio_process *proc);
 void avio_pairs_free(struct avio_process *proc);
 void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p);
-enum avio_lead avio_pairs_lead(const struct avio_sighting *seen);
+bool avio_pairs_lead(const struct avio_sighting *seen);
 void avio_pairs_follow(struct avio_sighting *seen);
 bool avio_pair_read(struct avio_process *proc, u32 id, struct avio_rec_pair *rec);
 

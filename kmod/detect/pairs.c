@@ -14,10 +14,8 @@
 #define MAX_CONTEXTS 8
 #define STACKS_PER_REQUEST 2
 /* A site is a lead until it has been followed this many times for each period. */
-#define FOLLOWS 4
+#define FOLLOWS 8
 #define FOLLOW_JIFFIES (10 * HZ)
-/* An access this soon after a lock's own, in page faults' worth, is in its critical section. */
-#define SECTION_FAULTS 64
 /* A window that is interleaved this often has shown what it has to show. */
 #define SEEN_ENOUGH 16
 #define RETIRE_AFTER 256
@@ -234,8 +232,6 @@ void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p)
 	struct avio_site *p_site = xa_load(&seen->proc->code.sites, p->site);
 	struct avio_window *window;
 
-	if ((p->flags & AVIO_ACCESS_WATCHED) && p_site->nr_followed < follows_due(seen->proc))
-		p_site->nr_followed++;
 	/* Findings of these kinds are hidden, or are left to chance. */
 	if (seen->site->runtime || (i->flags & AVIO_ACCESS_LOCKED) || p->site == i->site ||
 	    (p->flags & i->flags & AVIO_ACCESS_WRITE))
@@ -249,7 +245,7 @@ void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p)
 		watch(seen, window);
 }
 
-enum avio_lead avio_pairs_lead(const struct avio_sighting *seen)
+bool avio_pairs_lead(const struct avio_sighting *seen)
 {
 	const struct avio_event *event = &seen->visit.event;
 	struct avio_window *window = READ_ONCE(seen->site->window);
@@ -259,14 +255,12 @@ enum avio_lead avio_pairs_lead(const struct avio_sighting *seen)
 	if (window)
 		consider(proc, window, event);
 	if (window || (event->flags & AVIO_ACCESS_LOCKED) ||
-	    seen->site->nr_followed >= follows_due(proc))
-		return AVIO_LEAD_NONE;
-	if (avio_writers_remote(proc, event->addr, event->thread, &r) &&
-	    !avio_thread_created_after(proc, seen->thread, &r))
-		return AVIO_LEAD_WRITTEN;
-	return event->time_ns - seen->thread->section_ns < SECTION_FAULTS * avio_costs.fault_ns ?
-		       AVIO_LEAD_LOCKED :
-		       AVIO_LEAD_UNSEEN;
+	    seen->site->nr_followed >= follows_due(proc) ||
+	    !avio_writers_remote(proc, event->addr, event->thread, &r) ||
+	    avio_thread_created_after(proc, seen->thread, &r))
+		return false;
+	seen->site->nr_followed += !!(event->flags & AVIO_ACCESS_WATCHED);
+	return true;
 }
 
 /* For --widen: follows the thread into a window, and out of that window's lock. */

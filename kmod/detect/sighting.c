@@ -46,11 +46,8 @@ static void note_for_hunt(struct avio_sighting *seen)
 {
 	const struct avio_event *event = &seen->visit.event;
 
-	if (seen->site->runtime) {
-		if (event->flags & AVIO_ACCESS_LOCKED)
-			seen->thread->section_ns = event->time_ns;
-	} else if (!avio_on_own_stack(seen, event->addr)) {
-		seen->lead = avio_pairs_lead(seen);
+	if (!seen->site->runtime && !avio_on_own_stack(seen, event->addr)) {
+		seen->is_lead = avio_pairs_lead(seen);
 		if (event->flags & AVIO_ACCESS_WRITE)
 			avio_writers_note(seen->proc, event);
 	}

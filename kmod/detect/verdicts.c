@@ -28,7 +28,8 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 				       const struct avio_verdict *verdict)
 {
 	struct avio_site *site = xa_load(&proc->code.sites, pair->p_site);
-	const u64 addr = pair->example->access[AVIO_I].addr;
+	const struct avio_finding_access *access = pair->example->access;
+	const u64 addr = access[AVIO_I].addr;
 	struct avio_window *window;
 
 	window = proc->pairs.nr_windows < MAX_WINDOWS ?
@@ -45,9 +46,10 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 					.may_hold = verdict->lock < TASK_SIZE_MAX,
 					.locked_addr = addr,
 					.addrs = { addr },
+					.length_ns = pair->example->min_window_ns,
 					.last_watched = jiffies };
 	for (unsigned int i = 0; i < AVIO_WINDOW_ADDRS; i++)
-		window->gaps_ns[i] = i ? U64_MAX : AVIO_LONGEST_GAP_NS;
+		window->gaps_ns[i] = i ? U64_MAX : access[AVIO_I].time_ns - min(access[AVIO_R].time_ns, access[AVIO_I].time_ns);
 	proc->pairs.nr_windows++;
 	list_add(&window->node, &proc->pairs.windows);
 	/* A trap that sees the pointer must see the window. */

@@ -109,6 +109,7 @@ static void arm_entry(struct avio_process *proc, struct vm_area_struct *vma,
 	page->ptl = table->ptl;
 	if (!sits_out(page, arming) && avio_page_arm(proc, page)) {
 		page->credit = arming->credit;
+		page->refocused = arming->refocused;
 		page->break_cow = !(entry & _PAGE_RW) && avio_wants_private_copy(proc, vma, addr);
 		arming->nr_armed++;
 	}

@@ -12,8 +12,8 @@
 /* Turns that began together would overdraw the budget, which ends them all. */
 #define TURNS_PER_TICK 2
 /* With this much merit the windows get half of the budget. The survey always keeps some. */
-#define HALF_MERIT 900
-#define MAX_PERCENT 70U
+#define HALF_MERIT 400
+#define MAX_PERCENT 75U
 /* With this many traps for each pass, a watchpoint is cheaper. */
 #define CROWDED_TRAPS 24
 
@@ -134,9 +134,8 @@ static s64 take_share(struct avio_process *proc)
 		if (atomic_read(&window->credit) < MAX_TRAPS ||
 		    avio_flag(proc->session, AVIO_F_WIDEN))
 			merit += avio_window_merit(window);
-	proc->pairs.windows_ns = proc->session->governor.income_ns *
-				 min(100 * merit / (merit + HALF_MERIT), MAX_PERCENT) / 100;
-	return proc->pairs.windows_ns;
+	proc->pairs.windows_percent = min(100 * merit / (merit + HALF_MERIT), MAX_PERCENT);
+	return avio_hunt_income(proc->session) * proc->pairs.windows_percent / 100;
 }
 
 /* Returns the number of pages that it has armed; the caller flushes. */

@@ -25,7 +25,6 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	page->active = jiffies;
 	page->lead = NULL;
 	page->revisited = false;
-	page->look_data = 0;
 	page->look_hits = 0;
 	page->look_useful = 0;
 	page->refocused = false;

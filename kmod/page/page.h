@@ -19,6 +19,7 @@ struct avio_arming {
 	u16 credit;
 	bool sweep; /* honour and count down back-offs */
 	bool insist; /* ignore them */
+	bool refocused; /* its traps are focus's to pay for */
 	unsigned long nr_armed, nr_seen;
 };
 
@@ -82,7 +83,16 @@ unsigned long avio_focus(struct avio_process *proc);
 /* leads.c */
 bool avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr);
 void avio_leads_close(struct avio_process *proc, struct avio_page *page);
-unsigned long avio_leads_revisit(struct avio_process *proc);
+void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigned long addr,
+		      u64 rank);
+unsigned long avio_leads_tick(struct avio_process *proc);
+
+/* changes.c */
+void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool was_lead);
+void avio_changes_excuse(struct avio_process *proc, unsigned long addr);
+void avio_changes_hint(struct avio_process *proc, unsigned long addr);
+void avio_changes_tick(struct avio_process *proc);
+void avio_changes_free(struct avio_process *proc);
 
 /* sampler.c */
 extern const struct avio_source avio_page_source;
@@ -122,6 +132,15 @@ static inline void avio_page_used(struct avio_process *proc, struct avio_page *p
 		page->backoff = 0;
 		avio_count(proc->session, SHARED_PAGES);
 	}
+}
+
+/* Before the detectors too. An access that ends a short look is nobody's P, and needs no stack. */
+static inline void avio_page_keep_stack(struct avio_sighting *seen, const struct avio_page *page,
+					u64 addr)
+{
+	if (page->credit > 1 || page->window || READ_ONCE(seen->proc->mode) != AVIO_SAMPLED ||
+	    !avio_hunts(seen->proc) || avio_named(seen->proc, page->addr, avio_page_size(page)))
+		avio_sighting_keep_stack(seen, addr, page->shared);
 }
 
 /* After it. May open the page. */

@@ -20,6 +20,8 @@
 #define MIN_LEVEL 32
 /* The hunt needs only to see each pair once. */
 #define MIN_HUNT_LEVEL 8
+/* In a hunt, focus and the sweep each get this part of the survey's budget. */
+#define HUNT_SHARE 5
 /* A page that only one thread has used for this many traps is taken for private. */
 #define PRIVATE_HITS 64
 /* The same while the allowance lasts: a small test's stack is traced, a hot loop's is not. */
@@ -70,6 +72,8 @@ static void close_look(struct avio_process *proc, struct avio_page *page)
 static bool is_useful(const struct avio_process *proc, const struct avio_page *page,
 		      const struct avio_site *site, bool own_stack)
 {
+	if (avio_hunts(proc))
+		return page->shared && !own_stack && undercovered(proc, site);
 	return undercovered(proc, site) &&
 	       (page->shared || (!own_stack && page->hits <= PRIVATE_HITS));
 }
@@ -83,11 +87,13 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 		return true;
 	if (page->window)
 		return avio_focus_keeps(proc, page);
-	/* The rest of the overdraft is for the windows. */
-	if (READ_ONCE(proc->pairs.nr_windows) &&
-	    avio_balance(proc->session) < -proc->session->governor.income_ns / 2)
+	if (page->revisited)
+		return --page->credit;
+	/* The rest of the overdraft is for the windows and the leads. */
+	if (avio_hunts(proc) && avio_balance(proc->session) < -proc->session->governor.income_ns)
 		return false;
-	if (useful) {
+	if (useful && (!avio_hunts(proc) || READ_ONCE(proc->pages.sampler.rare_traps) >
+						     (s64)READ_ONCE(proc->pages.sampler.focus_traps))) {
 		page->credit = max_t(u16, page->credit, AVIO_USEFUL_CREDIT);
 		if (!page->look_useful++)
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
@@ -95,7 +101,7 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 	}
 	if (page->look_useful || page->refocused)
 		proc->pages.sampler.focus_traps++;
-	else if (!page->revisited && avio_balance(proc->session) < 0)
+	else if (avio_balance(proc->session) < 0)
 		return false;
 	/* A lock says nothing of the code that took it; the data beside it will. */
 	if (site->runtime && page->look_hits < RUNTIME_HITS)
@@ -164,9 +170,12 @@ static s64 adjust_level(struct avio_process *proc)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	const s64 spent = xchg(&sampler->focus_traps, 0) * trap_ns(proc);
-	const s64 target = avio_survey_income(proc) / (avio_hunts(proc) ? 4 : 2);
+	const s64 target = avio_survey_income(proc) / (avio_hunts(proc) ? HUNT_SHARE : 2);
 	u64 level = level_of(proc);
 
+	if (avio_hunts(proc))
+		sampler->rare_traps = min_t(s64, sampler->rare_traps, AVIO_USEFUL_CREDIT) +
+				      (target - spent) / (s64)trap_ns(proc) + 1;
 	if (spent > target)
 		level -= level / 8;
 	else if (spent < target / 2)
@@ -198,6 +207,12 @@ static unsigned long arm_hinted(struct avio_process *proc)
 
 	while (sampler->nr_hints) {
 		const unsigned long addr = sampler->hints[--sampler->nr_hints];
+		struct avio_arming arming = { .start = addr & PAGE_MASK,
+					      .end = PAGE_ALIGN(addr + 1),
+					      .limit = 1,
+					      .credit = AVIO_USEFUL_CREDIT,
+					      .insist = true,
+					      .refocused = avio_hunts(proc) };
 		const struct avio_page *page;
 		bool is_private;
 
@@ -206,7 +221,8 @@ static unsigned long arm_hinted(struct avio_process *proc)
 		is_private = page && READ_ONCE(page->backoff);
 		rcu_read_unlock();
 		if (!is_private)
-			nr += avio_arm_range(proc, addr, 1, 1);
+			avio_arm(proc, &arming);
+		nr += arming.nr_armed;
 	}
 	return nr;
 }
@@ -344,6 +360,15 @@ static bool wants_hunt(const struct avio_process *proc)
 	       READ_ONCE(proc->mode) == AVIO_SAMPLED;
 }
 
+/* The sweep also takes what the rest of the hunt cannot use. */
+static s64 sweep_share(const struct avio_process *proc)
+{
+	const s64 income_ns = proc->session->governor.income_ns;
+
+	return avio_survey_income(proc) / HUNT_SHARE +
+	       clamp_t(s64, avio_balance(proc->session) - 3 * income_ns, 0, 2 * income_ns);
+}
+
 static void page_tick(struct avio_process *proc, s64 share_ns)
 {
 	const s64 income_ns = proc->session->governor.income_ns;
@@ -370,12 +395,11 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 	nr_armed = arm_named(proc, traps + 1) + avio_focus(proc);
 	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
 		expire(proc, 4 * traps);
-		nr_armed += avio_leads_revisit(proc);
-		nr_armed += arm_focus(proc, traps / 2 / AVIO_USEFUL_CREDIT + 1);
+		nr_armed += avio_hunts(proc) ? avio_leads_tick(proc) : 0;
+		if (!avio_hunts(proc) || proc->pages.sampler.rare_traps > 0)
+			nr_armed += arm_focus(proc, traps / 2 / AVIO_USEFUL_CREDIT + 1);
 	}
-	share_ns -= min(focus_ns, income_ns / 2);
-	if (avio_hunts(proc))
-		share_ns = min(share_ns, 2 * avio_survey_income(proc));
+	share_ns = avio_hunts(proc) ? sweep_share(proc) : share_ns - min(focus_ns, income_ns / 2);
 	if (!avio_flag(proc->session, AVIO_F_NAMED_ONLY))
 		nr_armed += arm_hinted(proc) + (share_ns > 0 ? sweep(proc, share_ns) : 0);
 	if (nr_armed)

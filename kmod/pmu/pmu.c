@@ -185,6 +185,8 @@ void avio_pmu_free(struct avio_session *session)
 
 static void use_hint(struct avio_process *proc, unsigned long ip, unsigned long addr)
 {
+	if (avio_hunts(proc) && proc->pages.sampler.rare_traps <= 0)
+		return;
 	if (avio_uses(proc->session, AVIO_SOURCE_PAGE))
 		avio_sampler_hint(proc, avio_site_find(proc, ip), addr);
 	else if (avio_site_get(proc, ip, true))

@@ -16,11 +16,14 @@
 /* An emulator runs all code on a probe's page slowly, so there the wait is short, and charged. */
 #define EMULATED_WAIT_US 2000
 /* They get this part of the survey's budget at first, and less as they go on. */
-#define BUDGET_SHARE 4
+#define BUDGET_SHARE 5
 #define PROBES_PER_HALVING 256
 #define MAX_SHARE_SHIFT 4
 #define ENOUGH_HITS 8
 #define SKIPS_PER_TICK 256
+#define FOUND_RANK 16
+/* In an address space of fewer pages, the sweep soon meets all that is shared. */
+#define MANY_PAGES 4096
 /* A window is probed after this time divided by its weight, and then less and less often. */
 #define WEIGHT_JIFFIES (64UL * HZ)
 #define PROBES_PER_DOUBLING 4
@@ -106,6 +109,10 @@ static u64 choose(struct avio_process *proc, bool *for_window)
 	struct avio_probes *probes = &proc->probes;
 	struct avio_window *window;
 
+	if (probes->nr_choices++ % 4 < 2 && READ_ONCE(probes->heap_ip)) {
+		*for_window = true;
+		return xchg(&probes->heap_ip, 0);
+	}
 	list_for_each_entry(window, &proc->pairs.windows, node) {
 		if (wants_probe(window)) {
 			window->last_probed = jiffies;
@@ -114,6 +121,8 @@ static u64 choose(struct avio_process *proc, bool *for_window)
 			return window->p_ip;
 		}
 	}
+	if (get_mm_counter(proc->mm, MM_ANONPAGES) < MANY_PAGES)
+		return 0;
 	for (unsigned int n = min_t(unsigned int, probes->nr, SKIPS_PER_TICK); n; n--) {
 		const u64 ip = probes->ips[probes->next];
 
@@ -183,10 +192,12 @@ static void probe_tick(struct avio_process *proc, s64 share_ns)
 	extra_ns = nr * (avio_costs.watch_ns + avio_costs.emulated * wait_us * NSEC_PER_USEC / 4);
 	while (nr--) {
 		perf_event_release_kernel(probes[nr].event);
-		if (probes[nr].addr)
-			avio_sampler_hint(proc, NULL, probes[nr].addr);
-		if (probes[nr].addr && !probes[nr].for_window && !avio_page_too_hot(proc, NULL))
-			avio_watch_suggest(proc, probes[nr].addr, 0);
+		if (!probes[nr].addr)
+			continue;
+		avio_sampler_hint(proc, NULL, probes[nr].addr);
+		avio_changes_hint(proc, probes[nr].addr);
+		if (!probes[nr].for_window && !avio_page_too_hot(proc, NULL))
+			avio_watch_suggest(proc, probes[nr].addr, FOUND_RANK);
 	}
 	avio_charge(session, extra_ns);
 	*allowance_ns -= avio_timer_ns(&timer) + extra_ns;

@@ -71,10 +71,23 @@ static inline bool avio_overdrawn(const struct avio_session *session)
 	       avio_balance(session) < -2 * session->governor.income_ns;
 }
 
-/* What the windows leave of a tick's income. */
+/*
+ * What a hunt shares out in one tick. It follows the balance, so that all of its parts
+ * bear the costs that none can avoid, and gain from what one of them leaves.
+ */
+static inline s64 avio_hunt_income(const struct avio_session *session)
+{
+	const s64 income_ns = session->governor.income_ns;
+
+	return clamp_t(s64, (avio_balance(session) + 2 * income_ns) / 4, 0, 2 * income_ns);
+}
+
+/* What the windows leave of that. */
 static inline s64 avio_survey_income(const struct avio_process *proc)
 {
-	return proc->session->governor.income_ns - proc->pairs.windows_ns;
+	if (!avio_hunts(proc))
+		return proc->session->governor.income_ns;
+	return avio_hunt_income(proc->session) * (100 - proc->pairs.windows_percent) / 100;
 }
 
 /* Brings the next tick forward. From any context but an NMI. */

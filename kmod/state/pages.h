@@ -33,14 +33,13 @@ struct avio_page {
 
 	struct avio_window *window; /* the one that pays for its traps, or NULL */
 	u32 first_thread;
-	u32 hits, writes;
-	u16 users; /* a bit for each thread, by its number */
-	u16 look_data; /* this look's traps that were for the program's own data */
-	bool revisited; /* armed for being popular */
+	u32 hits;
+	u16 users; /* a bit for each thread that does not have its stack here */
+	bool has_data; /* code outside the runtimes has used it */
+	bool compared; /* the survey looks for its changing words */
+	bool revisited; /* armed for a lead */
 	struct avio_site *rarest; /* the least covered site that has used it */
-	struct avio_site
-		*lead; /* in this look: one whose next access the survey would like to see */
-	u8 lead_kind; /* enum avio_lead */
+	struct avio_site *lead; /* the rarest in this look whose pairs the survey lacks */
 	bool hot; /* its traps have come back to back */
 	u32 rarest_offset, lead_offset;
 	u64 first_ns; /* of this look's first trap */
@@ -53,21 +52,45 @@ struct avio_page {
 };
 
 #define AVIO_PAGE_FOCUS XA_MARK_1
-#define AVIO_PAGE_POPULAR XA_MARK_2
+#define AVIO_PAGE_COMPARED XA_MARK_2
 #define AVIO_RECENT_PAGES 256
 
 /* Where the sampler stands. Traps update the counts without a lock. */
 struct avio_sampler {
 	u64 level; /* a site with fewer hits than this is under-covered */
 	u64 top_hits;
-	unsigned long sweep_addr, split_addr, focus_index, popular_index, expiry_index;
+	unsigned long sweep_addr, split_addr, focus_index, expiry_index;
 	unsigned long swept, sweep_pages; /* in this pass, and in the last whole one */
 	unsigned long last_split; /* jiffies */
 	unsigned long focus_traps, window_traps; /* since the last tick */
-	s64 popular_traps; /* those that popular pages may still cause */
+	s64 look_traps, rare_traps; /* those that a hunt's long looks, and its focus, may still cause */
+	unsigned int nr_looks; /* long ones begun in this tick */
 	s64 leases_ns; /* what the hunt's watchpoints have cost in that time */
 	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
 	unsigned int nr_hints;
+};
+
+#define AVIO_PAGE_WORDS (PAGE_SIZE / sizeof(u64))
+#define AVIO_SHEETS 32
+#define AVIO_FOLLOWS_BITS 12
+
+/* How the words of one page have changed from poll to poll. */
+struct avio_sheet {
+	unsigned long addr; /* or 0 */
+	unsigned int nr_polls, total;
+	u64 words[AVIO_PAGE_WORDS];
+	u8 counts[AVIO_PAGE_WORDS];
+	u8 bytes[AVIO_PAGE_WORDS]; /* the first in each word that differed last time */
+};
+
+/* Under avio_process.lock. */
+struct avio_changes {
+	struct avio_sheet *sheets[AVIO_SHEETS];
+	unsigned long index; /* of the next page to get one */
+	unsigned long urgent[4]; /* pages that come before it */
+	unsigned int nr_urgent;
+	unsigned long last_fade; /* jiffies */
+	u8 follows[BIT(AVIO_FOLLOWS_BITS)]; /* how often each word was followed, by a hash */
 };
 
 #define AVIO_TLB_RING 1024
@@ -96,6 +119,7 @@ struct avio_pages {
 	atomic_t nr_armed;
 	struct avio_tlb tlb;
 	struct avio_sampler sampler;
+	struct avio_changes *changes; /* NULL outside a hunt */
 };
 
 static inline unsigned long avio_page_size(const struct avio_page *page)

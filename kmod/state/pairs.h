@@ -10,7 +10,10 @@
 #include "cells.h"
 
 #define AVIO_WINDOW_ADDRS 4
-#define AVIO_HALVING_NS (16ULL * NSEC_PER_MSEC)
+#define AVIO_HALVING_NS (256ULL * NSEC_PER_MSEC)
+#define AVIO_PASS_NS (500ULL * NSEC_PER_USEC)
+#define AVIO_NEAR_NS (2ULL * NSEC_PER_MSEC)
+#define AVIO_FARTHEST 31ULL
 #define AVIO_LONGEST_GAP_NS (64ULL * NSEC_PER_SEC)
 
 /* What one way of watching a window has cost, and brought. */
@@ -28,6 +31,7 @@ struct avio_window {
 	bool may_hold; /* a place in it is known at which the thread does not hold that lock */
 	unsigned long addrs[AVIO_WINDOW_ADDRS]; /* where it has met data that others write */
 	u64 gaps_ns[AVIO_WINDOW_ADDRS]; /* the least time there since another thread's write */
+	u64 length_ns; /* from P to I, in the example */
 	u8 home; /* the one to watch first */
 	bool in_turn; /* its pages are kept armed */
 	atomic_t credit; /* traps that it may still cause */
@@ -39,14 +43,6 @@ struct avio_window {
 	bool too_hot; /* its page, for a watchpoint */
 	bool crowded; /* a pass costs less by a watchpoint than by its page */
 	u64 watched, interleaved, widened;
-};
-
-/* Why the survey would like to see what follows an access. */
-enum avio_lead {
-	AVIO_LEAD_NONE,
-	AVIO_LEAD_UNSEEN, /* no reason, but that it has not yet */
-	AVIO_LEAD_LOCKED, /* the thread has just taken a lock */
-	AVIO_LEAD_WRITTEN, /* another thread has written there */
 };
 
 /* Two instructions with which one thread has used a location, one after the other. */
@@ -76,7 +72,7 @@ struct avio_pairs {
 	u32 nr_windows, nr_beforehand; /* under avio_process.lock */
 	unsigned long started; /* jiffies */
 	atomic64_t held_ns; /* holds that have not been charged yet */
-	s64 windows_ns; /* their part of a tick's income */
+	unsigned int windows_percent; /* their part of the income */
 	struct list_head windows;
 	struct avio_writers *writers; /* by address; NULL until the hunt starts */
 	DECLARE_HASHTABLE(by_i_ip, 9);
@@ -85,8 +81,9 @@ struct avio_pairs {
 /* Instructions that the client would like to see run. Under avio_process.lock. */
 struct avio_probes {
 	u64 *ips;
-	unsigned int nr, next, nr_placed;
+	unsigned int nr, next, nr_placed, nr_choices;
 	unsigned int cpu;
+	u64 heap_ip; /* an instruction that uses many pages, or 0; set by traps */
 	s64 allowance_ns;
 };
 
@@ -103,14 +100,6 @@ static inline bool avio_window_is_cold(const struct avio_window *window)
 	return jiffies - READ_ONCE(window->last_watched) > HZ / 2;
 }
 
-/* Its weight, which falls with what has been spent on it, so that new windows and the survey get on. */
-static inline u32 avio_window_merit(const struct avio_window *window)
-{
-	const u64 spent = (window->by_page.ns + window->by_lease.ns) / (window->interleaved + 1);
-
-	return DIV_ROUND_UP(READ_ONCE(window->weight) * AVIO_HALVING_NS, AVIO_HALVING_NS + spent);
-}
-
 static inline unsigned int avio_window_closest(const struct avio_window *window)
 {
 	unsigned int best = 0;
@@ -120,6 +109,23 @@ static inline unsigned int avio_window_closest(const struct avio_window *window)
 		    READ_ONCE(window->gaps_ns[i]) < READ_ONCE(window->gaps_ns[best]))
 			best = i;
 	return best;
+}
+
+/*
+ * Its weight, which falls for three reasons: other threads write far from it in time, a pass is
+ * dear to watch, or much has been spent on it in vain. A long window is excused the first two.
+ */
+static inline u32 avio_window_merit(const struct avio_window *window)
+{
+	const u64 spent_ns = window->by_page.ns + window->by_lease.ns;
+	const u64 pass_ns = spent_ns / (window->by_page.passes + window->by_lease.passes + 1);
+	const u64 gap_ns = READ_ONCE(window->gaps_ns[avio_window_closest(window)]);
+	const u64 length_ns = window->length_ns;
+	const u64 distance = min(gap_ns / (AVIO_NEAR_NS + 4 * length_ns), AVIO_FARTHEST);
+	const u64 dearness = pass_ns / (AVIO_PASS_NS + length_ns);
+
+	return DIV_ROUND_UP(READ_ONCE(window->weight) * AVIO_HALVING_NS / (distance + dearness + 1),
+			    AVIO_HALVING_NS + spent_ns / (window->interleaved + 1));
 }
 
 /* A turn that has seen no pass counts against the address. */

@@ -92,7 +92,7 @@ void avio_watch_suggest(struct avio_process *proc, unsigned long addr, u64 rank)
 	if (READ_ONCE(slot->addr) && READ_ONCE(slot->rank) < rank)
 		return;
 	WRITE_ONCE(slot->rank, rank);
-	WRITE_ONCE(slot->addr, word);
+	WRITE_ONCE(slot->addr, addr);
 }
 
 /* Takes out the best, or returns 0. */

@@ -37,7 +37,6 @@ struct avio_thread {
 	unsigned long stack_top;
 	u64 locks[AVIO_RECENT_LOCKS]; /* the last words that it changed with a locked write */
 	u64 taken, taken_ns; /* the last that it raised, as taking a lock does, and when */
-	u64 section_ns; /* when it last made a locked write in a runtime */
 	struct avio_update update;
 	struct avio_passing passing;
 	const struct task_struct *forking;
@@ -90,8 +89,9 @@ struct avio_site {
 	u32 module;
 	u64 hits, pairs, contended, interleaved;
 	struct avio_window *window; /* the weightiest of which it is the P, or NULL */
+	u32 nr_pages; /* that it was the first to trap on, in a hunt */
 	u32 nr_stacks; /* snapshots taken here */
-	u16 nr_followed; /* times that a watchpoint has been asked to follow it, or has */
+	u16 nr_followed; /* times that a watchpoint has seen it as a lead */
 	u16 wanted_stacks; /* further ones that a finding has asked for */
 	bool runtime;
 	bool intended; /* a rule covers it as I, so it earns no budget */
@@ -160,7 +160,7 @@ struct avio_sighting {
 	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
 	u8 group; /* whose history is being visited, or 0 */
 	bool in_group; /* it touches one, and avio_names.lock is held */
-	u8 lead; /* enum avio_lead */
+	bool is_lead; /* another thread has written there, and the survey lacks the site's pairs */
 	bool interleaved;
 	bool new_finding; /* of any kind */
 	u32 visible_finding; /* a new one that the client might show */

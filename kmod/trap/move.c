@@ -126,7 +126,7 @@ static __always_inline bool move_locked(struct avio_sighting *seen, struct avio_
 	op.stored = op.loaded;
 	avio_count(seen->proc->session, EMULATED);
 	avio_page_used(seen->proc, page, seen->thread);
-	avio_sighting_keep_stack(seen, addr, page->shared);
+	avio_page_keep_stack(seen, page, addr);
 	if (avio_detect(seen, &op, &span, 1))
 		avio_page_cut(seen->proc, page, AVIO_GAP_MEMORY);
 	avio_page_trapped(seen, page, addr);

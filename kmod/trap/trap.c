@@ -210,7 +210,7 @@ static __always_inline void detect(struct trap *trap, const struct avio_operand 
 	if (!nr)
 		return;
 	if (!(seen->flags & AVIO_ACCESS_PENDING) && !(trap->insn->flags & AVIO_INSN_STACK))
-		avio_sighting_keep_stack(seen, op->addr, page_of(&spans[0])->shared);
+		avio_page_keep_stack(seen, page_of(&spans[0]), op->addr);
 	if (avio_detect(seen, op, spans, nr))
 		trap->lost_history = true;
 }

@@ -147,24 +147,52 @@ static bool explain(struct hit *hit, struct avio_watchpoint *point, struct pt_re
 	return hit->seen.site;
 }
 
+/* The bytes whose values a hit reads. A lease watches one, but shows whole variables. */
+static struct avio_span view_of(const struct avio_watchpoint *point)
+{
+	if (point->named)
+		return (struct avio_span){ .addr = point->addr, .size = point->len };
+	return (struct avio_span){ .addr = ALIGN_DOWN(point->addr, sizeof(u64)), .size = sizeof(u64) };
+}
+
+static struct avio_span clip(struct avio_span span, u64 addr, unsigned int size)
+{
+	const u64 start = max(span.addr, addr);
+
+	return (struct avio_span){ span.history, start,
+				   min(span.addr + span.size, addr + size) - start };
+}
+
+/* Those bytes of the view's @value. */
+static u64 part_of(const struct avio_watchpoint *point, u64 value, u64 addr, unsigned int size)
+{
+	const struct avio_span view = view_of(point), part = clip(view, addr, size);
+
+	return value >> 8 * (part.addr - view.addr) & GENMASK_ULL(8 * part.size - 1, 0);
+}
+
 static void record(struct hit *hit, struct avio_watchpoint *point, u64 value)
 {
 	struct avio_operand *op = &hit->op;
-	const u64 start = max_t(u64, op->addr, point->addr);
-	const u64 end = min_t(u64, op->addr + op->size, point->addr + point->len);
-	const struct avio_span span = { &point->history, start, end - start };
-	const unsigned int shift = 8 * (start - point->addr);
-	const u64 mask = GENMASK_ULL(8 * span.size - 1, 0);
+	const struct avio_span watched = { &point->history, point->addr, point->len };
+	const struct avio_span span = clip(watched, op->addr, op->size);
+	const bool has_old = point->has_value && (op->kind & AVIO_OPERAND_WRITE);
 
-	op->stored = value >> shift & mask;
-	op->loaded = (point->has_value ? point->value : value) >> shift & mask;
+	op->stored = part_of(point, value, op->addr, op->size);
+	op->loaded = has_old ? part_of(point, point->value, op->addr, op->size) : op->stored;
 	avio_sighting_keep_stack(&hit->seen, op->addr, true);
 	if (avio_detect(&hit->seen, op, &span, 1))
 		avio_watch_cut(point, AVIO_GAP_MEMORY);
+	/* A runtime's word, such as a lock, is left at once. */
+	if (!point->named && !point->window && !hit->seen.site->runtime) {
+		const u32 wanted = AVIO_MORE_HITS + (hit->seen.is_lead ? point->hits : 0);
+
+		WRITE_ONCE(point->max_hits, max(point->max_hits, min_t(u32, wanted, AVIO_SURVEY_HITS)));
+	}
 }
 
 /* A CPU that has come online since has no event, and one that has been offline has lost it. */
-static bool covers_all(const struct avio_watchpoint *point)
+bool avio_watch_covers_all(const struct avio_watchpoint *point)
 {
 	for (unsigned int i = 0; point->on_cpus && i < point->nr_events; i++)
 		if (READ_ONCE(point->events[i]->state) != PERF_EVENT_STATE_ACTIVE)
@@ -174,6 +202,7 @@ static bool covers_all(const struct avio_watchpoint *point)
 
 static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 follows)
 {
+	const struct avio_span view = view_of(point);
 	struct hit hit;
 	const bool explained = explain(&hit, point, frame);
 	u64 value = 0;
@@ -182,14 +211,14 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 	spin_lock(&point->lock);
 	point->hits++;
 	writes = !explained || (hit.op.kind & AVIO_OPERAND_WRITE);
-	if (!point->live || !explained || !covers_all(point) ||
-	    !avio_readable_bytes(point->proc, point->addr, point->len) ||
-	    avio_mem_read(point->addr, &value, point->len)) {
+	if (!point->live || !explained || !avio_watch_covers_all(point) ||
+	    !avio_readable_bytes(point->proc, view.addr, view.size) ||
+	    avio_mem_read(view.addr, &value, view.size)) {
 		avio_watch_cut(point, AVIO_GAP_UNORDERED);
 	} else {
 		/* A value that changed without a hit was written unseen, or is about to be reported. */
 		if ((writes ? point->last_access : point->last_write) > follows ||
-		    (!writes && point->has_value && value != point->value))
+		    (!writes && point->has_value && part_of(point, value ^ point->value, point->addr, point->len)))
 			avio_watch_cut(point, AVIO_GAP_UNORDERED);
 		record(&hit, point, value);
 		point->value = value;
@@ -202,8 +231,9 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 }
 
 /* In a debug exception from user mode, with interrupts off. */
-void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *frame)
+void avio_watch_hit(struct perf_event *event, struct pt_regs *frame)
 {
+	struct avio_watchpoint *point = event->overflow_handler_context;
 	struct avio_process *proc = point->proc;
 	struct avio_session *session = proc->session;
 	const struct avio_timer timer = avio_timer_start();
@@ -228,7 +258,11 @@ void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *frame)
 	ns = avio_timer_ns(&timer) + avio_costs.watch_ns + nr_calls * 2 * avio_costs.fault_ns;
 	avio_charge(session, ns);
 	atomic64_add(ns, &point->unpaid_ns);
-	/* Only task context can take it off. */
-	if (avio_watch_exhausted(point) && (!was_exhausted || !(point->hits % 32)))
+	if (!avio_watch_exhausted(point))
+		return;
+	/* Only task context can take it off, but perf stops a CPU's event when its limit runs out. */
+	if (point->on_cpus)
+		atomic_set(&event->event_limit, 1);
+	else if (!was_exhausted || !(point->hits % 32))
 		avio_governor_kick(session);
 }

@@ -7,12 +7,10 @@
 #include "page/page.h"
 #include "watch.h"
 
-/* The survey needs only a few passes over a word. */
-#define SURVEY_HITS 24
 #define SURVEY_JIFFIES (HZ / 2)
-#define IDLE_JIFFIES (HZ / 10)
+#define IDLE_JIFFIES (HZ / 6)
 /* Their part of the survey's budget, and how many ticks of the whole they may save up. */
-#define SURVEY_SHARE 4
+#define SURVEY_SHARE 3
 #define SAVED_TICKS 4
 /* A watched page is open, so a lease ends and the survey gets a look. A light window rests longer. */
 #define WINDOW_JIFFIES HZ
@@ -60,8 +58,7 @@ static struct avio_window *next_window(struct avio_process *proc)
 		if (claim > best_claim &&
 		    claim * weight >= REST_JIFFIES * RESTS_LEAST * RESTS_LEAST && window->crowded &&
 		    affordable_hits(proc, window) >= MIN_WINDOW_HITS &&
-		    !avio_watched(proc, ALIGN_DOWN(window->addrs[window->home], sizeof(long)),
-				  sizeof(long))) {
+		    !avio_watched(proc, window->addrs[window->home], 1)) {
 			best = window;
 			best_claim = claim;
 		}
@@ -79,7 +76,7 @@ static bool is_over(struct avio_watchpoint *point)
 {
 	const unsigned long age = jiffies - point->placed;
 
-	if (point->named || avio_watch_exhausted(point) ||
+	if (point->named || avio_watch_exhausted(point) || !avio_watch_covers_all(point) ||
 	    (point->on_cpus && avio_steps_expected()))
 		return true;
 	if (!point->window)
@@ -103,28 +100,30 @@ static void end(struct avio_watchpoint *point)
 {
 	const struct avio_timer timer = avio_timer_start();
 
+	if (!point->window)
+		avio_changes_followed(point->proc, point->addr, point->max_hits > AVIO_MORE_HITS);
 	avio_watchpoint_remove(point);
 	pay(point, avio_timer_ns(&timer));
 	if (point->window)
 		avio_window_move_home(point->window);
 }
 
+/* It takes one byte, so that the other fields in that word cause no hits. */
 static void begin(struct avio_watchpoint *point, struct avio_window *window, unsigned long addr,
 		  unsigned int nr_threads)
 {
 	const struct avio_timer timer = avio_timer_start();
 
-	addr = ALIGN_DOWN(addr, sizeof(long));
-	if (!addr || avio_watched(point->proc, addr, sizeof(long)) ||
+	if (!addr || avio_watched(point->proc, addr, 1) ||
 	    avio_named(point->proc, addr & PAGE_MASK, PAGE_SIZE))
 		return;
 	point->named = false;
 	point->window = window;
 	point->placed = jiffies;
 	atomic64_set(&point->unpaid_ns, 0);
-	point->max_hits = window ? affordable_hits(point->proc, window) : SURVEY_HITS;
+	point->max_hits = window ? affordable_hits(point->proc, window) : AVIO_GLANCE_HITS;
 	/* Without a register, its page will have to do. */
-	if (avio_watchpoint_place(point, addr, sizeof(long), may_use_cpus(nr_threads)) && window)
+	if (avio_watchpoint_place(point, addr, 1, may_use_cpus(nr_threads)) && window)
 		window->by_lease = (struct avio_yield){ window->by_page.ns };
 	pay(point, avio_timer_ns(&timer));
 }

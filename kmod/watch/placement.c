@@ -104,7 +104,7 @@ static struct word next_suggested(struct avio_process *proc)
 	for (unsigned long addr; (addr = avio_watch_next_suggested(proc));) {
 		/* A watchpoint keeps its page open, and named pages must stay armed. */
 		if (!avio_named(proc, addr & PAGE_MASK, PAGE_SIZE))
-			return (struct word){ addr, WORD };
+			return (struct word){ ALIGN_DOWN(addr, WORD), WORD };
 	}
 	return (struct word){};
 }
@@ -269,7 +269,7 @@ static void watch_tick(struct avio_process *proc, s64 share_ns)
 	avio_charge(session, standing_ns);
 	WRITE_ONCE(watches->leasing, may_lease(proc, &census));
 	if (watches->leasing)
-		return avio_leases_tick(proc, census.nr_threads, standing_ns);
+		return avio_leases_tick(proc, max(census.nr_threads, READ_ONCE(proc->threads.last_id)), standing_ns);
 	watches->allowance_ns =
 		min(watches->allowance_ns + session->governor.income_ns / BUDGET_SHARE,
 		    SAVED_TICKS * session->governor.income_ns) -

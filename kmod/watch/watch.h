@@ -8,6 +8,11 @@
 /* A word chosen by avio gives up its register after this many hits. */
 #define AVIO_LEASE_HITS 256
 
+/* The survey gives a word this many at first, and more while they bring something new. */
+#define AVIO_GLANCE_HITS 4
+#define AVIO_MORE_HITS 12
+#define AVIO_SURVEY_HITS 64
+
 /* Beside pages, two registers are left to debuggers. */
 #define AVIO_SHARED_POINTS 2
 
@@ -29,9 +34,10 @@ struct perf_event *avio_breakpoint_create(struct task_struct *task, unsigned lon
 					  unsigned int len, struct avio_watchpoint *point);
 
 /* hit.c */
+bool avio_watch_covers_all(const struct avio_watchpoint *point);
 void avio_watch_hit_init(void);
 void avio_watch_hit_exit(void);
-void avio_watch_hit(struct avio_watchpoint *point, struct pt_regs *regs);
+void avio_watch_hit(struct perf_event *event, struct pt_regs *regs);
 bool avio_watch_exhausted(const struct avio_watchpoint *point);
 void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause);
 void avio_watch_checkpoint(void);

@@ -14,7 +14,7 @@
 static void on_hit(struct perf_event *event, struct perf_sample_data *data, struct pt_regs *regs)
 {
 	if (event->overflow_handler_context && user_mode(regs))
-		avio_watch_hit(event->overflow_handler_context, regs);
+		avio_watch_hit(event, regs);
 }
 
 static struct perf_event *create(struct task_struct *task, int cpu, unsigned long addr,
@@ -147,13 +147,14 @@ int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, uns
 	struct avio_process *proc = point->proc;
 	int err;
 
-	point->on_cpus = on_cpus;
+	WRITE_ONCE(point->on_cpus, on_cpus);
 	point->max_events = on_cpus ? num_online_cpus() : count_threads(proc) + SPARE_THREADS;
 	if (!avio_reserve(proc->session, perf_bytes(point)))
 		return -ENOMEM;
 	point->len = len;
 	point->hits = 0;
-	WRITE_ONCE(point->addr, addr);
+	/* Pairs with has_thread_events(). */
+	smp_store_release(&point->addr, addr);
 	/* Pairs with avio_watchpoints_adopt() and enlist(): each sees the address, or we see it. */
 	smp_mb();
 	avio_steps_wait(proc);
@@ -235,12 +236,24 @@ static bool has_event(struct task_struct *task, const struct avio_watchpoint *po
 	return found;
 }
 
+static bool has_thread_events(const struct avio_process *proc)
+{
+	for (int i = 0; i < HBP_NUM; i++) {
+		const struct avio_watchpoint *point = &proc->watches.points[i];
+
+		/* Pairs with avio_watchpoint_place(). */
+		if (smp_load_acquire(&point->addr) && !READ_ONCE(point->on_cpus))
+			return true;
+	}
+	return false;
+}
+
 /* A thread that was being created during a placement can have missed it. It has not run yet. */
 void avio_watchpoints_adopt(struct avio_process *proc, struct task_struct *child)
 {
 	/* Pairs with avio_watchpoint_place(). */
 	smp_mb();
-	if (!avio_watched(proc, 0, TASK_SIZE_MAX) || !same_thread_group(child, current))
+	if (!has_thread_events(proc) || !same_thread_group(child, current))
 		return;
 	mutex_lock(&proc->lock);
 	for (int i = 0; i < HBP_NUM; i++) {

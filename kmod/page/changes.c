@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Which words the survey should follow. Every window needs a write, and writes can be found
+ * without a trap: a few shared pages at a time are compared with what they held a tick ago.
+ * A word stands out if it makes up much of its page's changes, as a flag among settings does,
+ * or the one busy object in a slab. A buffer changes all over, and none of its words stands out.
+ */
+#include <linux/hash.h>
+
+#include "page.h"
+
+#define POLLS_PER_STAY 8
+#define WORDS_PER_STAY 2
+/* Comparing gets this part of the survey's budget, and of the memory cap. */
+#define BUDGET_SHARE 4
+#define MEMORY_SHARE 16
+#define SKIPS_PER_SHEET 8
+/* A word that would rank worse than this is not worth following, until the counts have faded. */
+#define WORST_RANK 4096
+#define EXCUSED_FOLLOWS 4
+#define FADE_JIFFIES (15 * HZ)
+/* The thread that wrote a word must fetch its line back, at this part of a page fault's cost. */
+#define FETCHES_PER_FAULT 64
+
+static u8 *follows_of(struct avio_changes *changes, unsigned long addr)
+{
+	return &changes->follows[hash_long(addr / sizeof(u64), AVIO_FOLLOWS_BITS)];
+}
+
+/* A page's own count is kept at an address that no word has. */
+static u8 *misses_of(struct avio_changes *changes, unsigned long addr)
+{
+	return follows_of(changes, ~(addr & PAGE_MASK));
+}
+
+/*
+ * The word at @addr has been followed, so others come first next time. So do other pages,
+ * unless threads were seen to share it. Under avio_process.lock.
+ */
+void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool was_lead)
+{
+	struct avio_changes *changes = proc->pages.changes;
+
+	if (!changes)
+		return;
+	*follows_of(changes, addr) += *follows_of(changes, addr) < U8_MAX;
+	*misses_of(changes, addr) = was_lead ? 0 : min(*misses_of(changes, addr) + 1, U8_MAX);
+}
+
+/* A runtime writes the word at @addr, so it is no lead. From a trap: a lost update is harmless. */
+void avio_changes_excuse(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
+
+	if (changes && *follows_of(changes, addr) < EXCUSED_FOLLOWS)
+		*follows_of(changes, addr) = EXCUSED_FOLLOWS;
+}
+
+static void compare(struct avio_sheet *sheet, const u64 *words)
+{
+	for (unsigned int i = 0; i < AVIO_PAGE_WORDS; i++) {
+		const u64 difference = READ_ONCE(words[i]) ^ sheet->words[i];
+
+		if (likely(!difference))
+			continue;
+		sheet->words[i] ^= difference;
+		sheet->bytes[i] = __ffs64(difference) / BITS_PER_BYTE;
+		sheet->counts[i]++;
+		sheet->total++;
+	}
+}
+
+/* Only anonymous memory is sure to be in the kernel's own map. The table's lock keeps it in place. */
+static bool compare_entry(struct avio_sheet *sheet, const pte_t *pte)
+{
+	const pte_t entry = READ_ONCE(*pte);
+	const struct page *frame;
+
+	if (!(pte_val(entry) & _PAGE_PRESENT) || pte_special(entry) || !pfn_valid(pte_pfn(entry)))
+		return false;
+	frame = pfn_to_page(pte_pfn(entry));
+	if (is_zone_device_page(frame) || PageHWPoison(frame) ||
+	    !folio_test_anon(page_folio(frame)))
+		return false;
+	compare(sheet, page_address(frame));
+	return true;
+}
+
+static bool poll(struct avio_sheet *sheet, struct avio_page *page)
+{
+	bool compared = false;
+
+	spin_lock(&page->lock);
+	if (page->pte && page->shift == PAGE_SHIFT) {
+		spin_lock(page->ptl);
+		compared = compare_entry(sheet, page->pte);
+		spin_unlock(page->ptl);
+	}
+	spin_unlock(&page->lock);
+	return compared;
+}
+
+/* Lower is better. */
+static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet, unsigned int word)
+{
+	const unsigned int count = sheet->counts[word];
+	const u8 of_word = *follows_of(changes, sheet->addr + word * sizeof(u64));
+	const u8 of_page = *misses_of(changes, sheet->addr);
+	const u64 total = sheet->total + POLLS_PER_STAY;
+
+	return DIV_ROUND_UP(total * total * (of_page * of_page + 2), 2 * count * count * count)
+	       << 2 * min_t(u8, of_word, 8);
+}
+
+static void offer_best(struct avio_process *proc, struct avio_sheet *sheet, struct avio_page *page)
+{
+	unsigned int best = 0;
+	u64 best_rank = WORST_RANK;
+
+	for (unsigned int word = 0; word < AVIO_PAGE_WORDS; word++) {
+		const u64 rank =
+			sheet->counts[word] ? rank_of(proc->pages.changes, sheet, word) : U64_MAX;
+
+		if (rank < best_rank) {
+			best = word;
+			best_rank = rank;
+		}
+	}
+	if (best_rank == WORST_RANK)
+		return;
+	sheet->counts[best] = 0;
+	avio_leads_offer(proc, page, sheet->addr + best * sizeof(u64) + sheet->bytes[best], best_rank);
+}
+
+static bool has_sheet(const struct avio_changes *changes, unsigned long addr)
+{
+	for (unsigned int i = 0; i < AVIO_SHEETS && changes->sheets[i]; i++)
+		if (changes->sheets[i]->addr == addr)
+			return true;
+	return false;
+}
+
+/* A probe has met @addr, so its page is a busy one, and is compared next. Under avio_process.lock. */
+void avio_changes_hint(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_changes *changes = proc->pages.changes;
+
+	if (changes && changes->nr_urgent < ARRAY_SIZE(changes->urgent))
+		changes->urgent[changes->nr_urgent++] = addr;
+}
+
+static struct avio_page *next_page(struct avio_process *proc)
+{
+	struct avio_changes *changes = proc->pages.changes;
+	struct avio_page *page;
+
+	if (changes->nr_urgent)
+		return avio_page_find(proc, changes->urgent[--changes->nr_urgent]);
+	page = xa_find(&proc->pages.records, &changes->index, ULONG_MAX, AVIO_PAGE_COMPARED);
+	changes->index = page ? changes->index + 1 : 0;
+	return page;
+}
+
+/* Moves the sheet to the next shared page that has none, if there is one. */
+static void move_on(struct avio_process *proc, struct avio_sheet *sheet)
+{
+	struct avio_changes *changes = proc->pages.changes;
+
+	sheet->addr = 0;
+	for (unsigned int n = 0; n < SKIPS_PER_SHEET && !sheet->addr; n++) {
+		struct avio_page *page = next_page(proc);
+
+		if (page && !has_sheet(changes, page->addr) && poll(sheet, page))
+			sheet->addr = page->addr;
+	}
+	if (sheet->addr)
+		memset(sheet->counts, 0, sizeof(sheet->counts));
+	sheet->total = 0;
+	sheet->nr_polls = 0;
+}
+
+/* Returns the number of changes that it found. */
+static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet)
+{
+	struct avio_page *page = sheet->addr ? avio_page_find(proc, sheet->addr) : NULL;
+	const unsigned int before = sheet->total;
+	const bool compared = page && poll(sheet, page);
+	const unsigned int nr_changes = sheet->total - before;
+
+	if (compared && ++sheet->nr_polls < POLLS_PER_STAY)
+		return nr_changes;
+	for (unsigned int n = 0; compared && sheet->total && n < WORDS_PER_STAY; n++)
+		offer_best(proc, sheet, page);
+	move_on(proc, sheet);
+	return nr_changes;
+}
+
+static void fade(struct avio_changes *changes)
+{
+	if (jiffies - changes->last_fade < FADE_JIFFIES)
+		return;
+	changes->last_fade = jiffies;
+	for (unsigned int i = 0; i < ARRAY_SIZE(changes->follows); i++)
+		changes->follows[i] /= 2;
+}
+
+/* In a hunt's tick. It may arm pages, and the caller flushes. */
+void avio_changes_tick(struct avio_process *proc)
+{
+	const s64 share_ns = avio_survey_income(proc) / BUDGET_SHARE;
+	const struct avio_timer timer = avio_timer_start();
+	struct avio_session *session = proc->session;
+	const u64 most = session->config.memory_bytes / MEMORY_SHARE / (2 * PAGE_SIZE);
+	struct avio_changes *changes = proc->pages.changes;
+	u64 nr_changes = 0;
+
+	if (!changes)
+		changes = avio_alloc(session, sizeof(*changes), AVIO_GFP);
+	/* A trap that sees the pointer must see the zeroes. */
+	smp_store_release(&proc->pages.changes, changes);
+	if (!changes)
+		return;
+	fade(changes);
+	for (unsigned int i = 0; i < min_t(u64, AVIO_SHEETS, most); i++) {
+		struct avio_sheet **sheet = &changes->sheets[i];
+
+		if (!*sheet)
+			*sheet = avio_alloc(session, sizeof(**sheet), AVIO_GFP);
+		if (!*sheet)
+			break;
+		rcu_read_lock();
+		nr_changes += serve(proc, *sheet);
+		rcu_read_unlock();
+		/* Without a page for this one, there is none for the next. */
+		if ((s64)avio_timer_ns(&timer) > share_ns ||
+		    (!(*sheet)->addr && (i + 1 == AVIO_SHEETS || !sheet[1])))
+			break;
+	}
+	avio_charge(session, nr_changes * avio_costs.fault_ns / FETCHES_PER_FAULT);
+}
+
+void avio_changes_free(struct avio_process *proc)
+{
+	struct avio_changes *changes = proc->pages.changes;
+
+	for (unsigned int i = 0; changes && i < AVIO_SHEETS; i++)
+		avio_free(proc->session, changes->sheets[i], sizeof(struct avio_sheet));
+	avio_free(proc->session, changes, sizeof(*changes));
+}
