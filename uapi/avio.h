@@ -200,7 +200,7 @@ struct avio_rule {
 };
 
 #define AVIO_MAX_WEIGHT 4000
-/* A lock is released in the window, but its word is not known. No thread is held there. */
+/* A lock is released in the window, but its word is not known. */
 #define AVIO_LOCK_UNKNOWN (~0ULL)
 
 /* What the client makes of a pair. */
@@ -208,6 +208,7 @@ struct avio_verdict {
 	__u32 pair; /* 0: no pair of the two instructions below is to be kept */
 	__u32 weight; /* a window's share of the budget; 0 if it is no window */
 	__u64 lock; /* the word of the lock that is released in the example's window, or 0 */
+	__u64 free_ip; /* with AVIO_LOCK_UNKNOWN: where the call that releases it returns to, or 0 */
 	__u64 p_ip, i_ip;
 };
 

@@ -5,10 +5,13 @@
 #include "verdict.h"
 
 /* Code that takes no lock mostly owns its data. Code that drops a lock does not. */
-#define GUARDED_FACTOR 6
+#define GUARDED_FACTOR 5
+#define REUSED_DIVISOR 4
+/* Without a lock, only a long window is likely to be entered. */
+#define LONG_FACTOR 4
 /* A window of few instructions must be watched more often before an R falls into it. */
 #define SHORT_LENGTH 100
-#define SHORT_FACTOR 4
+#define SHORT_FACTOR 3
 /* No call of a lock function fits between accesses that are this close in the code. */
 #define ADJACENT_BYTES 32
 
@@ -22,10 +25,14 @@ bool pair_glance(const struct process *process, const struct avio_rec_pair *pair
 					  .weight = findings_score_one(process, example, &route),
 					  .p_ip = example->access[AVIO_P].ip,
 					  .i_ip = example->access[AVIO_I].ip };
-	if (verdict->weight && route.facts & FACT_UNLOCKS) {
+	if (route.flags & ROUTE_LEAVES_LOCK) {
 		verdict->weight *=
 			GUARDED_FACTOR * (route.length <= SHORT_LENGTH ? SHORT_FACTOR : 1);
 		verdict->lock = AVIO_LOCK_UNKNOWN;
+	} else if (route.flags & ROUTE_MAY_REUSE) {
+		verdict->weight /= REUSED_DIVISOR;
+	} else if (route.length > SHORT_LENGTH) {
+		verdict->weight *= LONG_FACTOR;
 	}
 	return !verdict->weight || route.facts & FACT_UNLOCKS;
 }
@@ -33,10 +40,14 @@ bool pair_glance(const struct process *process, const struct avio_rec_pair *pair
 void pair_find_lock(const struct process *process, const struct avio_rec_pair *pair,
 		    struct avio_verdict *verdict)
 {
-	const uint64_t word = verdict->lock ? facts_dropped_lock(process, &pair->example) : 0;
+	struct release release;
 
-	if (word)
-		verdict->lock = word;
+	if (!verdict->lock || !verdict->weight)
+		return;
+	release = facts_release(process, &pair->example);
+	verdict->free_ip = release.after;
+	if (!release.after && release.word)
+		verdict->lock = release.word;
 }
 
 struct avio_verdict pair_verdict(const struct process *process, const struct avio_rec_pair *pair)

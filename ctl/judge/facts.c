@@ -142,12 +142,29 @@ static bool may_lose_step(const struct avio_rec_finding *rec)
 	       i->value - p->value + MAX_STEP <= 2 * MAX_STEP;
 }
 
+static uint32_t prediction_flags(const struct passage *passage)
+{
+	const struct avio_finding_access *i = &passage->rec->access[AVIO_I];
+	const struct state *state = &passage->at_i;
+
+	for (size_t n = 0; passage->holder.route.facts & FACT_FOLLOWED && n < state->nr_locks; n++) {
+		if (state->locks[n].inherited)
+			return ROUTE_LEAVES_LOCK;
+	}
+	if (passage->rec->flags & AVIO_FINDING_EXITED &&
+	    !process_data_at(passage->process, i->addr, i->time_ns))
+		return ROUTE_MAY_REUSE;
+	return 0;
+}
+
 struct route facts_find(const struct process *process, const struct avio_rec_finding *rec)
 {
 	struct passage *passage = find_passage(process, rec);
 	struct route route = passage->holder.route;
 
 	route.facts |= FACT_EXAMINED;
+	if (rec->flags & AVIO_FINDING_PREDICTED)
+		route.flags |= prediction_flags(passage);
 	if (may_lose_step(rec) && !(route.facts & FACT_VALUE) && passage_carries(passage))
 		route.facts |= FACT_CARRIED | FACT_STEPS;
 	if (route.facts & FACT_FOLLOWED && rec->access[AVIO_R].ip && polls(&passage->stops[AVIO_R]))
@@ -156,25 +173,42 @@ struct route facts_find(const struct process *process, const struct avio_rec_fin
 	return route;
 }
 
-uint64_t facts_dropped_lock(const struct process *process, const struct avio_rec_finding *rec)
+/* Where the thread goes on after the call at `spot`, in the process's addresses; or 0. */
+static uint64_t return_address(const struct process *process, struct spot spot)
+{
+	struct instruction insn;
+
+	if (!image_instruction(spot.image, spot.addr, &insn) || !insn.is_call)
+		return 0;
+	vec_for_each(module, &process->modules) {
+		if (module->image == spot.image && !module->unmapped_ns)
+			return module_bias(module) + spot.addr + insn.length;
+	}
+	return 0;
+}
+
+struct release facts_release(const struct process *process, const struct avio_rec_finding *rec)
 {
 	struct passage *passage = find_passage(process, rec);
 	const struct state *state = &passage->at_i;
+	struct release release = { 0 };
 	struct lockset at_p;
-	uint64_t word = 0;
 
 	held_find(&at_p, process, &passage->stops[AVIO_P]);
 	passage->held = &at_p;
 	if (!(passage_follow(passage) & FACT_FOLLOWED))
 		passage->at_i.nr_locks = 0;
-	for (const struct lock *lock = state->locks; !word && lock < state->locks + state->nr_locks;
-	     lock++) {
-		if (lock->released.addr && (lock->seeded || lock->inherited) &&
-		    value_is_number(&lock->word))
-			word = lock->word.offset;
+	for (const struct lock *lock = state->locks;
+	     !release.word && lock < state->locks + state->nr_locks; lock++) {
+		if (!lock->released.addr || !(lock->seeded || lock->inherited))
+			continue;
+		release.word = value_is_number(&lock->word) ? lock->word.offset : 0;
+		/* A call that takes the lock again, as a wait does, returns with it held. */
+		if (!release.after && lock->taken.addr != lock->released.addr)
+			release.after = return_address(process, lock->released);
 	}
 	free(passage);
-	return word;
+	return release;
 }
 
 /* Whether a lock that is held at P is still held at I, and is the one to keep R out. */

@@ -12,8 +12,14 @@ struct route facts_find(const struct process *process, const struct avio_rec_fin
 void facts_explain(struct finding *finding, const struct process *process,
 		   const struct avio_rec_finding *rec);
 
-/* The word of a lock that the thread holds at P and releases before I, or 0. Slow too. */
-uint64_t facts_dropped_lock(const struct process *process, const struct avio_rec_finding *rec);
+/* Of a lock that the thread holds at P and releases before I. Each is 0 if it is not known. */
+struct release {
+	uint64_t word;
+	uint64_t after; /* the instruction to which the release returns */
+};
+
+/* Slow too. */
+struct release facts_release(const struct process *process, const struct avio_rec_finding *rec);
 /* Whether a lock is held all the way from P to I. This takes ten times as long as facts_find(). */
 bool facts_covered(const struct process *process, const struct avio_rec_finding *rec);
 

@@ -39,6 +39,21 @@ static void weigh_history(struct finding *finding)
 		weigh(finding, 10, "it never happened in training");
 }
 
+/* A prediction has no interleaving to show that the threads can meet on the data. */
+static void weigh_sharing(struct finding *finding)
+{
+	const uint32_t flags = finding->evidence.route.flags;
+
+	if (finding->dropped.guards)
+		weigh(finding, GUARDED_SCORE,
+		      "the lock that the other thread takes is released in between");
+	else if (flags & ROUTE_LEAVES_LOCK && finding->score >= SHOWN_SCORE)
+		weigh(finding, GUARDED_SCORE / 2, "a lock is released in between");
+	else if (flags & ROUTE_MAY_REUSE)
+		weigh(finding, -15,
+		      "the other thread has ended, so it may only have had the memory before");
+}
+
 static int by_weight(const void *left, const void *right)
 {
 	const struct reason *a = left, *b = right;
@@ -74,11 +89,10 @@ bool finding_score(struct finding *finding)
 		weigh_facts(finding);
 	else if (p->present)
 		weigh_shape(finding);
-	if (!is_predicted(finding))
+	if (is_predicted(finding))
+		weigh_sharing(finding);
+	else
 		weigh_history(finding);
-	else if (finding->dropped.guards)
-		weigh(finding, GUARDED_SCORE,
-		      "the lock that the other thread takes is released in between");
 	vec_sort(&finding->reasons, by_weight);
 	return standard && p->present && finding->score < SHOWN_SCORE;
 }

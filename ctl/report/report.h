@@ -88,6 +88,10 @@ struct variable {
 #define ROUTE_POLLS (1U << 6)
 /* No way from P to I has a call or a loop. */
 #define ROUTE_BRIEF (1U << 7)
+/* Only in a prediction: a lock that is held at P is released before I. */
+#define ROUTE_LEAVES_LOCK (1U << 8)
+/* Likewise: none is, R's thread has ended, and the data is no global. It may have had a new owner. */
+#define ROUTE_MAY_REUSE (1U << 9)
 
 /*
  * What following the thread through the code has shown. The old value is the part of

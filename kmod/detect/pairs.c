@@ -86,10 +86,12 @@ static bool describe(struct avio_rec_finding *rec, struct avio_sighting *seen,
 			return false;
 		avio_access_describe(&rec->access[role], events[role], thread,
 				     xa_load(&proc->code.sites, events[role]->site));
+		if (role == AVIO_R && READ_ONCE(thread->exited))
+			rec->flags |= AVIO_FINDING_EXITED;
 		rec->code |= !!(events[role]->flags & AVIO_ACCESS_WRITE) << role;
 	}
 	rec->rec = (struct avio_rec){ AVIO_REC_FINDING, sizeof(*rec), proc->id };
-	rec->flags = AVIO_FINDING_PREDICTED |
+	rec->flags |= AVIO_FINDING_PREDICTED |
 		     (avio_on_own_stack(seen, i->addr) ? AVIO_FINDING_OWN_STACK : 0);
 	rec->count = 1;
 	rec->nr_blocked = p->sleeps != i->sleeps;

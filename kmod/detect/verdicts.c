@@ -30,6 +30,7 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 	struct avio_site *site = xa_load(&proc->code.sites, pair->p_site);
 	const struct avio_finding_access *access = pair->example->access;
 	const u64 addr = access[AVIO_I].addr;
+	const bool widens = avio_flag(proc->session, AVIO_F_WIDEN);
 	struct avio_window *window;
 
 	window = proc->pairs.nr_windows < MAX_WINDOWS ?
@@ -42,14 +43,17 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 	*window = (struct avio_window){ .p_ip = pair->p_ip,
 					.i_ip = pair->i_ip,
 					.weight = min_t(u32, verdict->weight, AVIO_MAX_WEIGHT),
-					.lock = verdict->lock < TASK_SIZE_MAX ? verdict->lock : 0,
-					.may_hold = verdict->lock < TASK_SIZE_MAX,
+					.lock = widens && verdict->lock < TASK_SIZE_MAX ? verdict->lock : 0,
+					.free_ip = verdict->lock < TASK_SIZE_MAX ? 0 : verdict->free_ip,
+.may_hold = verdict->lock < TASK_SIZE_MAX || verdict->free_ip,
 					.locked_addr = addr,
 					.addrs = { addr },
 					.length_ns = pair->example->min_window_ns,
 					.last_watched = jiffies };
 	for (unsigned int i = 0; i < AVIO_WINDOW_ADDRS; i++)
 		window->gaps_ns[i] = i ? U64_MAX : access[AVIO_I].time_ns - min(access[AVIO_R].time_ns, access[AVIO_I].time_ns);
+	if (window->may_hold && widens)
+		window->length_ns += AVIO_MAX_HOLD_US * NSEC_PER_USEC;
 	proc->pairs.nr_windows++;
 	list_add(&window->node, &proc->pairs.windows);
 	/* A trap that sees the pointer must see the window. */

@@ -112,6 +112,14 @@ static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet,
 	       << 2 * min_t(u8, of_word, 8);
 }
 
+/* Once the restless words of a page have been followed, a quieter one stands out. */
+static void discount_followed(struct avio_changes *changes, struct avio_sheet *sheet)
+{
+	for (unsigned int word = 0; word < AVIO_PAGE_WORDS; word++)
+		if (sheet->counts[word] && *follows_of(changes, sheet->addr + word * sizeof(u64)))
+			sheet->total -= sheet->counts[word] - 1;
+}
+
 static void offer_best(struct avio_process *proc, struct avio_sheet *sheet, struct avio_page *page)
 {
 	unsigned int best = 0;
@@ -189,6 +197,8 @@ static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet)
 
 	if (compared && ++sheet->nr_polls < POLLS_PER_STAY)
 		return nr_changes;
+	if (compared && sheet->total)
+		discount_followed(proc->pages.changes, sheet);
 	for (unsigned int n = 0; compared && sheet->total && n < WORDS_PER_STAY; n++)
 		offer_best(proc, sheet, page);
 	move_on(proc, sheet);

@@ -16,15 +16,15 @@
 #define MAX_PERCENT 75U
 /* With this many traps for each pass, a watchpoint is cheaper. */
 #define CROWDED_TRAPS 24
+#define CALLERS_BYTES 512
 
-/* A watchpoint would serve it better. But a thread can only be held in a page's trap. */
+/* A watchpoint would serve it better. But the release of a lock word is only seen by its page. */
 static bool is_crowded(const struct avio_process *proc, const struct avio_window *window)
 {
 	const u64 trap_ns = proc->session->governor.trap_ns, spent_ns = window->by_page.ns;
 	const u64 passes = window->by_page.passes + 1;
 
-	return READ_ONCE(proc->watches.leasing) && !avio_flag(proc->session, AVIO_F_WIDEN) &&
-	       !window->too_hot &&
+	return READ_ONCE(proc->watches.leasing) && !window->lock && !window->too_hot &&
 	       spent_ns > max(TURN_TRAPS / 2ULL, CROWDED_TRAPS * passes) * trap_ns &&
 	       spent_ns / passes > window->by_lease.ns / (window->by_lease.passes + 1);
 }
@@ -39,6 +39,42 @@ bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page)
 	window->too_hot = avio_page_too_hot(proc, page);
 	return atomic_dec_return(&window->credit) > 0 && READ_ONCE(window->weight) &&
 	       !is_crowded(proc, window);
+}
+
+static bool arm_here(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page = avio_page_find(proc, addr);
+	bool armed;
+
+	if (!page || avio_watched(proc, page->addr, avio_page_size(page)))
+		return false;
+	spin_lock(&page->lock);
+	if (!READ_ONCE(proc->stopping) && avio_page_arm(proc, page)) {
+		page->credit = 1;
+		avio_flush_page_here(page->addr);
+	}
+	armed = page->armed;
+	spin_unlock(&page->lock);
+	return armed;
+}
+
+/*
+ * For --widen, in a thread that has passed a window's P. It can only be held in a page's trap,
+ * so its stack is armed, and each call and return then traps. Does not sleep.
+ */
+void avio_focus_follow(struct avio_process *proc, struct avio_thread *thread,
+		       const struct pt_regs *regs)
+{
+	struct avio_passing *passing = &thread->passing;
+
+	if (passing->followed || passing->window->lock || !avio_window_affords_hold(passing->window))
+		return;
+	rcu_read_lock();
+	passing->followed = arm_here(proc, regs->sp - sizeof(long));
+	/* The release may be called from a frame further out. */
+	if (passing->followed)
+		arm_here(proc, regs->sp + CALLERS_BYTES);
+	rcu_read_unlock();
 }
 
 /* Makes an armed page the window's, unless it is another's. Returns whether it is armed. */
@@ -80,7 +116,7 @@ static unsigned long take_turn(struct avio_process *proc, struct avio_window *wi
 		if (!addr || (i != window->home && !has_spare))
 			continue;
 		nr_armed += keep_armed(proc, window, addr);
-		if (avio_flag(proc->session, AVIO_F_WIDEN))
+		if (window->lock)
 			nr_armed += keep_armed(proc, window, avio_window_lock(window, addr));
 	}
 	return nr_armed;

@@ -39,6 +39,7 @@ bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
 /* tlb.c */
 s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);
 void avio_flush_tlb(struct avio_process *proc);
+void avio_flush_page_here(unsigned long addr);
 void avio_flush_whole_tlb(struct avio_process *proc);
 void avio_tlb_switch(const struct task_struct *prev, const struct task_struct *next);
 
@@ -77,6 +78,8 @@ void avio_arm_dirty(struct avio_process *proc);
 
 /* focus.c */
 bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page);
+void avio_focus_follow(struct avio_process *proc, struct avio_thread *thread,
+		       const struct pt_regs *regs);
 s64 avio_focus_cost(struct avio_process *proc);
 unsigned long avio_focus(struct avio_process *proc);
 

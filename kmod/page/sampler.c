@@ -17,6 +17,7 @@
 #define MAX_LOOK_HITS 4096
 /* The C library's traps use up no credit early in a look. */
 #define RUNTIME_HITS 12
+#define WIDENING_HITS 256
 #define MIN_LEVEL 32
 /* The hunt needs only to see each pair once. */
 #define MIN_HUNT_LEVEL 8
@@ -131,6 +132,16 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, const struc
 	}
 }
 
+/* The thread is on its way to the place at which --widen will hold it. */
+static bool is_widening(const struct avio_sighting *seen, const struct avio_page *page,
+			unsigned long addr)
+{
+	const struct avio_passing *passing = &seen->thread->passing;
+
+	return passing->window && passing->followed && avio_on_own_stack(seen, addr) &&
+	       page->look_hits < WIDENING_HITS && !avio_overdrawn(seen->proc->session);
+}
+
 /* After each seen access, under the page's lock. May open the page. */
 void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *page,
 			  unsigned long addr)
@@ -150,6 +161,8 @@ void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *pa
 		page->rarest = site;
 		page->rarest_offset = addr - page->addr;
 	}
+	if (is_widening(seen, page, addr))
+		return;
 	is_lead = avio_hunts(proc) && avio_leads_note(seen, page, addr);
 	if (!keeps(proc, page, site,
 		   is_lead || is_useful(proc, page, site, avio_on_own_stack(seen, addr))))

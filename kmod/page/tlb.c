@@ -81,6 +81,13 @@ static void flush_one_here(unsigned long pcid, unsigned long addr)
 		invpcid_flush_one(user_pcid_of(pcid), addr);
 }
 
+/* Of the current address space, with preemption off. The page stays unsettled until a flush. */
+void avio_flush_page_here(unsigned long addr)
+{
+	if (!has_user_pcid() || boot_cpu_has(X86_FEATURE_INVPCID))
+		flush_one_here(__read_cr3() & CR3_PCID_MASK, addr);
+}
+
 /* Of every address space, and the kernel's own. */
 static void flush_everything_here(void)
 {

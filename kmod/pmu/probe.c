@@ -22,7 +22,8 @@
 #define ENOUGH_HITS 8
 #define SKIPS_PER_TICK 256
 #define FOUND_RANK 16
-/* In an address space of fewer pages, the sweep soon meets all that is shared. */
+/* Trying many sites in turn pays only in an address space that is too large for the sweep. */
+#define FEW_SITES 64
 #define MANY_PAGES 4096
 /* A window is probed after this time divided by its weight, and then less and less often. */
 #define WEIGHT_JIFFIES (64UL * HZ)
@@ -121,7 +122,7 @@ static u64 choose(struct avio_process *proc, bool *for_window)
 			return window->p_ip;
 		}
 	}
-	if (get_mm_counter(proc->mm, MM_ANONPAGES) < MANY_PAGES)
+	if (probes->nr > FEW_SITES && get_mm_counter(proc->mm, MM_ANONPAGES) < MANY_PAGES)
 		return 0;
 	for (unsigned int n = min_t(unsigned int, probes->nr, SKIPS_PER_TICK); n; n--) {
 		const u64 ip = probes->ips[probes->next];

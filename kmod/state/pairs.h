@@ -28,10 +28,11 @@ struct avio_window {
 	u32 weight; /* 0: retired */
 	u64 lock; /* the word of the lock that was dropped at `locked_addr`, or 0 */
 	u64 locked_addr;
+	u64 free_ip; /* or else where the release of that lock returns to, or 0 */
 	bool may_hold; /* a place in it is known at which the thread does not hold that lock */
 	unsigned long addrs[AVIO_WINDOW_ADDRS]; /* where it has met data that others write */
 	u64 gaps_ns[AVIO_WINDOW_ADDRS]; /* the least time there since another thread's write */
-	u64 length_ns; /* from P to I, in the example */
+	u64 length_ns; /* from P to I in the example, and with --widen a hold */
 	u8 home; /* the one to watch first */
 	bool in_turn; /* its pages are kept armed */
 	atomic_t credit; /* traps that it may still cause */
@@ -92,7 +93,13 @@ struct avio_passing {
 	struct avio_window *window; /* or NULL */
 	u64 addr, time_ns;
 	bool released; /* it has let go of the window's lock */
+	bool followed; /* its stack has been armed, so that its returns trap */
 };
+
+static inline bool avio_window_affords_hold(const struct avio_window *window)
+{
+	return atomic_read(&window->hold_us) >= AVIO_MAX_HOLD_US && READ_ONCE(window->weight);
+}
 
 /* It has not been passed for a while, so its data may be elsewhere by now. */
 static inline bool avio_window_is_cold(const struct avio_window *window)

@@ -588,4 +588,6 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 	outcome = attempt(&trap, thread, timer.clock_ns);
 	finish(&trap, thread, outcome);
 	charge(proc->session, thread, &timer, plain && outcome == DONE && !trap.seen.stack);
+	if (outcome == DONE && unlikely(thread->passing.window))
+		avio_widen_after(proc, thread, regs);
 }

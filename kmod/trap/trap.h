@@ -14,5 +14,7 @@ bool avio_move(struct avio_sighting *seen, struct pt_regs *frame, unsigned long 
 
 /* widen.c */
 bool avio_widen(struct avio_process *proc, struct avio_thread *thread, unsigned long ip);
+void avio_widen_after(struct avio_process *proc, struct avio_thread *thread,
+		      const struct pt_regs *regs);
 
 #endif /* AVIO_TRAP_H */

@@ -4,7 +4,7 @@
 #include <linux/sched/signal.h>
 
 #include "detect/detect.h"
-#include "state/budget.h"
+#include "page/page.h"
 #include "trap.h"
 
 #define POLL_US 250
@@ -41,15 +41,31 @@ static void hold(struct avio_process *proc, struct avio_thread *thread, struct a
  */
 bool avio_widen(struct avio_process *proc, struct avio_thread *thread, unsigned long ip)
 {
-	struct avio_window *window = thread->passing.window;
-	const bool is_outside = window->lock ? thread->passing.released : ip == window->i_ip;
+	const struct avio_passing *passing = &thread->passing;
+	struct avio_window *window = passing->window;
+	const bool is_at_i = ip == window->i_ip;
+	const bool is_outside = window->lock ? passing->released :
+					       !window->free_ip && (is_at_i || passing->followed);
 
-	if (!is_outside && ip != window->i_ip)
+	if (!is_outside && !is_at_i)
 		return false;
 	thread->passing.window = NULL;
-	if (!is_outside || atomic_read(&window->hold_us) < AVIO_MAX_HOLD_US ||
-	    !READ_ONCE(window->weight) || avio_overdrawn(proc->session))
+	if (!is_outside || !avio_window_affords_hold(window) || avio_overdrawn(proc->session))
 		return false;
 	hold(proc, thread, window);
 	return true;
+}
+
+/* Likewise after the instruction, which may have been the return from the lock's release. */
+void avio_widen_after(struct avio_process *proc, struct avio_thread *thread,
+		      const struct pt_regs *regs)
+{
+	struct avio_window *window = thread->passing.window;
+
+	avio_focus_follow(proc, thread, regs);
+	if (regs->ip != window->free_ip)
+		return;
+	thread->passing.window = NULL;
+	if (avio_window_affords_hold(window) && !avio_overdrawn(proc->session))
+		hold(proc, thread, window);
 }

@@ -14,7 +14,7 @@
 #include <linux/uaccess.h>
 
 #include "detect/detect.h"
-#include "state/budget.h"
+#include "page/page.h"
 #include "watch.h"
 
 struct cpu_order {
@@ -228,6 +228,8 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 	if (writes)
 		point->last_write = point->last_access;
 	spin_unlock(&point->lock);
+	if (explained && unlikely(hit.seen.thread->passing.window))
+		avio_focus_follow(point->proc, hit.seen.thread, frame);
 }
 
 /* In a debug exception from user mode, with interrupts off. */

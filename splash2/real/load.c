@@ -28,7 +28,8 @@
 #define REPLY_SECONDS 30
 #define AIM_PER_SECOND 4.0
 #define CALIBRATIONS 8
-#define CALIBRATION_US 1500000
+#define CALIBRATION_US 1000000
+#define ENOUGH_MISFIRES 20
 #define QUIET_SECONDS 0.010
 #define QUIET_THINK_US 8000
 #define QUIET_STREAM_US 800000
@@ -188,21 +189,25 @@ static void run_client(int id)
 	}
 }
 
-/* A misfire takes two hot requests, so their rate goes with the square of the share. */
+/*
+ * A misfire takes two hot requests, so their rate goes with the square of the share. Misfires are
+ * few, so all rounds together give the factor.
+ */
 static void calibrate(void)
 {
+	const unsigned long before = counts->misfires;
+	double exposure = 0;
+
 	for (int round = 0; round < CALIBRATIONS; round++) {
-		const unsigned long before = counts->misfires;
 		const double start = now();
-		double rate;
+		double misfires;
 
 		usleep(CALIBRATION_US);
-		rate = (double)(counts->misfires - before) / (now() - start);
-		if (round && rate > AIM_PER_SECOND / 1.6 && rate < AIM_PER_SECOND * 1.6)
+		exposure += hot_share * hot_share * (now() - start);
+		misfires = (double)(counts->misfires - before);
+		hot_share = fmin(1, sqrt(AIM_PER_SECOND * exposure / fmax(misfires, 0.5)));
+		if (misfires >= ENOUGH_MISFIRES && round >= CALIBRATIONS / 2)
 			return;
-		if (hot_share == 1 && rate < AIM_PER_SECOND)
-			return;
-		hot_share = fmin(1, hot_share * sqrt(AIM_PER_SECOND / fmax(rate, 0.7)));
 	}
 }
 
@@ -246,7 +251,7 @@ int main(int argc, char **argv)
 	start_threads(stream ? 1 : NR_CLIENTS, run_client);
 	while (!nr_done)
 		usleep(TICK_US);
-	usleep(CALIBRATION_US / 2);
+	usleep(CALIBRATION_US);
 	/* A build without a plant counts nothing. */
 	if (!quiet && !stream && counts->passes)
 		calibrate();

@@ -29,12 +29,18 @@ command_tinyproxy()
 
 command_pbzip2()
 {
-	server=("$1" -p2 -b1 -1 -c)
-	client=(stream 100000 "$tmp/stream")
+	server=("$1" -p2 -b3 -3 -c)
+	client=(stream 300000 "$tmp/stream")
 }
 
 command_xz()
 {
-	server=("$1" -T2 -0 --block-size=256KiB -c)
-	client=(stream 262144 "$tmp/stream")
+	server=("$1" -T2 -0 --block-size=512KiB -c)
+	client=(stream 524288 "$tmp/stream")
+}
+
+command_zstd()
+{
+	server=("$1" -q -T2 -5 --block-size=2M --zstd=wlog=18 --no-asyncio -c)
+	client=(stream 1048576 "$tmp/stream")
 }
