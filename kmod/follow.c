@@ -287,13 +287,8 @@ void avio_process_forked(struct avio_process *proc, struct task_struct *child)
 	if (!avio_process_permitted(proc))
 		return;
 	if (child->mm == proc->mm) {
-		const bool was_threaded = proc->threaded;
-
 		if (!proc->awaits_exec)
 			thread_created(proc, child);
-		/* The first one has had the sources' tick, which pays for itself. */
-		if (was_threaded)
-			avio_charge_timer(proc->session, &timer, 0);
 		return;
 	}
 	if (avio_flag(proc->session, AVIO_F_FOLLOW))

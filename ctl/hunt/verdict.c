@@ -31,7 +31,7 @@ bool pair_glance(const struct process *process, const struct avio_rec_pair *pair
 		verdict->lock = AVIO_LOCK_UNKNOWN;
 	} else if (route.flags & ROUTE_MAY_REUSE) {
 		verdict->weight /= REUSED_DIVISOR;
-	} else if (route.length > SHORT_LENGTH) {
+	} else if (route.length > SHORT_LENGTH || !(route.facts & FACT_FOLLOWED)) {
 		verdict->weight *= LONG_FACTOR;
 	}
 	return !verdict->weight || route.facts & FACT_UNLOCKS;

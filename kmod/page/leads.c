@@ -1,57 +1,96 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A lead is a word that the survey would like to follow: one that is seen to change, or one that
- * new code uses after another thread has written it. It gets a watchpoint, or else a long look.
+ * new code uses after another thread has written it. On a busy page it gets a watchpoint. A quiet
+ * page gets a long look instead, which costs little there and follows all of its words at once.
  */
 #include "page.h"
 
 #define LOOK_TRAPS 192
 /* Long looks get this part of the survey's budget. */
 #define LOOKS_SHARE 3
+/* A page is quiet if nothing touches it for this long after it is armed. */
+#define QUIET_JIFFIES (HZ / 50)
+/* But not if a long look has used up its traps sooner than this. */
+#define LEAST_LOOK_JIFFIES HZ
 /* A page is hot if this many traps come within this many page faults' time each. */
 #define HEAT_HITS 40
 #define HOT_FAULTS 2
+/* A site that has been the first to meet this many pages goes through a heap of objects. */
 #define MANY_PAGES 8
 
-/* The C library keeps a thread's own variables around its FS base, and hands them on when it exits. */
+/* The C library keeps a thread's own variables around its FS base, and hands them on at its exit. */
 static bool is_thread_local(unsigned long addr)
 {
 	return addr - current->thread.fsbase + PAGE_SIZE < 2 * PAGE_SIZE;
 }
 
-/* After each trap in a hunt, under the page's lock. Returns whether that was a lead. */
-bool avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr)
+static void note_user(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr)
 {
-	if (seen->site->runtime && (seen->visit.event.flags & AVIO_ACCESS_WRITE))
-		avio_changes_excuse(seen->proc, addr);
-	if (!avio_on_own_stack(seen, addr) && !is_thread_local(addr))
-		page->users |= BIT(seen->thread->id % BITS_PER_TYPE(page->users));
-	page->has_data |= !seen->site->runtime;
-	if (!page->compared && page->has_data && hweight16(page->users) > 1) {
+	if (avio_on_own_stack(seen, addr) || is_thread_local(addr))
+		return;
+	page->users |= BIT(seen->thread->id % BITS_PER_TYPE(page->users));
+	if (!page->compared && hweight16(page->users) > 1) {
 		page->compared = true;
 		xa_set_mark(&seen->proc->pages.records, page->addr >> PAGE_SHIFT, AVIO_PAGE_COMPARED);
 	}
-	seen->proc->pages.sampler.look_traps -= page->revisited && !page->window;
-	if (page->look_hits == 1)
+	seen->site->nr_pages += page->hits == 1;
+	if (seen->site->nr_pages >= MANY_PAGES && page->compared)
+		WRITE_ONCE(seen->proc->probes.heap_ip, seen->site->ip);
+}
+
+static void note_pace(const struct avio_sighting *seen, struct avio_page *page)
+{
+	if (page->look_hits == 1) {
 		page->first_ns = seen->time_ns;
-	else if (page->look_hits == HEAT_HITS)
+		page->look_began = jiffies;
+		page->quiet = (u32)jiffies - page->active >= QUIET_JIFFIES && !page->bursts;
+	} else if (page->look_hits == HEAT_HITS) {
 		page->hot = seen->time_ns - page->first_ns <
 			    HEAT_HITS * HOT_FAULTS * avio_costs.fault_ns;
-	/* A site that meets page after page for the first time goes through a heap of objects. */
-	seen->site->nr_pages += page->hits == 1 && !seen->site->runtime;
-	if (seen->site->nr_pages >= MANY_PAGES)
-		WRITE_ONCE(seen->proc->probes.heap_ip, seen->site->ip);
+	}
+}
+
+static void lengthen_look(struct avio_page *page)
+{
+	page->credit = LOOK_TRAPS;
+	page->long_look = true;
+}
+
+/* After each trap in a hunt, under the page's lock. */
+void avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr)
+{
+	struct avio_sampler *sampler = &seen->proc->pages.sampler;
+
+	note_pace(seen, page);
+	if (!seen->site->runtime)
+		note_user(seen, page, addr);
+	else if (seen->visit.event.flags & AVIO_ACCESS_WRITE)
+		avio_changes_excuse(seen->proc, addr);
+	/* Shared state lies beside its lock. */
+	page->has_lock |= !!(seen->flags & AVIO_ACCESS_LOCKED);
+	if (!page->long_look && page->quiet && page->has_lock && sampler->look_traps > 0)
+		lengthen_look(page);
+	sampler->look_traps -= page->long_look && !page->window;
 	if (seen->is_lead && (!page->lead || seen->site->hits <= page->lead->hits)) {
 		page->lead = seen->site;
 		page->lead_offset = addr - page->addr;
 	}
-	return seen->is_lead;
+}
+
+static bool suits_watchpoint(const struct avio_process *proc, const struct avio_page *page)
+{
+	return READ_ONCE(proc->watches.leasing) && !page->quiet && !avio_page_too_hot(proc, page);
 }
 
 /* At the end of a look, likewise. The commoner a site is, the likelier are pages to find its pairs. */
 void avio_leads_close(struct avio_process *proc, struct avio_page *page)
 {
-	if (page->lead && !avio_page_too_hot(proc, page))
+	if (page->long_look && !page->credit) {
+		page->bursts = (u32)jiffies - page->look_began < LEAST_LOOK_JIFFIES;
+		page->quiet &= !page->bursts;
+	}
+	if (page->lead && suits_watchpoint(proc, page))
 		avio_watch_suggest(proc, page->addr + page->lead_offset, page->lead->hits);
 }
 
@@ -61,28 +100,29 @@ void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigne
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
-	if (proc->watches.leasing && !avio_page_too_hot(proc, page))
+	if (suits_watchpoint(proc, page))
 		return avio_watch_suggest(proc, addr, rank);
-	if (sampler->look_traps <= (s64)sampler->nr_looks * LOOK_TRAPS ||
+	/* The purse is for the best words first. */
+	if (sampler->look_traps <= (s64)sampler->nr_looks * LOOK_TRAPS +
+					   min_t(u64, rank, LOOK_TRAPS) ||
 	    avio_watched(proc, page->addr, avio_page_size(page)))
 		return;
 	spin_lock(&page->lock);
-	if (avio_page_arm(proc, page)) {
-		page->credit = LOOK_TRAPS;
-		page->revisited = true;
+	if (!(page->armed && page->long_look) && (page->armed || avio_page_arm(proc, page))) {
+		lengthen_look(page);
 		sampler->nr_looks++;
 		avio_changes_followed(proc, addr, false);
 	}
 	spin_unlock(&page->lock);
 }
 
-/* Returns the number of pages that it has armed; the caller flushes. */
+/* Returns the number of long looks that it has begun; the caller flushes. */
 unsigned long avio_leads_tick(struct avio_process *proc)
 {
+	const s64 due = avio_survey_income(proc) / proc->session->governor.trap_ns / LOOKS_SHARE;
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
-	sampler->look_traps = min_t(s64, sampler->look_traps, LOOK_TRAPS) + 1 +
-			      avio_survey_income(proc) / proc->session->governor.trap_ns / LOOKS_SHARE;
+	sampler->look_traps = min_t(s64, sampler->look_traps, LOOK_TRAPS) + due + 1;
 	sampler->nr_looks = 0;
 	avio_changes_tick(proc);
 	return sampler->nr_looks;

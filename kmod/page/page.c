@@ -24,7 +24,7 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	WRITE_ONCE(page->armed, true);
 	page->active = jiffies;
 	page->lead = NULL;
-	page->revisited = false;
+	page->long_look = false;
 	page->look_hits = 0;
 	page->look_useful = 0;
 	page->refocused = false;

@@ -84,7 +84,7 @@ s64 avio_focus_cost(struct avio_process *proc);
 unsigned long avio_focus(struct avio_process *proc);
 
 /* leads.c */
-bool avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr);
+void avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, unsigned long addr);
 void avio_leads_close(struct avio_process *proc, struct avio_page *page);
 void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigned long addr,
 		      u64 rank);

@@ -23,6 +23,9 @@
 #define MIN_HUNT_LEVEL 8
 /* In a hunt, focus and the sweep each get this part of the survey's budget. */
 #define HUNT_SHARE 5
+/* But all else waits for the first sweeps, which tell the shared pages from the private ones. */
+#define FIRST_SWEEPS 2
+#define FIRST_SHARE 2
 /* A page that only one thread has used for this many traps is taken for private. */
 #define PRIVATE_HITS 64
 /* The same while the allowance lasts: a small test's stack is traced, a hot loop's is not. */
@@ -88,7 +91,7 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 		return true;
 	if (page->window)
 		return avio_focus_keeps(proc, page);
-	if (page->revisited)
+	if (page->long_look)
 		return --page->credit;
 	/* The rest of the overdraft is for the windows and the leads. */
 	if (avio_hunts(proc) && avio_balance(proc->session) < -proc->session->governor.income_ns)
@@ -100,12 +103,15 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
 				    AVIO_PAGE_FOCUS);
 	}
-	if (page->look_useful || page->refocused)
+	if (page->look_useful || page->refocused) {
 		proc->pages.sampler.focus_traps++;
-	else if (avio_balance(proc->session) < 0)
-		return false;
+	} else {
+		proc->pages.sampler.sweep_traps += avio_hunts(proc);
+		if (avio_balance(proc->session) < 0)
+			return false;
+	}
 	/* A lock says nothing of the code that took it; the data beside it will. */
-	if (site->runtime && page->look_hits < RUNTIME_HITS)
+	if (site->runtime && page->look_hits < RUNTIME_HITS / (avio_hunts(proc) && !page->has_lock ? 4 : 1))
 		return true;
 	return --page->credit && page->look_hits < MAX_LOOK_HITS;
 }
@@ -149,11 +155,12 @@ void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *pa
 	struct avio_process *proc = seen->proc;
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	struct avio_site *site = seen->site;
-	bool is_lead;
 
-	page->active = jiffies;
 	if (page->look_hits < MAX_LOOK_HITS)
 		page->look_hits++;
+	if (avio_hunts(proc))
+		avio_leads_note(seen, page, addr);
+	page->active = jiffies;
 	if (site->hits > READ_ONCE(sampler->top_hits))
 		WRITE_ONCE(sampler->top_hits, site->hits);
 	if (!site->runtime && !site->intended &&
@@ -163,9 +170,8 @@ void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *pa
 	}
 	if (is_widening(seen, page, addr))
 		return;
-	is_lead = avio_hunts(proc) && avio_leads_note(seen, page, addr);
 	if (!keeps(proc, page, site,
-		   is_lead || is_useful(proc, page, site, avio_on_own_stack(seen, addr))))
+		   (seen->is_lead && page->shared) || is_useful(proc, page, site, avio_on_own_stack(seen, addr))))
 		close_look(proc, page);
 }
 
@@ -305,7 +311,7 @@ static void expire(struct avio_process *proc, unsigned long limit)
 		spin_lock(&pages->lock);
 		page = xa_find(&pages->records, index, ULONG_MAX, XA_PRESENT);
 		if (page && (u32)jiffies - page->active > IDLE_JIFFIES &&
-		    !(page->armed && page->shared && page->look_useful) &&
+		    !(page->armed && page->shared && (page->look_useful || page->long_look)) &&
 		    !(page->window && (u32)jiffies - page->active < 8 * IDLE_JIFFIES) &&
 		    !avio_named(proc, page->addr, avio_page_size(page))) {
 			if (full && !(page->shared &&
@@ -346,6 +352,7 @@ static unsigned long sweep(struct avio_process *proc, s64 share_ns)
 	if (arming.start >= arming.end) {
 		sampler->sweep_pages = (sampler->sweep_pages + sampler->swept + 1) / 2;
 		sampler->swept = 0;
+		sampler->nr_sweeps++;
 		sampler->sweep_addr = 0;
 	}
 	return arming.nr_armed;
@@ -373,13 +380,18 @@ static bool wants_hunt(const struct avio_process *proc)
 	       READ_ONCE(proc->mode) == AVIO_SAMPLED;
 }
 
-/* The sweep also takes what the rest of the hunt cannot use. */
-static s64 sweep_share(const struct avio_process *proc)
+/* In a hunt the sweep pays for the traps that it has caused, and takes what the rest cannot use. */
+static s64 sweep_share(struct avio_process *proc)
 {
+	struct avio_sampler *sampler = &proc->pages.sampler;
 	const s64 income_ns = proc->session->governor.income_ns;
+	const s64 spare_ns = clamp_t(s64, avio_balance(proc->session) - 3 * income_ns, 0, income_ns);
+	const s64 due_ns = avio_survey_income(proc) /
+			   (sampler->nr_sweeps < FIRST_SWEEPS ? FIRST_SHARE : HUNT_SHARE);
 
-	return avio_survey_income(proc) / HUNT_SHARE +
-	       clamp_t(s64, avio_balance(proc->session) - 3 * income_ns, 0, 2 * income_ns);
+	sampler->sweep_ns = min(sampler->sweep_ns, 0LL) + due_ns + spare_ns -
+			    (s64)(xchg(&sampler->sweep_traps, 0) * trap_ns(proc));
+	return sampler->sweep_ns < -income_ns ? 0 : due_ns + spare_ns;
 }
 
 static void page_tick(struct avio_process *proc, s64 share_ns)

@@ -73,13 +73,14 @@ static inline bool avio_overdrawn(const struct avio_session *session)
 
 /*
  * What a hunt shares out in one tick. It follows the balance, so that all of its parts
- * bear the costs that none can avoid, and gain from what one of them leaves.
+ * bear the costs that none can avoid, and gain from what one of them leaves. Some of
+ * the balance stays in hand, or an overdraft would cut every turn and lease short.
  */
 static inline s64 avio_hunt_income(const struct avio_session *session)
 {
 	const s64 income_ns = session->governor.income_ns;
 
-	return clamp_t(s64, (avio_balance(session) + 2 * income_ns) / 4, 0, 2 * income_ns);
+	return clamp_t(s64, (avio_balance(session) - income_ns) / 2, 0, 2 * income_ns);
 }
 
 /* What the windows leave of that. */

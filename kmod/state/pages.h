@@ -34,15 +34,18 @@ struct avio_page {
 	struct avio_window *window; /* the one that pays for its traps, or NULL */
 	u32 first_thread;
 	u32 hits;
-	u16 users; /* a bit for each thread that does not have its stack here */
-	bool has_data; /* code outside the runtimes has used it */
+	u16 users; /* a bit for each thread whose own code has used it for other than its stack */
+	bool has_lock; /* a locked instruction has used it */
+	bool quiet; /* its last look had to wait for the first trap */
+	bool bursts; /* its last long look was soon over */
 	bool compared; /* the survey looks for its changing words */
-	bool revisited; /* armed for a lead */
+	bool long_look; /* armed for a lead */
 	struct avio_site *rarest; /* the least covered site that has used it */
 	struct avio_site *lead; /* the rarest in this look whose pairs the survey lacks */
 	bool hot; /* its traps have come back to back */
 	u32 rarest_offset, lead_offset;
 	u64 first_ns; /* of this look's first trap */
+	u32 look_began; /* jiffies at that trap */
 	u32 active; /* jiffies at the last arming or trap */
 	u16 credit; /* traps left before it opens */
 	u16 look_hits, look_useful; /* in this look: since it was last armed */
@@ -61,8 +64,10 @@ struct avio_sampler {
 	u64 top_hits;
 	unsigned long sweep_addr, split_addr, focus_index, expiry_index;
 	unsigned long swept, sweep_pages; /* in this pass, and in the last whole one */
+	unsigned long nr_sweeps;
+	s64 sweep_ns; /* in a hunt: what is left of its share */
 	unsigned long last_split; /* jiffies */
-	unsigned long focus_traps, window_traps; /* since the last tick */
+	unsigned long focus_traps, window_traps, sweep_traps; /* since the last tick */
 	s64 look_traps, rare_traps; /* those that a hunt's long looks, and its focus, may still cause */
 	unsigned int nr_looks; /* long ones begun in this tick */
 	s64 leases_ns; /* what the hunt's watchpoints have cost in that time */

@@ -7,8 +7,9 @@
 #include "page/page.h"
 #include "watch.h"
 
-#define SURVEY_JIFFIES (HZ / 2)
-#define IDLE_JIFFIES (HZ / 6)
+#define SURVEY_JIFFIES (3 * HZ / 2)
+#define COLD_JIFFIES (HZ / 2)
+#define IDLE_JIFFIES (HZ / 5)
 /* Their part of the survey's budget, and how many ticks of the whole they may save up. */
 #define SURVEY_SHARE 3
 #define SAVED_TICKS 4
@@ -80,9 +81,9 @@ static bool is_over(struct avio_watchpoint *point)
 	    (point->on_cpus && avio_steps_expected()))
 		return true;
 	if (!point->window)
-		return age > (READ_ONCE(point->hits) ? SURVEY_JIFFIES : IDLE_JIFFIES);
+		return age > (point->max_hits > AVIO_GLANCE_HITS ? SURVEY_JIFFIES : IDLE_JIFFIES);
 	return !READ_ONCE(point->window->weight) || age > WINDOW_JIFFIES ||
-	       (age > SURVEY_JIFFIES && !READ_ONCE(point->hits));
+	       (age > COLD_JIFFIES && !READ_ONCE(point->hits));
 }
 
 static void settle(struct avio_watchpoint *point)

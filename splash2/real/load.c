@@ -150,8 +150,11 @@ static void use_web_server(struct client *client)
 /* tinyproxy answers for this name by itself. */
 static void use_proxy(struct client *client)
 {
+	const struct linger reset = { .l_onoff = 1 };
 	const int fd = connect_to_server();
 
+	/* Sockets in TIME_WAIT would pile up, and slow the load more and more. */
+	setsockopt(fd, SOL_SOCKET, SO_LINGER, &reset, sizeof(reset));
 	ask(fd,
 	    is_hot(client) ? "GET http://tinyproxy.stats/hot HTTP/1.0\r\n\r\n" :
 			     "GET http://tinyproxy.stats/cold HTTP/1.0\r\n\r\n",
