@@ -17,20 +17,40 @@
 #define SKIPS_PER_SHEET 8
 /* A word that would rank worse than this is not worth following, until the counts have faded. */
 #define WORST_RANK 4096
-#define EXCUSED_FOLLOWS 4
-#define FADE_JIFFIES (15 * HZ)
+/* Each time that a word has been followed makes its rank this many bits worse. */
+#define FOLLOW_SHIFT 4
+#define MAX_FOLLOWS 8
+#define EXCUSED_FOLLOWS 2
+/* A page with a word of this rank may stay for more. One with this many changes at once is a buffer. */
+#define GOOD_RANK 1024
+#define MAX_STAYS 16
+#define DENSE_CHANGES 256
+#define FADE_JIFFIES (30 * HZ)
 /* The thread that wrote a word must fetch its line back, at this part of a page fault's cost. */
 #define FETCHES_PER_FAULT 64
 
-static u8 *follows_of(struct avio_changes *changes, unsigned long addr)
+static struct avio_followed *slot_of(struct avio_changes *changes, unsigned long addr)
 {
-	return &changes->follows[hash_long(addr / sizeof(u64), AVIO_FOLLOWS_BITS)];
+	return &changes->followed[hash_long(addr / sizeof(u64), AVIO_FOLLOWED_BITS)];
 }
 
-/* A page's own count is kept at an address that no word has. */
-static u8 *misses_of(struct avio_changes *changes, unsigned long addr)
+static u32 tag_of(unsigned long addr)
 {
-	return follows_of(changes, ~(addr & PAGE_MASK));
+	return addr / sizeof(u64);
+}
+
+/* How often the word at @addr has been followed. One that has lost its slot counts as new. */
+static u8 follows_of(struct avio_changes *changes, unsigned long addr)
+{
+	const struct avio_followed *slot = slot_of(changes, addr);
+
+	return READ_ONCE(slot->tag) == tag_of(addr) ? READ_ONCE(slot->times) : 0;
+}
+
+static void set_follows(struct avio_changes *changes, unsigned long addr, u8 times)
+{
+	WRITE_ONCE(slot_of(changes, addr)->tag, tag_of(addr));
+	WRITE_ONCE(slot_of(changes, addr)->times, times);
 }
 
 /*
@@ -40,11 +60,16 @@ static u8 *misses_of(struct avio_changes *changes, unsigned long addr)
 void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool was_lead)
 {
 	struct avio_changes *changes = proc->pages.changes;
+	struct avio_page *page;
 
 	if (!changes)
 		return;
-	*follows_of(changes, addr) += *follows_of(changes, addr) < U8_MAX;
-	*misses_of(changes, addr) = was_lead ? 0 : min(*misses_of(changes, addr) + 1, U8_MAX);
+	set_follows(changes, addr, min(follows_of(changes, addr) + 1, MAX_FOLLOWS));
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page)
+		page->nr_in_vain = was_lead ? 0 : min(page->nr_in_vain + 1, U8_MAX);
+	rcu_read_unlock();
 }
 
 /* A runtime writes the word at @addr, so it is no lead. From a trap: a lost update is harmless. */
@@ -52,8 +77,8 @@ void avio_changes_excuse(struct avio_process *proc, unsigned long addr)
 {
 	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
 
-	if (changes && *follows_of(changes, addr) < EXCUSED_FOLLOWS)
-		*follows_of(changes, addr) = EXCUSED_FOLLOWS;
+	if (changes && !READ_ONCE(slot_of(changes, addr)->times))
+		set_follows(changes, addr, EXCUSED_FOLLOWS);
 }
 
 static void compare(struct avio_sheet *sheet, const u64 *words)
@@ -104,24 +129,25 @@ static bool poll(struct avio_sheet *sheet, struct avio_page *page)
 static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet, unsigned int word)
 {
 	const unsigned int count = sheet->counts[word];
-	const u8 of_word = *follows_of(changes, sheet->addr + word * sizeof(u64));
-	const u8 of_page = *misses_of(changes, sheet->addr);
-	const u64 total = sheet->total + POLLS_PER_STAY;
+	const u8 of_word = follows_of(changes, sheet->addr + word * sizeof(u64));
+	const u64 total = sheet->total / 4 + POLLS_PER_STAY;
 
-	return DIV_ROUND_UP(total * total * (of_page * of_page + 2), 2 * count * count * count)
-	       << 2 * min_t(u8, of_word, 8);
+	return DIV_ROUND_UP(total * total, count * count * count)
+	       << FOLLOW_SHIFT * of_word;
 }
 
 /* Once the restless words of a page have been followed, a quieter one stands out. */
 static void discount_followed(struct avio_changes *changes, struct avio_sheet *sheet)
 {
 	for (unsigned int word = 0; word < AVIO_PAGE_WORDS; word++)
-		if (sheet->counts[word] && *follows_of(changes, sheet->addr + word * sizeof(u64)))
+		if (sheet->counts[word] && follows_of(changes, sheet->addr + word * sizeof(u64)))
 			sheet->total -= sheet->counts[word] - 1;
 }
 
-static void offer_best(struct avio_process *proc, struct avio_sheet *sheet, struct avio_page *page)
+/* Returns whether it had a promising word. */
+static bool offer_best(struct avio_process *proc, struct avio_sheet *sheet, struct avio_page *page)
 {
+	const u8 misses = page->nr_in_vain;
 	unsigned int best = 0;
 	u64 best_rank = WORST_RANK;
 
@@ -135,9 +161,11 @@ static void offer_best(struct avio_process *proc, struct avio_sheet *sheet, stru
 		}
 	}
 	if (best_rank == WORST_RANK)
-		return;
+		return false;
 	sheet->counts[best] = 0;
+	best_rank = best_rank * (misses * misses + 2) / 2;
 	avio_leads_offer(proc, page, sheet->addr + best * sizeof(u64) + sheet->bytes[best], best_rank);
+	return best_rank <= GOOD_RANK;
 }
 
 static bool has_sheet(const struct avio_changes *changes, unsigned long addr)
@@ -148,13 +176,13 @@ static bool has_sheet(const struct avio_changes *changes, unsigned long addr)
 	return false;
 }
 
-/* A probe has met @addr, so its page is a busy one, and is compared next. Under avio_process.lock. */
+/* The page at @addr is a busy one, and is compared next. Also from traps: a lost hint is harmless. */
 void avio_changes_hint(struct avio_process *proc, unsigned long addr)
 {
-	struct avio_changes *changes = proc->pages.changes;
+	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
 
-	if (changes && changes->nr_urgent < ARRAY_SIZE(changes->urgent))
-		changes->urgent[changes->nr_urgent++] = addr;
+	if (changes)
+		WRITE_ONCE(changes->urgent[(addr >> PAGE_SHIFT) % ARRAY_SIZE(changes->urgent)], addr);
 }
 
 static struct avio_page *next_page(struct avio_process *proc)
@@ -162,11 +190,22 @@ static struct avio_page *next_page(struct avio_process *proc)
 	struct avio_changes *changes = proc->pages.changes;
 	struct avio_page *page;
 
-	if (changes->nr_urgent)
-		return avio_page_find(proc, changes->urgent[--changes->nr_urgent]);
+	/* Every other time, or busy pages could keep all the rest waiting. */
+	changes->takes_urgent = !changes->takes_urgent;
+	for (unsigned int i = 0; changes->takes_urgent && i < ARRAY_SIZE(changes->urgent); i++)
+		if (READ_ONCE(changes->urgent[i]))
+			return avio_page_find(proc, xchg(&changes->urgent[i], 0));
 	page = xa_find(&proc->pages.records, &changes->index, ULONG_MAX, AVIO_PAGE_COMPARED);
 	changes->index = page ? changes->index + 1 : 0;
 	return page;
+}
+
+static void begin_stay(struct avio_sheet *sheet)
+{
+	memset(sheet->counts, 0, sizeof(sheet->counts));
+	sheet->total = 0;
+	sheet->nr_polls = 0;
+	sheet->nr_stays++;
 }
 
 /* Moves the sheet to the next shared page that has none, if there is one. */
@@ -181,27 +220,38 @@ static void move_on(struct avio_process *proc, struct avio_sheet *sheet)
 		if (page && !has_sheet(changes, page->addr) && poll(sheet, page))
 			sheet->addr = page->addr;
 	}
+	sheet->nr_stays = 0;
 	if (sheet->addr)
-		memset(sheet->counts, 0, sizeof(sheet->counts));
-	sheet->total = 0;
-	sheet->nr_polls = 0;
+		begin_stay(sheet);
+}
+
+static bool offer(struct avio_process *proc, struct avio_sheet *sheet, struct avio_page *page)
+{
+	bool promises = false;
+
+	if (!sheet->total)
+		return false;
+	discount_followed(proc->pages.changes, sheet);
+	for (unsigned int n = 0; n < WORDS_PER_STAY; n++)
+		promises |= offer_best(proc, sheet, page);
+	return promises;
 }
 
 /* Returns the number of changes that it found. */
-static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet)
+static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet, bool may_linger)
 {
 	struct avio_page *page = sheet->addr ? avio_page_find(proc, sheet->addr) : NULL;
 	const unsigned int before = sheet->total;
 	const bool compared = page && poll(sheet, page);
 	const unsigned int nr_changes = sheet->total - before;
+	const bool goes_on = compared && nr_changes < DENSE_CHANGES;
 
-	if (compared && ++sheet->nr_polls < POLLS_PER_STAY)
+	if (goes_on && ++sheet->nr_polls < POLLS_PER_STAY)
 		return nr_changes;
-	if (compared && sheet->total)
-		discount_followed(proc->pages.changes, sheet);
-	for (unsigned int n = 0; compared && sheet->total && n < WORDS_PER_STAY; n++)
-		offer_best(proc, sheet, page);
-	move_on(proc, sheet);
+	if (goes_on && offer(proc, sheet, page) && may_linger && page->has_lock && sheet->nr_stays < MAX_STAYS)
+		begin_stay(sheet);
+	else
+		move_on(proc, sheet);
 	return nr_changes;
 }
 
@@ -210,8 +260,8 @@ static void fade(struct avio_changes *changes)
 	if (jiffies - changes->last_fade < FADE_JIFFIES)
 		return;
 	changes->last_fade = jiffies;
-	for (unsigned int i = 0; i < ARRAY_SIZE(changes->follows); i++)
-		changes->follows[i] /= 2;
+	for (unsigned int i = 0; i < ARRAY_SIZE(changes->followed); i++)
+		changes->followed[i].times /= 2;
 }
 
 /* In a hunt's tick. It may arm pages, and the caller flushes. */
@@ -239,7 +289,7 @@ void avio_changes_tick(struct avio_process *proc)
 		if (!*sheet)
 			break;
 		rcu_read_lock();
-		nr_changes += serve(proc, *sheet);
+		nr_changes += serve(proc, *sheet, i % 2);
 		rcu_read_unlock();
 		/* Without a page for this one, there is none for the next. */
 		if ((s64)avio_timer_ns(&timer) > share_ns ||

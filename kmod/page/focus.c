@@ -46,7 +46,7 @@ static bool arm_here(struct avio_process *proc, unsigned long addr)
 	struct avio_page *page = avio_page_find(proc, addr);
 	bool armed;
 
-	if (!page || avio_watched(proc, page->addr, avio_page_size(page)))
+	if (!page)
 		return false;
 	spin_lock(&page->lock);
 	if (!READ_ONCE(proc->stopping) && avio_page_arm(proc, page)) {

@@ -10,9 +10,13 @@
 /* Long looks get this part of the survey's budget. */
 #define LOOKS_SHARE 3
 /* A page is quiet if nothing touches it for this long after it is armed. */
-#define QUIET_JIFFIES (HZ / 50)
+#define QUIET_NS (20 * NSEC_PER_MSEC)
 /* But not if a long look has used up its traps sooner than this. */
-#define LEAST_LOOK_JIFFIES HZ
+#define LEAST_LOOK_NS NSEC_PER_SEC
+/* It is busy if that took less than this many page faults' time, so many looks in a row. */
+#define EAGER_FAULTS 512
+#define EAGER_LOOKS 2
+#define LEAD_RANK 4
 /* A page is hot if this many traps come within this many page faults' time each. */
 #define HEAT_HITS 40
 #define HOT_FAULTS 2
@@ -30,7 +34,7 @@ static void note_user(const struct avio_sighting *seen, struct avio_page *page, 
 	if (avio_on_own_stack(seen, addr) || is_thread_local(addr))
 		return;
 	page->users |= BIT(seen->thread->id % BITS_PER_TYPE(page->users));
-	if (!page->compared && hweight16(page->users) > 1) {
+	if (!page->compared && (page->has_lock || hweight16(page->users) > 1)) {
 		page->compared = true;
 		xa_set_mark(&seen->proc->pages.records, page->addr >> PAGE_SHIFT, AVIO_PAGE_COMPARED);
 	}
@@ -39,14 +43,18 @@ static void note_user(const struct avio_sighting *seen, struct avio_page *page, 
 		WRITE_ONCE(seen->proc->probes.heap_ip, seen->site->ip);
 }
 
-static void note_pace(const struct avio_sighting *seen, struct avio_page *page)
+static void note_pace(struct avio_process *proc, struct avio_page *page)
 {
 	if (page->look_hits == 1) {
-		page->first_ns = seen->time_ns;
-		page->look_began = jiffies;
-		page->quiet = (u32)jiffies - page->active >= QUIET_JIFFIES && !page->bursts;
+		const u64 now_ns = avio_clock(), wait_ns = now_ns - page->began_ns;
+
+		page->began_ns = now_ns;
+		page->quiet = wait_ns >= QUIET_NS && !page->bursts;
+		page->nr_eager = wait_ns < EAGER_FAULTS * avio_costs.fault_ns ?
+					 min(page->nr_eager + 1, EAGER_LOOKS) :
+					 0;
 	} else if (page->look_hits == HEAT_HITS) {
-		page->hot = seen->time_ns - page->first_ns <
+		page->hot = avio_clock() - page->began_ns <
 			    HEAT_HITS * HOT_FAULTS * avio_costs.fault_ns;
 	}
 }
@@ -62,13 +70,13 @@ void avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, u
 {
 	struct avio_sampler *sampler = &seen->proc->pages.sampler;
 
-	note_pace(seen, page);
-	if (!seen->site->runtime)
-		note_user(seen, page, addr);
-	else if (seen->visit.event.flags & AVIO_ACCESS_WRITE)
-		avio_changes_excuse(seen->proc, addr);
+	note_pace(seen->proc, page);
 	/* Shared state lies beside its lock. */
 	page->has_lock |= !!(seen->flags & AVIO_ACCESS_LOCKED);
+	if (!seen->site->runtime)
+		note_user(seen, page, addr);
+	else if (page->has_lock && (seen->visit.event.flags & AVIO_ACCESS_WRITE))
+		avio_changes_excuse(seen->proc, addr);
 	if (!page->long_look && page->quiet && page->has_lock && sampler->look_traps > 0)
 		lengthen_look(page);
 	sampler->look_traps -= page->long_look && !page->window;
@@ -87,11 +95,35 @@ static bool suits_watchpoint(const struct avio_process *proc, const struct avio_
 void avio_leads_close(struct avio_process *proc, struct avio_page *page)
 {
 	if (page->long_look && !page->credit) {
-		page->bursts = (u32)jiffies - page->look_began < LEAST_LOOK_JIFFIES;
+		page->bursts = avio_clock() - page->began_ns < LEAST_LOOK_NS;
 		page->quiet &= !page->bursts;
 	}
+	if (page->compared && page->nr_eager == EAGER_LOOKS)
+		avio_changes_hint(proc, page->addr);
 	if (page->lead && suits_watchpoint(proc, page))
-		avio_watch_suggest(proc, page->addr + page->lead_offset, page->lead->hits);
+		avio_watch_suggest(proc, page->addr + page->lead_offset, (page->lead->hits + LEAD_RANK) << 2 * (EAGER_LOOKS - page->nr_eager));
+}
+
+/* A page that probes meet again and again holds the busiest objects. In a tick. */
+void avio_leads_probed(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page;
+	bool armed = false;
+
+	avio_changes_hint(proc, addr);
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page) {
+		spin_lock(&page->lock);
+		armed = ++page->nr_probed > 1 && is_power_of_2(page->nr_probed) && page->compared &&
+			(page->armed || avio_page_arm(proc, page));
+		if (armed)
+			lengthen_look(page);
+		spin_unlock(&page->lock);
+	}
+	rcu_read_unlock();
+	if (armed)
+		avio_flush_tlb(proc);
 }
 
 /* In a tick, under RCU. It may arm the page. A lower @rank is better. */
@@ -104,8 +136,7 @@ void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigne
 		return avio_watch_suggest(proc, addr, rank);
 	/* The purse is for the best words first. */
 	if (sampler->look_traps <= (s64)sampler->nr_looks * LOOK_TRAPS +
-					   min_t(u64, rank, LOOK_TRAPS) ||
-	    avio_watched(proc, page->addr, avio_page_size(page)))
+					   min_t(u64, rank, LOOK_TRAPS))
 		return;
 	spin_lock(&page->lock);
 	if (!(page->armed && page->long_look) && (page->armed || avio_page_arm(proc, page))) {

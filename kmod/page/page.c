@@ -14,15 +14,17 @@
 /* One eviction frees at most this many pages' histories, to bound the time under RCU. */
 #define EVICT_BATCH 4096
 
-/* The caller flushes the TLBs afterwards. */
+/* The caller flushes the TLBs afterwards. A watchpoint would not see emulated accesses. */
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 {
 	lockdep_assert_held(&page->lock);
-	if (page->armed || !page->pte || !avio_pte_set_user(page->pte, page->ptl, false))
+	if (page->armed || !page->pte || avio_watched(proc, page->addr, avio_page_size(page)) ||
+	    !avio_pte_set_user(page->pte, page->ptl, false))
 		return false;
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
 	page->active = jiffies;
+	page->began_ns = avio_hunts(proc) ? avio_clock() : 0;
 	page->lead = NULL;
 	page->long_look = false;
 	page->look_hits = 0;
@@ -153,6 +155,22 @@ bool avio_pages_open(struct avio_process *proc, unsigned long start, unsigned lo
 		spin_unlock(&pages->lock);
 	} while (page);
 	return any;
+}
+
+/* For a watchpoint. Unlike avio_pages_open(), it keeps hold of the entry. */
+void avio_page_open_at(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page;
+
+	/* An arming that is under way has its record by the time that this lock is free. */
+	spin_lock(&proc->pages.lock);
+	page = avio_page_find(proc, addr);
+	if (page) {
+		spin_lock(&page->lock);
+		avio_page_open(proc, page, AVIO_GAP_BUDGET);
+		spin_unlock(&page->lock);
+	}
+	spin_unlock(&proc->pages.lock);
 }
 
 static void widen(unsigned long *from, unsigned long *to, unsigned long start, unsigned long end)

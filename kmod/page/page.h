@@ -58,6 +58,7 @@ bool avio_pages_busy(const struct avio_pages *pages, unsigned long start, unsign
 void avio_pages_dirty_locked(struct avio_process *proc, unsigned long start, unsigned long end);
 bool avio_pages_open(struct avio_process *proc, unsigned long start, unsigned long end,
 		     enum avio_gap_cause cause);
+void avio_page_open_at(struct avio_process *proc, unsigned long addr);
 void avio_pages_dirty(struct avio_process *proc, unsigned long start, unsigned long end);
 void avio_pages_meet_device(struct avio_process *proc);
 void avio_pages_evict(struct avio_session *session);
@@ -88,6 +89,7 @@ void avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, u
 void avio_leads_close(struct avio_process *proc, struct avio_page *page);
 void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigned long addr,
 		      u64 rank);
+void avio_leads_probed(struct avio_process *proc, unsigned long addr);
 unsigned long avio_leads_tick(struct avio_process *proc);
 
 /* changes.c */

@@ -385,7 +385,8 @@ static s64 sweep_share(struct avio_process *proc)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	const s64 income_ns = proc->session->governor.income_ns;
-	const s64 spare_ns = clamp_t(s64, avio_balance(proc->session) - 3 * income_ns, 0, income_ns);
+	const s64 kept_ns = clamp_t(s64, proc->session->config.allowance_ns - income_ns, 3 * income_ns, 7 * income_ns);
+	const s64 spare_ns = clamp_t(s64, avio_balance(proc->session) - kept_ns, 0, income_ns);
 	const s64 due_ns = avio_survey_income(proc) /
 			   (sampler->nr_sweeps < FIRST_SWEEPS ? FIRST_SHARE : HUNT_SHARE);
 

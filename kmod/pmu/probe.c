@@ -196,7 +196,7 @@ static void probe_tick(struct avio_process *proc, s64 share_ns)
 		if (!probes[nr].addr)
 			continue;
 		avio_sampler_hint(proc, NULL, probes[nr].addr);
-		avio_changes_hint(proc, probes[nr].addr);
+		avio_leads_probed(proc, probes[nr].addr);
 		if (!probes[nr].for_window && !avio_page_too_hot(proc, NULL))
 			avio_watch_suggest(proc, probes[nr].addr, FOUND_RANK);
 	}

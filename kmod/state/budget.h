@@ -80,7 +80,7 @@ static inline s64 avio_hunt_income(const struct avio_session *session)
 {
 	const s64 income_ns = session->governor.income_ns;
 
-	return clamp_t(s64, (avio_balance(session) - income_ns) / 2, 0, 2 * income_ns);
+	return clamp_t(s64, (avio_balance(session) - income_ns) / 2, 0, 3 * income_ns);
 }
 
 /* What the windows leave of that. */

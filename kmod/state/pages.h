@@ -37,6 +37,9 @@ struct avio_page {
 	u16 users; /* a bit for each thread whose own code has used it for other than its stack */
 	bool has_lock; /* a locked instruction has used it */
 	bool quiet; /* its last look had to wait for the first trap */
+	u8 nr_eager; /* looks in a row whose first trap came at once */
+	u8 nr_in_vain; /* its words that were followed since one was a lead; under avio_process.lock */
+	u8 nr_probed;
 	bool bursts; /* its last long look was soon over */
 	bool compared; /* the survey looks for its changing words */
 	bool long_look; /* armed for a lead */
@@ -44,8 +47,7 @@ struct avio_page {
 	struct avio_site *lead; /* the rarest in this look whose pairs the survey lacks */
 	bool hot; /* its traps have come back to back */
 	u32 rarest_offset, lead_offset;
-	u64 first_ns; /* of this look's first trap */
-	u32 look_began; /* jiffies at that trap */
+	u64 began_ns; /* by avio_clock(): this look's first trap, or before that the arming */
 	u32 active; /* jiffies at the last arming or trap */
 	u16 credit; /* traps left before it opens */
 	u16 look_hits, look_useful; /* in this look: since it was last armed */
@@ -77,25 +79,31 @@ struct avio_sampler {
 
 #define AVIO_PAGE_WORDS (PAGE_SIZE / sizeof(u64))
 #define AVIO_SHEETS 32
-#define AVIO_FOLLOWS_BITS 12
+#define AVIO_FOLLOWED_BITS 11
 
 /* How the words of one page have changed from poll to poll. */
 struct avio_sheet {
 	unsigned long addr; /* or 0 */
-	unsigned int nr_polls, total;
+	unsigned int nr_polls, total; /* in this stay */
+	unsigned int nr_stays;
 	u64 words[AVIO_PAGE_WORDS];
 	u8 counts[AVIO_PAGE_WORDS];
 	u8 bytes[AVIO_PAGE_WORDS]; /* the first in each word that differed last time */
+};
+
+struct avio_followed {
+	u32 tag; /* tells the words of one slot apart */
+	u8 times;
 };
 
 /* Under avio_process.lock. */
 struct avio_changes {
 	struct avio_sheet *sheets[AVIO_SHEETS];
 	unsigned long index; /* of the next page to get one */
-	unsigned long urgent[4]; /* pages that come before it */
-	unsigned int nr_urgent;
+	unsigned long urgent[32]; /* pages that come before it; anyone writes these */
+	bool takes_urgent;
 	unsigned long last_fade; /* jiffies */
-	u8 follows[BIT(AVIO_FOLLOWS_BITS)]; /* how often each word was followed, by a hash */
+	struct avio_followed followed[BIT(AVIO_FOLLOWED_BITS)]; /* by a hash of the word; likewise */
 };
 
 #define AVIO_TLB_RING 1024

@@ -95,8 +95,8 @@ void avio_watch_suggest(struct avio_process *proc, unsigned long addr, u64 rank)
 	WRITE_ONCE(slot->addr, addr);
 }
 
-/* Takes out the best, or returns 0. */
-unsigned long avio_watch_next_suggested(struct avio_process *proc)
+/* Or NULL. */
+struct avio_candidate *avio_watch_best_suggested(struct avio_process *proc)
 {
 	struct avio_candidate *best = NULL;
 
@@ -108,7 +108,7 @@ unsigned long avio_watch_next_suggested(struct avio_process *proc)
 		    (!best || READ_ONCE(slot->rank) < READ_ONCE(best->rank)))
 			best = slot;
 	}
-	return best ? xchg(&best->addr, 0) : 0;
+	return best;
 }
 
 static void set_end(struct avio_ending *end, u32 status, u64 time_ns)

@@ -293,7 +293,7 @@ static inline void avio_process_put(struct avio_process *proc)
 
 struct task_struct *avio_process_live_thread(const struct avio_process *proc);
 struct avio_process *avio_process_next(struct avio_session *session, unsigned long *id);
-unsigned long avio_watch_next_suggested(struct avio_process *proc);
+struct avio_candidate *avio_watch_best_suggested(struct avio_process *proc);
 void avio_watch_suggest(struct avio_process *proc, unsigned long addr, u64 rank);
 bool avio_watched(const struct avio_process *proc, unsigned long start, unsigned long size);
 void avio_process_exiting(struct avio_process *proc);

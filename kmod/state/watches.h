@@ -28,6 +28,7 @@ struct avio_watchpoint {
 	bool named;
 	bool on_cpus; /* its events are on each CPU, not on each thread */
 	u32 max_hits; /* of a word that is not named */
+	u64 rank; /* of the survey's word, as a candidate */
 	atomic64_t unpaid_ns; /* the cost of its hits, for the hunt to share out */
 	struct avio_window *window; /* the one that pays for it, or NULL */
 	unsigned long placed; /* jiffies */

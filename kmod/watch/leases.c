@@ -7,7 +7,8 @@
 #include "page/page.h"
 #include "watch.h"
 
-#define SURVEY_JIFFIES (3 * HZ / 2)
+/* The survey waits longest at a word that threads are seen to share. */
+#define LEAD_JIFFIES (3 * HZ / 2)
 #define COLD_JIFFIES (HZ / 2)
 #define IDLE_JIFFIES (HZ / 5)
 /* Their part of the survey's budget, and how many ticks of the whole they may save up. */
@@ -17,6 +18,8 @@
 #define WINDOW_JIFFIES HZ
 #define REST_JIFFIES (HZ / 8)
 #define RESTS_LEAST 300U
+#define GOOD_MERIT 200
+#define GOOD_RANK 32
 #define MIN_WINDOW_HITS 64
 #define MAX_WAIT_JIFFIES (60 * HZ)
 /* Each CPU is as dear as a thread to set up, but a context switch then costs nothing. */
@@ -80,10 +83,22 @@ static bool is_over(struct avio_watchpoint *point)
 	if (point->named || avio_watch_exhausted(point) || !avio_watch_covers_all(point) ||
 	    (point->on_cpus && avio_steps_expected()))
 		return true;
+	if (!point->window && point->max_hits > AVIO_MORE_HITS)
+		return age > LEAD_JIFFIES;
 	if (!point->window)
-		return age > (point->max_hits > AVIO_GLANCE_HITS ? SURVEY_JIFFIES : IDLE_JIFFIES);
+		return age > (point->max_hits > AVIO_GLANCE_HITS ? COLD_JIFFIES : IDLE_JIFFIES);
 	return !READ_ONCE(point->window->weight) || age > WINDOW_JIFFIES ||
 	       (age > COLD_JIFFIES && !READ_ONCE(point->hits));
+}
+
+/* A slow word keeps its register only while no far better one waits. */
+static bool gives_way(const struct avio_watchpoint *point, const struct avio_candidate *lead)
+{
+	if (!lead || jiffies - point->placed <= IDLE_JIFFIES)
+		return false;
+	if (point->window)
+		return READ_ONCE(lead->rank) < GOOD_RANK && avio_window_merit(point->window) < GOOD_MERIT;
+	return READ_ONCE(lead->rank) < point->rank / 4;
 }
 
 static void settle(struct avio_watchpoint *point)
@@ -129,7 +144,7 @@ static void begin(struct avio_watchpoint *point, struct avio_window *window, uns
 	pay(point, avio_timer_ns(&timer));
 }
 
-/* Windows have the first choice of one register, and the survey of the other. */
+/* Good windows have the first choice of one register, and the survey of the other. */
 void avio_leases_tick(struct avio_process *proc, unsigned int nr_threads, s64 standing_ns)
 {
 	const s64 income_ns = proc->session->governor.income_ns;
@@ -140,23 +155,23 @@ void avio_leases_tick(struct avio_process *proc, unsigned int nr_threads, s64 st
 	for (unsigned int i = 0; i < HBP_NUM; i++) {
 		struct avio_watchpoint *point = &watches->points[i];
 		struct avio_window *window;
-		unsigned long lead = 0;
+		struct avio_candidate *lead = watches->allowance_ns > 0 ? avio_watch_best_suggested(proc) : NULL;
 
 		if (point->addr) {
 			pay(point, standing_ns);
 			standing_ns = 0;
 			settle(point);
-			if (is_over(point))
+			if (is_over(point) || gives_way(point, lead))
 				end(point);
 		}
 		if (point->addr || i >= AVIO_SHARED_POINTS || avio_overdrawn(proc->session))
 			continue;
 		window = next_window(proc);
-		if ((i || !window) && watches->allowance_ns > 0)
-			lead = avio_watch_next_suggested(proc);
-		if (lead)
-			begin(point, NULL, lead, nr_threads);
-		else if (window)
+		if (lead && (i || !window || avio_window_merit(window) < GOOD_MERIT)) {
+			point->rank = READ_ONCE(lead->rank);
+			begin(point, NULL, xchg(&lead->addr, 0), nr_threads);
+		} else if (window) {
 			begin(point, window, READ_ONCE(window->addrs[window->home]), nr_threads);
+		}
 	}
 }

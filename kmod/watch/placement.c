@@ -101,7 +101,9 @@ static struct word next_in_turn(struct avio_process *proc)
 
 static struct word next_suggested(struct avio_process *proc)
 {
-	for (unsigned long addr; (addr = avio_watch_next_suggested(proc));) {
+	for (struct avio_candidate *best; (best = avio_watch_best_suggested(proc));) {
+		const unsigned long addr = xchg(&best->addr, 0);
+
 		/* A watchpoint keeps its page open, and named pages must stay armed. */
 		if (!avio_named(proc, addr & PAGE_MASK, PAGE_SIZE))
 			return (struct word){ ALIGN_DOWN(addr, WORD), WORD };

@@ -159,7 +159,7 @@ int avio_watchpoint_place(struct avio_watchpoint *point, unsigned long addr, uns
 	smp_mb();
 	avio_steps_wait(proc);
 	/* Emulated accesses are the kernel's, which the watchpoint would not see. */
-	avio_pages_open(proc, addr, addr + len, AVIO_GAP_BUDGET);
+	avio_page_open_at(proc, addr);
 	point->events =
 		avio_alloc(proc->session, point->max_events * sizeof(*point->events), AVIO_GFP);
 	err = !point->events ? -ENOMEM : on_cpus ? add_to_cpus(point) : add_events(point);
