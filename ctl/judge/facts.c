@@ -147,7 +147,8 @@ static uint32_t prediction_flags(const struct passage *passage)
 	const struct avio_finding_access *i = &passage->rec->access[AVIO_I];
 	const struct state *state = &passage->at_i;
 
-	for (size_t n = 0; passage->holder.route.facts & FACT_FOLLOWED && n < state->nr_locks; n++) {
+	for (size_t n = 0; passage->holder.route.facts & FACT_FOLLOWED && n < state->nr_locks;
+	     n++) {
 		if (state->locks[n].inherited)
 			return ROUTE_LEAVES_LOCK;
 	}

@@ -92,7 +92,7 @@ static bool describe(struct avio_rec_finding *rec, struct avio_sighting *seen,
 	}
 	rec->rec = (struct avio_rec){ AVIO_REC_FINDING, sizeof(*rec), proc->id };
 	rec->flags |= AVIO_FINDING_PREDICTED |
-		     (avio_on_own_stack(seen, i->addr) ? AVIO_FINDING_OWN_STACK : 0);
+		      (avio_on_own_stack(seen, i->addr) ? AVIO_FINDING_OWN_STACK : 0);
 	rec->count = 1;
 	rec->nr_blocked = p->sleeps != i->sleeps;
 	rec->min_distance = i->tick - p->tick;

@@ -40,18 +40,22 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 		avio_count(proc->session, DROPPED);
 		return NULL;
 	}
-	*window = (struct avio_window){ .p_ip = pair->p_ip,
-					.i_ip = pair->i_ip,
-					.weight = min_t(u32, verdict->weight, AVIO_MAX_WEIGHT),
-					.lock = widens && verdict->lock < TASK_SIZE_MAX ? verdict->lock : 0,
-					.free_ip = verdict->lock < TASK_SIZE_MAX ? 0 : verdict->free_ip,
-.may_hold = verdict->lock < TASK_SIZE_MAX || verdict->free_ip,
-					.locked_addr = addr,
-					.addrs = { addr },
-					.length_ns = pair->example->min_window_ns,
-					.last_watched = jiffies };
+	*window = (struct avio_window){
+		.p_ip = pair->p_ip,
+		.i_ip = pair->i_ip,
+		.weight = min_t(u32, verdict->weight, AVIO_MAX_WEIGHT),
+		.lock = widens && verdict->lock < TASK_SIZE_MAX ? verdict->lock : 0,
+		.free_ip = verdict->lock < TASK_SIZE_MAX ? 0 : verdict->free_ip,
+		.may_hold = verdict->lock < TASK_SIZE_MAX || verdict->free_ip,
+		.locked_addr = addr,
+		.addrs = { addr },
+		.length_ns = pair->example->min_window_ns,
+		.last_watched = jiffies
+	};
 	for (unsigned int i = 0; i < AVIO_WINDOW_ADDRS; i++)
-		window->gaps_ns[i] = i ? U64_MAX : access[AVIO_I].time_ns - min(access[AVIO_R].time_ns, access[AVIO_I].time_ns);
+		window->gaps_ns[i] = i ? U64_MAX :
+					 access[AVIO_I].time_ns - min(access[AVIO_R].time_ns,
+								      access[AVIO_I].time_ns);
 	if (window->may_hold && widens)
 		window->length_ns += AVIO_MAX_HOLD_US * NSEC_PER_USEC;
 	proc->pairs.nr_windows++;

@@ -132,8 +132,7 @@ static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet,
 	const u8 of_word = follows_of(changes, sheet->addr + word * sizeof(u64));
 	const u64 total = sheet->total / 4 + POLLS_PER_STAY;
 
-	return DIV_ROUND_UP(total * total, count * count * count)
-	       << FOLLOW_SHIFT * of_word;
+	return DIV_ROUND_UP(total * total, count * count * count) << FOLLOW_SHIFT * of_word;
 }
 
 /* Once the restless words of a page have been followed, a quieter one stands out. */
@@ -164,7 +163,8 @@ static bool offer_best(struct avio_process *proc, struct avio_sheet *sheet, stru
 		return false;
 	sheet->counts[best] = 0;
 	best_rank = best_rank * (misses * misses + 2) / 2;
-	avio_leads_offer(proc, page, sheet->addr + best * sizeof(u64) + sheet->bytes[best], best_rank);
+	avio_leads_offer(proc, page, sheet->addr + best * sizeof(u64) + sheet->bytes[best],
+			 best_rank);
 	return best_rank <= GOOD_RANK;
 }
 
@@ -182,7 +182,8 @@ void avio_changes_hint(struct avio_process *proc, unsigned long addr)
 	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
 
 	if (changes)
-		WRITE_ONCE(changes->urgent[(addr >> PAGE_SHIFT) % ARRAY_SIZE(changes->urgent)], addr);
+		WRITE_ONCE(changes->urgent[(addr >> PAGE_SHIFT) % ARRAY_SIZE(changes->urgent)],
+			   addr);
 }
 
 static struct avio_page *next_page(struct avio_process *proc)
@@ -248,7 +249,8 @@ static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet, b
 
 	if (goes_on && ++sheet->nr_polls < POLLS_PER_STAY)
 		return nr_changes;
-	if (goes_on && offer(proc, sheet, page) && may_linger && page->has_lock && sheet->nr_stays < MAX_STAYS)
+	if (goes_on && offer(proc, sheet, page) && may_linger && page->has_lock &&
+	    sheet->nr_stays < MAX_STAYS)
 		begin_stay(sheet);
 	else
 		move_on(proc, sheet);

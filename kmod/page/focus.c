@@ -67,7 +67,8 @@ void avio_focus_follow(struct avio_process *proc, struct avio_thread *thread,
 {
 	struct avio_passing *passing = &thread->passing;
 
-	if (passing->followed || passing->window->lock || !avio_window_affords_hold(passing->window))
+	if (passing->followed || passing->window->lock ||
+	    !avio_window_affords_hold(passing->window))
 		return;
 	rcu_read_lock();
 	passing->followed = arm_here(proc, regs->sp - sizeof(long));

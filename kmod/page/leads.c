@@ -36,7 +36,8 @@ static void note_user(const struct avio_sighting *seen, struct avio_page *page, 
 	page->users |= BIT(seen->thread->id % BITS_PER_TYPE(page->users));
 	if (!page->compared && (page->has_lock || hweight16(page->users) > 1)) {
 		page->compared = true;
-		xa_set_mark(&seen->proc->pages.records, page->addr >> PAGE_SHIFT, AVIO_PAGE_COMPARED);
+		xa_set_mark(&seen->proc->pages.records, page->addr >> PAGE_SHIFT,
+			    AVIO_PAGE_COMPARED);
 	}
 	seen->site->nr_pages += page->hits == 1;
 	if (seen->site->nr_pages >= MANY_PAGES && page->compared)
@@ -101,7 +102,9 @@ void avio_leads_close(struct avio_process *proc, struct avio_page *page)
 	if (page->compared && page->nr_eager == EAGER_LOOKS)
 		avio_changes_hint(proc, page->addr);
 	if (page->lead && suits_watchpoint(proc, page))
-		avio_watch_suggest(proc, page->addr + page->lead_offset, (page->lead->hits + LEAD_RANK) << 2 * (EAGER_LOOKS - page->nr_eager));
+		avio_watch_suggest(proc, page->addr + page->lead_offset,
+				   (page->lead->hits + LEAD_RANK)
+					   << 2 * (EAGER_LOOKS - page->nr_eager));
 }
 
 /* A page that probes meet again and again holds the busiest objects. In a tick. */
@@ -135,8 +138,8 @@ void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigne
 	if (suits_watchpoint(proc, page))
 		return avio_watch_suggest(proc, addr, rank);
 	/* The purse is for the best words first. */
-	if (sampler->look_traps <= (s64)sampler->nr_looks * LOOK_TRAPS +
-					   min_t(u64, rank, LOOK_TRAPS))
+	if (sampler->look_traps <=
+	    (s64)sampler->nr_looks * LOOK_TRAPS + min_t(u64, rank, LOOK_TRAPS))
 		return;
 	spin_lock(&page->lock);
 	if (!(page->armed && page->long_look) && (page->armed || avio_page_arm(proc, page))) {

@@ -96,8 +96,9 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 	/* The rest of the overdraft is for the windows and the leads. */
 	if (avio_hunts(proc) && avio_balance(proc->session) < -proc->session->governor.income_ns)
 		return false;
-	if (useful && (!avio_hunts(proc) || READ_ONCE(proc->pages.sampler.rare_traps) >
-						     (s64)READ_ONCE(proc->pages.sampler.focus_traps))) {
+	if (useful &&
+	    (!avio_hunts(proc) || READ_ONCE(proc->pages.sampler.rare_traps) >
+					  (s64)READ_ONCE(proc->pages.sampler.focus_traps))) {
 		page->credit = max_t(u16, page->credit, AVIO_USEFUL_CREDIT);
 		if (!page->look_useful++)
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
@@ -111,7 +112,8 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 			return false;
 	}
 	/* A lock says nothing of the code that took it; the data beside it will. */
-	if (site->runtime && page->look_hits < RUNTIME_HITS / (avio_hunts(proc) && !page->has_lock ? 4 : 1))
+	if (site->runtime &&
+	    page->look_hits < RUNTIME_HITS / (avio_hunts(proc) && !page->has_lock ? 4 : 1))
 		return true;
 	return --page->credit && page->look_hits < MAX_LOOK_HITS;
 }
@@ -171,7 +173,8 @@ void avio_sampler_trapped(const struct avio_sighting *seen, struct avio_page *pa
 	if (is_widening(seen, page, addr))
 		return;
 	if (!keeps(proc, page, site,
-		   (seen->is_lead && page->shared) || is_useful(proc, page, site, avio_on_own_stack(seen, addr))))
+		   (seen->is_lead && page->shared) ||
+			   is_useful(proc, page, site, avio_on_own_stack(seen, addr))))
 		close_look(proc, page);
 }
 
@@ -385,7 +388,8 @@ static s64 sweep_share(struct avio_process *proc)
 {
 	struct avio_sampler *sampler = &proc->pages.sampler;
 	const s64 income_ns = proc->session->governor.income_ns;
-	const s64 kept_ns = clamp_t(s64, proc->session->config.allowance_ns - income_ns, 3 * income_ns, 7 * income_ns);
+	const s64 kept_ns = clamp_t(s64, proc->session->config.allowance_ns - income_ns,
+				    3 * income_ns, 7 * income_ns);
 	const s64 spare_ns = clamp_t(s64, avio_balance(proc->session) - kept_ns, 0, income_ns);
 	const s64 due_ns = avio_survey_income(proc) /
 			   (sampler->nr_sweeps < FIRST_SWEEPS ? FIRST_SHARE : HUNT_SHARE);

@@ -70,7 +70,8 @@ struct avio_sampler {
 	s64 sweep_ns; /* in a hunt: what is left of its share */
 	unsigned long last_split; /* jiffies */
 	unsigned long focus_traps, window_traps, sweep_traps; /* since the last tick */
-	s64 look_traps, rare_traps; /* those that a hunt's long looks, and its focus, may still cause */
+	s64 look_traps,
+		rare_traps; /* those that a hunt's long looks, and its focus, may still cause */
 	unsigned int nr_looks; /* long ones begun in this tick */
 	s64 leases_ns; /* what the hunt's watchpoints have cost in that time */
 	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
@@ -103,7 +104,8 @@ struct avio_changes {
 	unsigned long urgent[32]; /* pages that come before it; anyone writes these */
 	bool takes_urgent;
 	unsigned long last_fade; /* jiffies */
-	struct avio_followed followed[BIT(AVIO_FOLLOWED_BITS)]; /* by a hash of the word; likewise */
+	struct avio_followed
+		followed[BIT(AVIO_FOLLOWED_BITS)]; /* by a hash of the word; likewise */
 };
 
 #define AVIO_TLB_RING 1024

@@ -152,7 +152,8 @@ static struct avio_span view_of(const struct avio_watchpoint *point)
 {
 	if (point->named)
 		return (struct avio_span){ .addr = point->addr, .size = point->len };
-	return (struct avio_span){ .addr = ALIGN_DOWN(point->addr, sizeof(u64)), .size = sizeof(u64) };
+	return (struct avio_span){ .addr = ALIGN_DOWN(point->addr, sizeof(u64)),
+				   .size = sizeof(u64) };
 }
 
 static struct avio_span clip(struct avio_span span, u64 addr, unsigned int size)
@@ -187,7 +188,8 @@ static void record(struct hit *hit, struct avio_watchpoint *point, u64 value)
 	if (!point->named && !point->window && !hit->seen.site->runtime) {
 		const u32 wanted = AVIO_MORE_HITS + (hit->seen.is_lead ? point->hits : 0);
 
-		WRITE_ONCE(point->max_hits, max(point->max_hits, min_t(u32, wanted, AVIO_SURVEY_HITS)));
+		WRITE_ONCE(point->max_hits,
+			   max(point->max_hits, min_t(u32, wanted, AVIO_SURVEY_HITS)));
 	}
 }
 
@@ -218,7 +220,8 @@ static void handle(struct avio_watchpoint *point, struct pt_regs *frame, u64 fol
 	} else {
 		/* A value that changed without a hit was written unseen, or is about to be reported. */
 		if ((writes ? point->last_access : point->last_write) > follows ||
-		    (!writes && point->has_value && part_of(point, value ^ point->value, point->addr, point->len)))
+		    (!writes && point->has_value &&
+		     part_of(point, value ^ point->value, point->addr, point->len)))
 			avio_watch_cut(point, AVIO_GAP_UNORDERED);
 		record(&hit, point, value);
 		point->value = value;

@@ -97,7 +97,8 @@ static bool gives_way(const struct avio_watchpoint *point, const struct avio_can
 	if (!lead || jiffies - point->placed <= IDLE_JIFFIES)
 		return false;
 	if (point->window)
-		return READ_ONCE(lead->rank) < GOOD_RANK && avio_window_merit(point->window) < GOOD_MERIT;
+		return READ_ONCE(lead->rank) < GOOD_RANK &&
+		       avio_window_merit(point->window) < GOOD_MERIT;
 	return READ_ONCE(lead->rank) < point->rank / 4;
 }
 
@@ -155,7 +156,8 @@ void avio_leases_tick(struct avio_process *proc, unsigned int nr_threads, s64 st
 	for (unsigned int i = 0; i < HBP_NUM; i++) {
 		struct avio_watchpoint *point = &watches->points[i];
 		struct avio_window *window;
-		struct avio_candidate *lead = watches->allowance_ns > 0 ? avio_watch_best_suggested(proc) : NULL;
+		struct avio_candidate *lead =
+			watches->allowance_ns > 0 ? avio_watch_best_suggested(proc) : NULL;
 
 		if (point->addr) {
 			pay(point, standing_ns);

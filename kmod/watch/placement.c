@@ -271,7 +271,9 @@ static void watch_tick(struct avio_process *proc, s64 share_ns)
 	avio_charge(session, standing_ns);
 	WRITE_ONCE(watches->leasing, may_lease(proc, &census));
 	if (watches->leasing)
-		return avio_leases_tick(proc, max(census.nr_threads, READ_ONCE(proc->threads.last_id)), standing_ns);
+		return avio_leases_tick(proc,
+					max(census.nr_threads, READ_ONCE(proc->threads.last_id)),
+					standing_ns);
 	watches->allowance_ns =
 		min(watches->allowance_ns + session->governor.income_ns / BUDGET_SHARE,
 		    SAVED_TICKS * session->governor.income_ns) -

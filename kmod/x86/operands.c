@@ -208,7 +208,8 @@ static int operands_after(const struct avio_insn *insn, const struct avio_regs *
 /* One watched byte can be anywhere in its variable, and most variables are aligned. */
 static u64 likely_start(const struct avio_insn *insn, u64 byte)
 {
-	return insn->size == 2 || insn->size == 4 || insn->size == 8 ? byte & -(u64)insn->size : byte;
+	return insn->size == 2 || insn->size == 4 || insn->size == 8 ? byte & -(u64)insn->size :
+								       byte;
 }
 
 int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *regs, u64 addr,

@@ -19,7 +19,7 @@ no_helper()
 	! pgrep -x -r R,S,D avioctl >/dev/null
 }
 
-# hunt bug|twin turns|paced|crowded COUNTER LEAST OPTION...: a background attach, until the counter is there.
+# hunt VARIANT turns|paced|crowded COUNTER LEAST OPTION...: a background attach, until the counter is there.
 hunt()
 {
 	"$teller" "$1" "$2" 100000000 &
@@ -63,13 +63,22 @@ hunt bug turns watched 200 --survey "$tmp/survey"
 holds "with the saved survey only the window is judged again" \
 	'.coverage.pairs == 1 and .coverage.windows == 1'
 
-hunt bug crowded watch_hits 100 --budget 2
+hunt bug crowded watch_hits 100 --budget 2 --predict
 holds "on a busy page the word gets a watchpoint" \
 	".findings == [] and .coverage.watch_hits >= 100 and any(.watched[]; .p == \"teller.c:$p\")"
+holds "though that is on one byte, the values are whole" \
+	"[.windows[] | select($planted) | .p.value, .i.value | test(\"^0x100000.....$\")] == [true, true]"
 
 hunt bug paced widened 30 --widen
 holds "--widen makes the bug happen" "any(.findings[]; $planted) and .coverage.widened >= 30"
 ktap_match "and warns of that" "$(<"$tmp/attach")" "real failures become likelier"
+for variant in tabled tail; do
+	hunt "$variant" paced widened 30 --widen
+	holds "--widen finds the end of the lock in the variant $variant" \
+		'any(.findings[]; .case == 6 and .variable.name == "struct account.balance")'
+done
+hunt bug crowded watch_hits 300 --budget 2 --widen
+holds "a thread is held after a watchpoint's hit too" '.coverage.widened > 0'
 hunt twin paced dismissed 1 --widen
 holds "it holds no thread of the twin" '.findings == [] and .coverage.dismissed > 0 and .coverage.widened == 0'
 
