@@ -274,9 +274,11 @@ void avio_pairs_follow(struct avio_sighting *seen)
 
 	if (window && window->may_hold && knows(window, event->addr))
 		*passing = (struct avio_passing){ window, event->addr, event->time_ns };
-	else if (passing->window && (event->flags & AVIO_ACCESS_WRITE) &&
+	else if (passing->window && passing->window->lock && (event->flags & AVIO_ACCESS_WRITE) &&
 		 event->addr == avio_window_lock(passing->window, passing->addr))
 		passing->released = true;
+	else if (passing->window && seen->site->ip == passing->window->i_ip)
+		passing->window = NULL;
 }
 
 bool avio_pair_read(struct avio_process *proc, u32 id, struct avio_rec_pair *rec)

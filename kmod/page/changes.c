@@ -21,9 +21,10 @@
 #define FOLLOW_SHIFT 4
 #define MAX_FOLLOWS 8
 #define EXCUSED_FOLLOWS 2
-/* A page with a word of this rank may stay for more. One with this many changes at once is a buffer. */
+/* A page with a lock, and a word of this rank, may stay for more. */
 #define GOOD_RANK 1024
 #define MAX_STAYS 16
+/* A page with this many changes in one poll is a buffer. */
 #define DENSE_CHANGES 256
 #define FADE_JIFFIES (30 * HZ)
 /* The thread that wrote a word must fetch its line back, at this part of a page fault's cost. */
@@ -125,7 +126,7 @@ static bool poll(struct avio_sheet *sheet, struct avio_page *page)
 	return compared;
 }
 
-/* Lower is better. */
+/* Lower is better. A word that changes in most polls, among few that do, ranks near 1. */
 static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet, unsigned int word)
 {
 	const unsigned int count = sheet->counts[word];
@@ -266,6 +267,14 @@ static void fade(struct avio_changes *changes)
 		changes->followed[i].times /= 2;
 }
 
+/* Histories and findings need the memory more. */
+static void *take(struct avio_session *session, size_t size)
+{
+	if (atomic_long_read(&session->memory_bytes) > session->config.memory_bytes / 2)
+		return NULL;
+	return avio_alloc(session, size, AVIO_GFP);
+}
+
 /* In a hunt's tick. It may arm pages, and the caller flushes. */
 void avio_changes_tick(struct avio_process *proc)
 {
@@ -277,7 +286,7 @@ void avio_changes_tick(struct avio_process *proc)
 	u64 nr_changes = 0;
 
 	if (!changes)
-		changes = avio_alloc(session, sizeof(*changes), AVIO_GFP);
+		changes = take(session, sizeof(*changes));
 	/* A trap that sees the pointer must see the zeroes. */
 	smp_store_release(&proc->pages.changes, changes);
 	if (!changes)
@@ -287,7 +296,7 @@ void avio_changes_tick(struct avio_process *proc)
 		struct avio_sheet **sheet = &changes->sheets[i];
 
 		if (!*sheet)
-			*sheet = avio_alloc(session, sizeof(**sheet), AVIO_GFP);
+			*sheet = take(session, sizeof(**sheet));
 		if (!*sheet)
 			break;
 		rcu_read_lock();
@@ -301,11 +310,18 @@ void avio_changes_tick(struct avio_process *proc)
 	avio_charge(session, nr_changes * avio_costs.fault_ns / FETCHES_PER_FAULT);
 }
 
-void avio_changes_free(struct avio_process *proc)
+/* Under avio_process.lock. Late traps may still use the rest. */
+void avio_changes_stop(struct avio_process *proc)
 {
 	struct avio_changes *changes = proc->pages.changes;
 
-	for (unsigned int i = 0; changes && i < AVIO_SHEETS; i++)
+	for (unsigned int i = 0; changes && i < AVIO_SHEETS; i++) {
 		avio_free(proc->session, changes->sheets[i], sizeof(struct avio_sheet));
-	avio_free(proc->session, changes, sizeof(*changes));
+		changes->sheets[i] = NULL;
+	}
+}
+
+void avio_changes_free(struct avio_process *proc)
+{
+	avio_free(proc->session, proc->pages.changes, sizeof(struct avio_changes));
 }

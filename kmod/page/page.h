@@ -97,6 +97,7 @@ void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool w
 void avio_changes_excuse(struct avio_process *proc, unsigned long addr);
 void avio_changes_hint(struct avio_process *proc, unsigned long addr);
 void avio_changes_tick(struct avio_process *proc);
+void avio_changes_stop(struct avio_process *proc);
 void avio_changes_free(struct avio_process *proc);
 
 /* sampler.c */

@@ -17,6 +17,8 @@
 #define MAX_LOOK_HITS 4096
 /* The C library's traps use up no credit early in a look. */
 #define RUNTIME_HITS 12
+/* In a hunt that holds only beside a lock. Elsewhere they are mostly copies through buffers. */
+#define BUFFER_HITS 3
 #define WIDENING_HITS 256
 #define MIN_LEVEL 32
 /* The hunt needs only to see each pair once. */
@@ -82,6 +84,15 @@ static bool is_useful(const struct avio_process *proc, const struct avio_page *p
 	       (page->shared || (!own_stack && page->hits <= PRIVATE_HITS));
 }
 
+/* Outside a hunt, the level alone keeps focus to its share. */
+static bool affords_focus(const struct avio_process *proc)
+{
+	const struct avio_sampler *sampler = &proc->pages.sampler;
+
+	return !avio_hunts(proc) ||
+	       READ_ONCE(sampler->rare_traps) > (s64)READ_ONCE(sampler->focus_traps);
+}
+
 static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 			   const struct avio_site *site, bool useful)
 {
@@ -96,9 +107,7 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 	/* The rest of the overdraft is for the windows and the leads. */
 	if (avio_hunts(proc) && avio_balance(proc->session) < -proc->session->governor.income_ns)
 		return false;
-	if (useful &&
-	    (!avio_hunts(proc) || READ_ONCE(proc->pages.sampler.rare_traps) >
-					  (s64)READ_ONCE(proc->pages.sampler.focus_traps))) {
+	if (useful && affords_focus(proc)) {
 		page->credit = max_t(u16, page->credit, AVIO_USEFUL_CREDIT);
 		if (!page->look_useful++)
 			xa_set_mark(&proc->pages.records, page->addr >> PAGE_SHIFT,
@@ -113,7 +122,7 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 	}
 	/* A lock says nothing of the code that took it; the data beside it will. */
 	if (site->runtime &&
-	    page->look_hits < RUNTIME_HITS / (avio_hunts(proc) && !page->has_lock ? 4 : 1))
+	    page->look_hits < (avio_hunts(proc) && !page->has_lock ? BUFFER_HITS : RUNTIME_HITS))
 		return true;
 	return --page->credit && page->look_hits < MAX_LOOK_HITS;
 }
@@ -426,7 +435,7 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
 		expire(proc, 4 * traps);
 		nr_armed += avio_hunts(proc) ? avio_leads_tick(proc) : 0;
-		if (!avio_hunts(proc) || proc->pages.sampler.rare_traps > 0)
+		if (affords_focus(proc))
 			nr_armed += arm_focus(proc, traps / 2 / AVIO_USEFUL_CREDIT + 1);
 	}
 	share_ns = avio_hunts(proc) ? sweep_share(proc) : share_ns - min(focus_ns, income_ns / 2);

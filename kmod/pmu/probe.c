@@ -35,7 +35,7 @@ struct probe {
 	const struct mm_struct *mm;
 	struct perf_event *event;
 	unsigned long addr;
-	bool for_window;
+	bool seeks_word; /* and not just its page */
 };
 
 /* Under avio_process.lock. */
@@ -104,21 +104,21 @@ static bool is_seldom_seen(struct avio_process *proc, u64 ip)
 	return !site || READ_ONCE(site->hits) < ENOUGH_HITS || !site->nr_followed;
 }
 
-/* A window that lacks good data, or else the next instruction that has seldom been seen; or 0. */
-static u64 choose(struct avio_process *proc, bool *for_window)
+/*
+ * Half of the time, code that goes through a heap, as that leads to its busiest objects. Otherwise
+ * a window that lacks good data, or the next instruction that has seldom been seen; or 0.
+ */
+static u64 choose(struct avio_process *proc, bool *seeks_word)
 {
 	struct avio_probes *probes = &proc->probes;
 	struct avio_window *window;
 
-	if (probes->nr_choices++ % 4 < 2 && READ_ONCE(probes->heap_ip)) {
-		*for_window = true;
+	if (probes->nr_choices++ % 4 < 2 && READ_ONCE(probes->heap_ip))
 		return xchg(&probes->heap_ip, 0);
-	}
 	list_for_each_entry(window, &proc->pairs.windows, node) {
 		if (wants_probe(window)) {
 			window->last_probed = jiffies;
 			window->nr_probes += window->nr_probes < U8_MAX;
-			*for_window = true;
 			return window->p_ip;
 		}
 	}
@@ -128,7 +128,8 @@ static u64 choose(struct avio_process *proc, bool *for_window)
 		const u64 ip = probes->ips[probes->next];
 
 		probes->next = (probes->next + 1) % probes->nr;
-		if (ip < TASK_SIZE_MAX && is_seldom_seen(proc, ip))
+		*seeks_word = ip < TASK_SIZE_MAX && is_seldom_seen(proc, ip);
+		if (*seeks_word)
 			return ip;
 	}
 	return 0;
@@ -143,7 +144,7 @@ static unsigned int place_all(struct avio_process *proc, struct probe *probes)
 		u64 ip;
 
 		probes[nr] = (struct probe){ proc->mm };
-		ip = choose(proc, &probes[nr].for_window);
+		ip = choose(proc, &probes[nr].seeks_word);
 		if (!ip)
 			break;
 		*cpu = cpumask_next(*cpu, cpu_online_mask);
@@ -197,7 +198,9 @@ static void probe_tick(struct avio_process *proc, s64 share_ns)
 			continue;
 		avio_sampler_hint(proc, NULL, probes[nr].addr);
 		avio_leads_probed(proc, probes[nr].addr);
-		if (!probes[nr].for_window && !avio_page_too_hot(proc, NULL))
+		/* A watchpoint would go wherever it is sent, also out of scope. */
+		if (probes[nr].seeks_word && !avio_page_too_hot(proc, NULL) &&
+		    !avio_flag(session, AVIO_F_GLOBALS_ONLY))
 			avio_watch_suggest(proc, probes[nr].addr, FOUND_RANK);
 	}
 	avio_charge(session, extra_ns);
