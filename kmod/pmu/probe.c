@@ -17,6 +17,7 @@
 #define EMULATED_WAIT_US 2000
 /* They get this part of the survey's budget at first, and less as they go on. */
 #define BUDGET_SHARE 5
+#define LARGE_HEAP_SHARE 2
 #define PROBES_PER_HALVING 256
 #define MAX_SHARE_SHIFT 4
 #define ENOUGH_HITS 8
@@ -24,7 +25,9 @@
 #define FOUND_RANK 16
 /* Trying many sites in turn pays only in an address space that is too large for the sweep. */
 #define FEW_SITES 64
-#define MANY_PAGES 4096
+#define MANY_PAGES 8192
+/* The busiest objects show early. After this many choices, fewer probes look for them. */
+#define EARLY_CHOICES 64
 /* A window is probed after this time divided by its weight, and then less and less often. */
 #define WEIGHT_JIFFIES (64UL * HZ)
 #define PROBES_PER_DOUBLING 4
@@ -97,6 +100,11 @@ static bool wants_probe(const struct avio_window *window)
 		READ_ONCE(window->gaps_ns[avio_window_closest(window)]) > CLOSE_NS);
 }
 
+static bool has_large_heap(const struct avio_process *proc)
+{
+	return get_mm_counter(proc->mm, MM_ANONPAGES) >= MANY_PAGES;
+}
+
 static bool is_seldom_seen(struct avio_process *proc, u64 ip)
 {
 	const struct avio_site *site = avio_site_find(proc, ip);
@@ -105,7 +113,7 @@ static bool is_seldom_seen(struct avio_process *proc, u64 ip)
 }
 
 /*
- * Half of the time, code that goes through a heap, as that leads to its busiest objects. Otherwise
+ * Now and then, code that goes through a heap, as that leads to its busiest objects. Otherwise
  * a window that lacks good data, or the next instruction that has seldom been seen; or 0.
  */
 static u64 choose(struct avio_process *proc, bool *seeks_word)
@@ -113,7 +121,9 @@ static u64 choose(struct avio_process *proc, bool *seeks_word)
 	struct avio_probes *probes = &proc->probes;
 	struct avio_window *window;
 
-	if (probes->nr_choices++ % 4 < 2 && READ_ONCE(probes->heap_ip))
+	probes->nr_choices++;
+	if (probes->nr_choices % (probes->nr_choices < EARLY_CHOICES ? 4 : 12) < 2 &&
+	    READ_ONCE(probes->heap_ip))
 		return xchg(&probes->heap_ip, 0);
 	list_for_each_entry(window, &proc->pairs.windows, node) {
 		if (wants_probe(window)) {
@@ -122,7 +132,7 @@ static u64 choose(struct avio_process *proc, bool *seeks_word)
 			return window->p_ip;
 		}
 	}
-	if (probes->nr > FEW_SITES && get_mm_counter(proc->mm, MM_ANONPAGES) < MANY_PAGES)
+	if (probes->nr > FEW_SITES && !has_large_heap(proc))
 		return 0;
 	for (unsigned int n = min_t(unsigned int, probes->nr, SKIPS_PER_TICK); n; n--) {
 		const u64 ip = probes->ips[probes->next];
@@ -183,7 +193,8 @@ static void probe_tick(struct avio_process *proc, s64 share_ns)
 		return;
 	*allowance_ns =
 		min(*allowance_ns, 0LL) +
-		(avio_survey_income(proc) / BUDGET_SHARE >>
+		(avio_survey_income(proc) /
+			 (has_large_heap(proc) ? LARGE_HEAP_SHARE : BUDGET_SHARE) >>
 		 min_t(unsigned int, proc->probes.nr_placed / PROBES_PER_HALVING, MAX_SHARE_SHIFT));
 	if (*allowance_ns <= 0 || avio_overdrawn(session) || avio_steps_expected() ||
 	    is_debugged(proc))
