@@ -5,8 +5,6 @@
  * A word stands out if it makes up much of its page's changes, as a flag among settings does,
  * or the one busy object in a slab. A buffer changes all over, and none of its words stands out.
  */
-#include <linux/hash.h>
-
 #include "page.h"
 
 #define POLLS_PER_STAY 8
@@ -19,68 +17,13 @@
 #define WORST_RANK 4096
 /* Each time that a word has been followed makes its rank this many bits worse. */
 #define FOLLOW_SHIFT 4
-#define MAX_FOLLOWS 8
-#define EXCUSED_FOLLOWS 2
 /* A page with a lock, and a word of this rank, may stay for more. */
 #define GOOD_RANK 1024
 #define MAX_STAYS 16
 /* A page with this many changes in one poll is a buffer. */
 #define DENSE_CHANGES 256
-#define FADE_JIFFIES (30 * HZ)
 /* The thread that wrote a word must fetch its line back, at this part of a page fault's cost. */
 #define FETCHES_PER_FAULT 64
-
-static struct avio_followed *slot_of(struct avio_changes *changes, unsigned long addr)
-{
-	return &changes->followed[hash_long(addr / sizeof(u64), AVIO_FOLLOWED_BITS)];
-}
-
-static u32 tag_of(unsigned long addr)
-{
-	return addr / sizeof(u64);
-}
-
-/* How often the word at @addr has been followed. One that has lost its slot counts as new. */
-static u8 follows_of(struct avio_changes *changes, unsigned long addr)
-{
-	const struct avio_followed *slot = slot_of(changes, addr);
-
-	return READ_ONCE(slot->tag) == tag_of(addr) ? READ_ONCE(slot->times) : 0;
-}
-
-static void set_follows(struct avio_changes *changes, unsigned long addr, u8 times)
-{
-	WRITE_ONCE(slot_of(changes, addr)->tag, tag_of(addr));
-	WRITE_ONCE(slot_of(changes, addr)->times, times);
-}
-
-/*
- * The word at @addr has been followed, so others come first next time. So do other pages,
- * unless threads were seen to share it. Under avio_process.lock.
- */
-void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool was_lead)
-{
-	struct avio_changes *changes = proc->pages.changes;
-	struct avio_page *page;
-
-	if (!changes)
-		return;
-	set_follows(changes, addr, min(follows_of(changes, addr) + 1, MAX_FOLLOWS));
-	rcu_read_lock();
-	page = avio_page_find(proc, addr);
-	if (page)
-		page->nr_in_vain = was_lead ? 0 : min(page->nr_in_vain + 1, U8_MAX);
-	rcu_read_unlock();
-}
-
-/* A runtime writes the word at @addr, so it is no lead. From a trap: a lost update is harmless. */
-void avio_changes_excuse(struct avio_process *proc, unsigned long addr)
-{
-	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
-
-	if (changes && !READ_ONCE(slot_of(changes, addr)->times))
-		set_follows(changes, addr, EXCUSED_FOLLOWS);
-}
 
 static void compare(struct avio_sheet *sheet, const u64 *words)
 {
@@ -100,7 +43,7 @@ static void compare(struct avio_sheet *sheet, const u64 *words)
 static bool compare_entry(struct avio_sheet *sheet, const pte_t *pte)
 {
 	const pte_t entry = READ_ONCE(*pte);
-	const struct page *frame;
+	struct page *frame;
 
 	if (!(pte_val(entry) & _PAGE_PRESENT) || pte_special(entry) || !pfn_valid(pte_pfn(entry)))
 		return false;
@@ -130,7 +73,7 @@ static bool poll(struct avio_sheet *sheet, struct avio_page *page)
 static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet, unsigned int word)
 {
 	const unsigned int count = sheet->counts[word];
-	const u8 of_word = follows_of(changes, sheet->addr + word * sizeof(u64));
+	const u8 of_word = avio_followed_times(changes, sheet->addr + word * sizeof(u64));
 	const u64 total = sheet->total / 4 + POLLS_PER_STAY;
 
 	return DIV_ROUND_UP(total * total, count * count * count) << FOLLOW_SHIFT * of_word;
@@ -140,7 +83,8 @@ static u64 rank_of(struct avio_changes *changes, const struct avio_sheet *sheet,
 static void discount_followed(struct avio_changes *changes, struct avio_sheet *sheet)
 {
 	for (unsigned int word = 0; word < AVIO_PAGE_WORDS; word++)
-		if (sheet->counts[word] && follows_of(changes, sheet->addr + word * sizeof(u64)))
+		if (sheet->counts[word] &&
+		    avio_followed_times(changes, sheet->addr + word * sizeof(u64)))
 			sheet->total -= sheet->counts[word] - 1;
 }
 
@@ -175,16 +119,6 @@ static bool has_sheet(const struct avio_changes *changes, unsigned long addr)
 		if (changes->sheets[i]->addr == addr)
 			return true;
 	return false;
-}
-
-/* The page at @addr is a busy one, and is compared next. Also from traps: a lost hint is harmless. */
-void avio_changes_hint(struct avio_process *proc, unsigned long addr)
-{
-	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
-
-	if (changes)
-		WRITE_ONCE(changes->urgent[(addr >> PAGE_SHIFT) % ARRAY_SIZE(changes->urgent)],
-			   addr);
 }
 
 static struct avio_page *next_page(struct avio_process *proc)
@@ -258,15 +192,6 @@ static unsigned int serve(struct avio_process *proc, struct avio_sheet *sheet, b
 	return nr_changes;
 }
 
-static void fade(struct avio_changes *changes)
-{
-	if (jiffies - changes->last_fade < FADE_JIFFIES)
-		return;
-	changes->last_fade = jiffies;
-	for (unsigned int i = 0; i < ARRAY_SIZE(changes->followed); i++)
-		changes->followed[i].times /= 2;
-}
-
 /* Histories and findings need the memory more. */
 static void *take(struct avio_session *session, size_t size)
 {
@@ -291,7 +216,7 @@ void avio_changes_tick(struct avio_process *proc)
 	smp_store_release(&proc->pages.changes, changes);
 	if (!changes)
 		return;
-	fade(changes);
+	avio_followed_fade(changes);
 	for (unsigned int i = 0; i < min_t(u64, AVIO_SHEETS, most); i++) {
 		struct avio_sheet **sheet = &changes->sheets[i];
 

@@ -60,6 +60,16 @@ static void note_pace(struct avio_process *proc, struct avio_page *page)
 	}
 }
 
+/* The page at @addr is a busy one, and is compared next. A hint that is lost in a race does no harm. */
+static void compare_soon(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_changes *changes = READ_ONCE(proc->pages.changes);
+
+	if (changes)
+		WRITE_ONCE(changes->urgent[(addr >> PAGE_SHIFT) % ARRAY_SIZE(changes->urgent)],
+			   addr);
+}
+
 static void lengthen_look(struct avio_page *page)
 {
 	page->credit = LOOK_TRAPS;
@@ -77,7 +87,7 @@ void avio_leads_note(const struct avio_sighting *seen, struct avio_page *page, u
 	if (!seen->site->runtime)
 		note_user(seen, page, addr);
 	else if (page->has_lock && (seen->visit.event.flags & AVIO_ACCESS_WRITE))
-		avio_changes_excuse(seen->proc, addr);
+		avio_followed_excuse(seen->proc, addr);
 	if (!page->long_look && page->quiet && page->has_lock && sampler->look_traps > 0)
 		lengthen_look(page);
 	sampler->look_traps -= page->long_look && !page->window;
@@ -100,7 +110,7 @@ void avio_leads_close(struct avio_process *proc, struct avio_page *page)
 		page->quiet &= !page->bursts;
 	}
 	if (page->compared && page->nr_eager == EAGER_LOOKS)
-		avio_changes_hint(proc, page->addr);
+		compare_soon(proc, page->addr);
 	if (page->lead && suits_watchpoint(proc, page))
 		avio_watch_suggest(proc, page->addr + page->lead_offset,
 				   (page->lead->hits + LEAD_RANK)
@@ -113,7 +123,7 @@ void avio_leads_probed(struct avio_process *proc, unsigned long addr)
 	struct avio_page *page;
 	bool armed = false;
 
-	avio_changes_hint(proc, addr);
+	compare_soon(proc, addr);
 	rcu_read_lock();
 	page = avio_page_find(proc, addr);
 	if (page) {
@@ -145,19 +155,17 @@ void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigne
 	if (!(page->armed && page->long_look) && (page->armed || avio_page_arm(proc, page))) {
 		lengthen_look(page);
 		sampler->nr_looks++;
-		avio_changes_followed(proc, addr, false);
+		avio_followed_note(proc, addr, false);
 	}
 	spin_unlock(&page->lock);
 }
 
-/* Returns the number of long looks that it has begun; the caller flushes. */
-unsigned long avio_leads_tick(struct avio_process *proc)
+/* At each tick, before any offer. */
+void avio_leads_refill(struct avio_process *proc)
 {
 	const s64 due = avio_survey_income(proc) / proc->session->governor.trap_ns / LOOKS_SHARE;
 	struct avio_sampler *sampler = &proc->pages.sampler;
 
 	sampler->look_traps = min_t(s64, sampler->look_traps, LOOK_TRAPS) + due + 1;
 	sampler->nr_looks = 0;
-	avio_changes_tick(proc);
-	return sampler->nr_looks;
 }

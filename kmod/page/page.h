@@ -90,12 +90,15 @@ void avio_leads_close(struct avio_process *proc, struct avio_page *page);
 void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigned long addr,
 		      u64 rank);
 void avio_leads_probed(struct avio_process *proc, unsigned long addr);
-unsigned long avio_leads_tick(struct avio_process *proc);
+void avio_leads_refill(struct avio_process *proc);
+
+/* followed.c */
+u8 avio_followed_times(struct avio_changes *changes, unsigned long addr);
+void avio_followed_fade(struct avio_changes *changes);
+void avio_followed_note(struct avio_process *proc, unsigned long addr, bool was_lead);
+void avio_followed_excuse(struct avio_process *proc, unsigned long addr);
 
 /* changes.c */
-void avio_changes_followed(struct avio_process *proc, unsigned long addr, bool was_lead);
-void avio_changes_excuse(struct avio_process *proc, unsigned long addr);
-void avio_changes_hint(struct avio_process *proc, unsigned long addr);
 void avio_changes_tick(struct avio_process *proc);
 void avio_changes_stop(struct avio_process *proc);
 void avio_changes_free(struct avio_process *proc);

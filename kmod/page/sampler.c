@@ -408,6 +408,14 @@ static s64 sweep_share(struct avio_process *proc)
 	return sampler->sweep_ns < -income_ns ? 0 : due_ns + spare_ns;
 }
 
+/* Returns the number of pages that it has armed. */
+static unsigned long follow_changes(struct avio_process *proc)
+{
+	avio_leads_refill(proc);
+	avio_changes_tick(proc);
+	return proc->pages.sampler.nr_looks;
+}
+
 static void page_tick(struct avio_process *proc, s64 share_ns)
 {
 	const s64 income_ns = proc->session->governor.income_ns;
@@ -434,7 +442,7 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 	nr_armed = arm_named(proc, traps + 1) + avio_focus(proc);
 	if (READ_ONCE(proc->mode) == AVIO_SAMPLED) {
 		expire(proc, 4 * traps);
-		nr_armed += avio_hunts(proc) ? avio_leads_tick(proc) : 0;
+		nr_armed += avio_hunts(proc) ? follow_changes(proc) : 0;
 		if (affords_focus(proc))
 			nr_armed += arm_focus(proc, traps / 2 / AVIO_USEFUL_CREDIT + 1);
 	}

@@ -118,7 +118,7 @@ static void end(struct avio_watchpoint *point)
 	const struct avio_timer timer = avio_timer_start();
 
 	if (!point->window)
-		avio_changes_followed(point->proc, point->addr, point->max_hits > AVIO_MORE_HITS);
+		avio_followed_note(point->proc, point->addr, point->max_hits > AVIO_MORE_HITS);
 	avio_watchpoint_remove(point);
 	pay(point, avio_timer_ns(&timer));
 	if (point->window)
