@@ -119,6 +119,18 @@ struct hit {
 	struct avio_operand op;
 };
 
+/* An address that the instruction has overwritten is guessed. A lease's byte can be anywhere in it. */
+static bool find_operand(struct hit *hit, const struct avio_insn *insn,
+			 const struct avio_watchpoint *point)
+{
+	const bool aligns = !point->named && insn->size <= sizeof(u64) && is_power_of_2(insn->size);
+	const u64 start = aligns ? ALIGN_DOWN(point->addr, insn->size) : point->addr;
+
+	return !avio_operand_after(insn, &hit->regs, start, point->addr + point->len - start,
+				   &hit->op) &&
+	       hit->op.addr + hit->op.size > point->addr;
+}
+
 /* Finds the instruction and its operand. Page faults are off. */
 static bool explain(struct hit *hit, struct avio_watchpoint *point, struct pt_regs *frame)
 {
@@ -137,7 +149,7 @@ static bool explain(struct hit *hit, struct avio_watchpoint *point, struct pt_re
 	if (avio_decode_before(&insn, code, len) || (insn.flags & AVIO_INSN_BRANCH))
 		return false;
 	avio_regs_load(&hit->regs, frame, insn.flags);
-	if (avio_operand_after(&insn, &hit->regs, point->addr, point->len, &hit->op))
+	if (!find_operand(hit, &insn, point))
 		return false;
 	hit->regs.ip -= insn.len;
 	avio_sighting_init(&hit->seen, point->proc, thread, frame, avio_clock());

@@ -205,13 +205,6 @@ static int operands_after(const struct avio_insn *insn, const struct avio_regs *
 	}
 }
 
-/* One watched byte can be anywhere in its variable, and most variables are aligned. */
-static u64 likely_start(const struct avio_insn *insn, u64 byte)
-{
-	return insn->size == 2 || insn->size == 4 || insn->size == 8 ? byte & -(u64)insn->size :
-								       byte;
-}
-
 int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *regs, u64 addr,
 		       unsigned int size, struct avio_operand *op)
 {
@@ -225,7 +218,7 @@ int avio_operand_after(const struct avio_insn *insn, const struct avio_regs *reg
 	if (insn->flags & AVIO_INSN_MASKED)
 		return -EOPNOTSUPP;
 	/* The last operand first: if both overlap, the write matters more. */
-	nr = operands_after(insn, regs, size == 1 ? likely_start(insn, addr) : addr, ops);
+	nr = operands_after(insn, regs, addr, ops);
 	while (nr--) {
 		if (ops[nr].addr - addr < size || addr - ops[nr].addr < ops[nr].size) {
 			*op = ops[nr];
