@@ -222,7 +222,6 @@ void avio_pages_stop(struct avio_process *proc)
 	/* No stale TLB entry may be left to fault after the hooks have gone. */
 	if (atomic_read(&proc->mm->mm_users) && atomic64_read(&proc->pages.tlb.noted))
 		avio_flush_whole_tlb(proc);
-	avio_changes_stop(proc);
 }
 
 static bool roomy(const struct avio_session *session)

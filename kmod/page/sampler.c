@@ -453,8 +453,14 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 		avio_flush_tlb(proc);
 }
 
+static void page_stop(struct avio_process *proc)
+{
+	avio_pages_stop(proc);
+	avio_changes_stop(proc);
+}
+
 const struct avio_source avio_page_source = {
 	.bit = AVIO_SOURCE_PAGE,
 	.tick = page_tick,
-	.stop = avio_pages_stop,
+	.stop = page_stop,
 };
