@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
+include selftests/search/programs/rules.mk
+
 SEARCH_T := $(B)/selftests/search
 ARBITER_SOURCES := $(filter-out %_host.c,$(wildcard kmod/sched/arbiter*.c))
 SEARCH_ARBITER := $(patsubst kmod/sched/%.c,$(SEARCH_T)/%.o,$(ARBITER_SOURCES))
