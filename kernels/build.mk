@@ -34,8 +34,17 @@ $(B)/kernels/registry-O2: override CXXFLAGS += -fno-ipa-sra
 KERNEL_PROGRAMS := $(foreach name,$(KERNEL_NAMES),$(B)/kernels/$(name)-O0 $(B)/kernels/$(name)-O2)
 PROGRAMS += $(KERNEL_PROGRAMS)
 
-.PHONY: kernels compare
-kernels: $(KERNEL_PROGRAMS)
+# These stand alone. The tests read their lines, so they ignore the user's flags.
+DEEP_PROGRAMS := $(shell awk '/^[a-z]/ { print "$(B)/kernels/deep/" $$1 }' kernels/deep/manifest)
+PROGRAMS += $(DEEP_PROGRAMS)
+
+$(DEEP_PROGRAMS): $(B)/kernels/deep/%: kernels/deep/%.c
+	@mkdir -p $(@D)
+	$(CC) $(COMMON_FLAGS) $(KERNEL_FLAGS_O2) -g -pthread -o $@ $<
+
+.PHONY: kernels deep-kernels compare
+kernels: $(KERNEL_PROGRAMS) $(DEEP_PROGRAMS)
+deep-kernels: $(DEEP_PROGRAMS)
 
 KERNEL_CLASSICS := $(shell awk '/^[a-z]/ && $$2 == "classic" { print $$1 }' kernels/manifest)
 

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A semaphore that signals only if it has waiters. They count themselves before they take
+ * the lock, so two can count as one. When the first has left, the second is never woken.
+ * The twin counts under the lock.
+ */
+#include <pthread.h>
+#include <stdbool.h>
+#include <string.h>
+
+#define NR_THREADS 3
+
+static bool correct;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t available = PTHREAD_COND_INITIALIZER;
+static volatile int nr_waiters;
+static int nr_tokens;
+
+static void down(void)
+{
+	if (!correct)
+		nr_waiters++; /* cause */
+	pthread_mutex_lock(&lock);
+	if (correct)
+		nr_waiters++;
+	while (!nr_tokens)
+		pthread_cond_wait(&available, &lock);
+	nr_tokens--;
+	nr_waiters--; /* cause */
+	pthread_mutex_unlock(&lock);
+}
+
+static void up(void)
+{
+	pthread_mutex_lock(&lock);
+	nr_tokens++;
+	if (nr_waiters) /* cause */
+		pthread_cond_signal(&available);
+	pthread_mutex_unlock(&lock);
+}
+
+static void *consumer(void *arg)
+{
+	down();
+	return arg;
+}
+
+static void *producer(void *arg)
+{
+	up();
+	up();
+	return arg;
+}
+
+int main(int argc, char **argv)
+{
+	void *(*const roles[])(void *) = { consumer, consumer, producer };
+	pthread_t threads[NR_THREADS];
+
+	correct = argc > 1 && !strcmp(argv[1], "--correct");
+	for (long i = 0; i < NR_THREADS; i++)
+		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
+			return 2;
+	for (int i = 0; i < NR_THREADS; i++)
+		pthread_join(threads[i], NULL);
+	return 0;
+}
