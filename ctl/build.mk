@@ -3,11 +3,24 @@ CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c zlib
 # Hooks and table entries share signatures, so unused parameters are normal here.
 CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -iquote ctl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
-CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -pthread
+CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -lm -pthread
 
-CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(wildcard ctl/*.c ctl/*/*.c))
+CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(filter-out ctl/shim/%,$(wildcard ctl/*.c ctl/*/*.c)))
 # Everything but main(), for tests to link with.
 CTL_ARCHIVE := $(B)/ctl/libctl.a
+
+# It runs in the user's program, so the flags for avioctl, a sanitizer's included, do not apply.
+# gcc finds clobbered variables in glibc's own pthread_cleanup_push().
+SHIM := $(B)/ctl/shim/avio-shim.so
+
+$(SHIM): $(wildcard ctl/shim/* uapi/*.h)
+	@mkdir -p $(@D)
+	$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -Wno-unused-parameter -Wno-clobbered -O2 -fPIC -fvisibility=hidden \
+		-fno-builtin -ftls-model=initial-exec -shared -Wl,-z,now,-z,relro,-Bsymbolic-functions \
+		-o $@ $(filter %.c,$^)
+
+$(B)/ctl/search/preload.o: $(SHIM)
+$(B)/ctl/search/preload.o: CTL_CFLAGS += -DSHIM_PATH='"$(SHIM)"'
 
 $(B)/ctl/%.o: ctl/%.c
 	@mkdir -p $(@D)

@@ -33,6 +33,8 @@ static noinline vm_fault_t real_fault(struct avio_process *proc, struct vm_area_
 		if (avio_wants_private_copy(proc, vma, addr))
 			flags |= FAULT_FLAG_WRITE;
 	}
+	if ((flags & FAULT_FLAG_WRITE) && READ_ONCE(proc->sched))
+		avio_page_end_loan(proc, addr);
 	if ((flags & (FAULT_FLAG_WRITE | FAULT_FLAG_UNSHARE)) && !(vma->vm_flags & VM_SHARED))
 		avio_page_open_for_copy(proc, addr);
 	result = handle_mm_fault(vma, addr, flags, regs);

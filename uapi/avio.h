@@ -164,7 +164,9 @@ struct avio_info {
 #define AVIO_F_PREDICT (1U << 13)
 /* With that: hold a thread inside a window, for up to AVIO_MAX_HOLD_US. */
 #define AVIO_F_WIDEN (1U << 14)
-#define AVIO_F_ALL ((1U << 15) - 1)
+/* Arm nothing until a scheduler takes a process. The target must have one thread so far. */
+#define AVIO_F_SCHEDULED (1U << 15)
+#define AVIO_F_ALL ((1U << 16) - 1)
 
 #define AVIO_MAX_HOLD_US 15000
 

@@ -13,11 +13,14 @@
 
 #include <linux/types.h>
 
+#include "avio.h"
+
 /*
  * A code names an instruction wherever its file is loaded: the file's tag above
  * the offset in the file. Outside any file, it is the address.
  */
 #define AVIO_CODE_KERNEL 1 /* a futex operation */
+#define AVIO_CODE_LOAN 2 /* whatever a thread did to a page while that was open to it */
 #define AVIO_TAG_MAIN 0x80000000U
 
 /* The tag of a library, from the last part of its path. */
@@ -59,8 +62,20 @@ enum avio_turn_kind {
 	 * taken a step at `code`, and `count` of them since the run began.
 	 */
 	AVIO_TURN_GOAL,
+	/*
+	 * The same, but a thread that holds up `thread` runs first, and the turn is over
+	 * after AVIO_CHASE_STEPS. With no `code`, every step of `thread` counts.
+	 */
+	AVIO_TURN_CHASE,
+	/*
+	 * `count` steps by seeded priorities of the steps that threads are about to take.
+	 * One is drawn again when a step that conflicts with it is taken.
+	 */
+	AVIO_TURN_SAMPLE,
 	AVIO_NR_TURN_KINDS
 };
+
+#define AVIO_CHASE_STEPS 2000
 
 struct avio_turn {
 	__u64 code;
@@ -72,6 +87,8 @@ struct avio_turn {
 
 /* Run nothing more: let the threads go, and end a test's loop. */
 #define AVIO_PLAN_FINISH (1U << 0)
+/* A struct avio_plan_extra follows the turns, and the log ends with a struct avio_log_extra. */
+#define AVIO_PLAN_EXTRA (1U << 1)
 
 #define AVIO_MAX_PLAN_BYTES (64U << 20)
 
@@ -89,6 +106,23 @@ struct avio_plan {
 	__u32 nr_turns;
 };
 
+/* Take the calls of avioctl's shim. The other flags apply only to a target that has it. */
+#define AVIO_EXTRA_SHIM (1U << 0)
+/* Open a page to the running thread if no other seems to use it. */
+#define AVIO_EXTRA_LOANS (1U << 1)
+/* Keep freed blocks from reuse, and end the run when one is used. */
+#define AVIO_EXTRA_HEAP (1U << 2)
+#define AVIO_EXTRA_ALL 7U
+
+/* Followed by the addresses of the pages that are shared, and so not to be lent, in order. */
+struct avio_plan_extra {
+	__u64 block; /* take a snapshot where the block at this address is allocated and freed */
+	__u32 flags; /* AVIO_EXTRA_* */
+	__u32 patience_ms; /* a thread that has loans and takes no step gives way after this */
+	__u32 first_snapshot; /* take one at each step from this one on, and at the end; or 0 */
+	__u32 nr_pages;
+};
+
 enum avio_step_kind {
 	AVIO_STEP_ACCESS,
 	AVIO_STEP_START, /* a thread's first */
@@ -102,7 +136,49 @@ enum avio_step_kind {
 	AVIO_NR_STEP_KINDS
 };
 
+/*
+ * More kinds of step: a whole call of the C library on the object at addr[0]. Its code
+ * is that of the call instruction, and its values are those of the object's first word.
+ */
+enum avio_call_kind {
+	AVIO_CALL_LOCK = 16,
+	AVIO_CALL_SPIN_LOCK,
+	AVIO_CALL_WRITE_LOCK,
+	AVIO_CALL_READ_LOCK,
+	AVIO_CALL_SEM_WAIT,
+	AVIO_CALL_UNLOCK,
+	AVIO_CALL_READ_UNLOCK,
+	AVIO_CALL_SEM_POST,
+	AVIO_CALL_COND_WAIT, /* it releases the mutex at addr[1] */
+	AVIO_CALL_COND_SIGNAL,
+	AVIO_CALL_BARRIER,
+	AVIO_CALL_DESTROY,
+	AVIO_CALL_FREE, /* `after` is the block's size */
+	/* These two have no object, and are always steps. */
+	AVIO_CALL_KILL, /* a signal or a cancellation, which conflicts with every step */
+	AVIO_CALL_EXIT,
+	AVIO_END_OF_CALLS
+};
+
+/* Whether that call would return at once, if this were its object's first word in glibc. */
+static inline int avio_call_can_go(unsigned int kind, __u32 word)
+{
+	switch (kind) {
+	case AVIO_CALL_LOCK:
+		return !word;
+	case AVIO_CALL_SPIN_LOCK:
+		return word == 1;
+	case AVIO_CALL_WRITE_LOCK:
+		return word <= 1;
+	case AVIO_CALL_READ_LOCK:
+		return (word & 3) != 3;
+	default:
+		return kind != AVIO_CALL_SEM_WAIT || word;
+	}
+}
+
 #define AVIO_STEP_LOCKED (1U << 0)
+/* Of a call: it is not chosen until it can go. Without this it tries, or waits inside. */
 #define AVIO_STEP_ACQUIRE (1U << 1)
 #define AVIO_STEP_RUNTIME (1U << 2)
 /* The read or the write of an unlocked read-modify-write instruction, which is two steps. */
@@ -111,6 +187,10 @@ enum avio_step_kind {
 #define AVIO_STEP_VALUES (1U << 4)
 /* The thread of the step before could not go on, or had to give way. */
 #define AVIO_STEP_FREE_SWITCH (1U << 5)
+/* A call that did not get its lock. */
+#define AVIO_STEP_FAILED (1U << 6)
+/* A signal handler ran in its place. The access has no operand, and is taken again later. */
+#define AVIO_STEP_VOID (1U << 7)
 
 #define AVIO_STEP_READS (1U << 0)
 #define AVIO_STEP_WRITES (1U << 1)
@@ -128,15 +208,27 @@ struct avio_sched_step {
 	__u8 flags; /* AVIO_STEP_* */
 };
 
+static inline int avio_step_is_call(const struct avio_sched_step *step)
+{
+	return step->kind >= AVIO_CALL_LOCK;
+}
+
+static inline __u64 avio_step_end(const struct avio_sched_step *step, int operand)
+{
+	return step->addr[operand] +
+	       (step->kind == AVIO_CALL_FREE ? step->after : step->size[operand]);
+}
+
 /* Can the order of these two steps matter? */
 static inline int avio_steps_conflict(const struct avio_sched_step *a,
 				      const struct avio_sched_step *b)
 {
+	if (a->kind == AVIO_CALL_KILL || b->kind == AVIO_CALL_KILL)
+		return 1;
 	for (int i = 0; i < 2 && a->access[i]; i++)
 		for (int j = 0; j < 2 && b->access[j]; j++)
 			if (((a->access[i] | b->access[j]) & AVIO_STEP_WRITES) &&
-			    a->addr[i] < b->addr[j] + b->size[j] &&
-			    b->addr[j] < a->addr[i] + a->size[i])
+			    a->addr[i] < avio_step_end(b, j) && b->addr[j] < avio_step_end(a, i))
 				return 1;
 	return 0;
 }
@@ -151,14 +243,20 @@ struct avio_change {
 	__u32 reserved;
 };
 
-/* What one instruction of one thread did to eight bytes that another thread also used. */
+#define AVIO_TOUCH_CALL (1U << 1) /* a call on a lock or the like */
+#define AVIO_TOUCH_HANDLER (1U << 2) /* from a signal handler */
+
+/*
+ * What one instruction of one thread did to eight bytes that another thread also used,
+ * or that lie on a page that was lent to another. The word of a loan is its page.
+ */
 struct avio_touch {
 	__u64 word;
 	__u64 code;
 	__u32 thread;
 	__u32 first, last; /* steps */
 	__u8 read, written; /* a bit for each byte */
-	__u8 flags; /* AVIO_STEP_LOCKED */
+	__u8 flags; /* AVIO_STEP_LOCKED and AVIO_TOUCH_* */
 	__u8 reserved;
 };
 
@@ -182,6 +280,8 @@ enum avio_end {
 	AVIO_END_SPINNING,
 	AVIO_END_NO_MEMORY,
 	AVIO_END_RELEASED,
+	/* The last step uses or frees a freed block. It has not run, and the threads stay held. */
+	AVIO_END_MISUSE,
 };
 
 /* Why schedules may exist that no plan can reach. */
@@ -192,6 +292,8 @@ enum avio_end {
 	(1U << 3) /* a thread that went on and on had to let a sleeping one run */
 #define AVIO_LIMIT_OUTSIDER (1U << 4) /* a test has threads that it did not register */
 #define AVIO_LIMIT_FOOTPRINT (1U << 5) /* no memory to note all that was touched */
+#define AVIO_LIMIT_HEAP (1U << 6) /* more was freed than could be kept and watched */
+#define AVIO_LIMIT_PATIENCE (1U << 7) /* a thread ran for patience_ms, and had to give way */
 
 /*
  * Followed by the steps, the step that each waiting thread was about to take, the
@@ -213,6 +315,31 @@ struct avio_log {
 	__u32 stop_tid; /* of the thread that was to take the plan's stop step */
 };
 
+enum avio_snapshot_kind {
+	AVIO_SNAPSHOT_STEP, /* before step `step` */
+	AVIO_SNAPSHOT_TOUCH, /* at an access that is no step, to a word that is shared */
+	/* In or after step `step`, of the plan's block. */
+	AVIO_SNAPSHOT_ALLOCATION,
+	AVIO_SNAPSHOT_FREE,
+	/* Of each thread that is left when the log is read. `addr` is 1 + its system call, or 0. */
+	AVIO_SNAPSHOT_END,
+};
+
+struct avio_sched_snapshot {
+	__u64 code, addr;
+	__u64 time_ns; /* as in the session's records */
+	__u32 step;
+	__u32 thread : 24, kind : 8;
+	struct avio_stack stack;
+};
+
+/* Followed by the snapshots. */
+struct avio_log_extra {
+	__u64 block, block_size; /* the one that was misused */
+	__u32 flags; /* the AVIO_EXTRA_* that applied */
+	__u32 nr_snapshots;
+};
+
 /*
  * include/avio_test.h calls futex(NULL, AVIO_TEST_OP, call, a, b), which without
  * the scheduler fails with ENOSYS. That header repeats these numbers.
@@ -225,6 +352,36 @@ enum avio_test_call {
 	AVIO_TEST_WORK, /* waits until thread `a` is to start. 1: it is */
 	AVIO_TEST_RUN, /* runs `a` threads. 1: they have finished; 0: they run free */
 	AVIO_TEST_CLAIM, /* `a`: whether it held; `b`: its text */
+};
+
+/*
+ * The shim calls the same way, with the program's return address as a third argument.
+ * Each call returns 0 if the thread is not being scheduled.
+ */
+enum avio_shim_call {
+	/* `a`: a struct avio_shim. Returns AVIO_SHIM_*. */
+	AVIO_SHIM_HELLO = 16,
+	/*
+	 * Bits 8 to 15 of the call are an enum avio_call_kind, and the next eight the step's
+	 * flags. `a` and `b` are its addresses. Returns when the call may be made, or with
+	 * EINTR. A block `a` of `b` bytes is to be kept if the run's number is returned.
+	 */
+	AVIO_SHIM_BEGIN,
+	AVIO_SHIM_END, /* `a`: whether the call has failed */
+	AVIO_SHIM_JOINED, /* `a`: the pthread_t */
+	AVIO_SHIM_ALLOCATED, /* `a`: a new block */
+};
+
+#define AVIO_SHIM_WANTED (1U << 0)
+#define AVIO_SHIM_FREES (1U << 1)
+#define AVIO_SHIM_ALLOCATIONS (1U << 2)
+
+#define AVIO_MAX_KEPT_BLOCKS 16384
+
+struct avio_shim {
+	__u64 start, end; /* its own data, which is not armed */
+	/* From a thread's FS base: a byte that is set while its accesses are the library's business. */
+	__s64 inside;
 };
 
 #endif /* _UAPI_AVIO_SCHED_H */

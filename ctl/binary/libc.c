@@ -105,6 +105,11 @@ static enum code_kind kind_by_name(const char *name)
 	return matches_any(name, on_data) ? CODE_ON_DATA : CODE_INTERNAL;
 }
 
+bool libc_works_on_data(const char *function)
+{
+	return kind_by_name(function) == CODE_ON_DATA;
+}
+
 /* Notes the target of each "lea target(%rip), %reg" that is the start of a function. */
 static void scan_resolver(struct image *image, const struct symbol *resolver)
 {

@@ -21,7 +21,8 @@ struct key {
 	const char *name;
 	enum subject subject;
 	enum owner owner;
-	enum duty duty; /* DUTY_UNKNOWN: it gives the owner */
+	enum duty duty; /* DUTY_UNKNOWN: it gives the owner, or one of these */
+	bool is_searched, waits_for_zero;
 };
 
 static const struct key keys[] = {
@@ -51,6 +52,8 @@ static const struct key keys[] = {
 	{ "allocate", FUNCTION, .duty = DUTY_ALLOCATE },
 	{ "free", FUNCTION, .duty = DUTY_FREE },
 	{ "fatal", FUNCTION, .duty = DUTY_FATAL },
+	{ "searched", FUNCTION, .is_searched = true },
+	{ "word-lock", FUNCTION, .is_searched = true, .waits_for_zero = true },
 };
 
 struct row {
@@ -164,12 +167,17 @@ static struct entry look_up(enum subject subject, const char *name)
 	vec_for_each(row, &table.rows) {
 		if (!row_applies(row, subject, name))
 			continue;
+		entry.is_searched |= row->key->is_searched;
+		entry.waits_for_zero |= row->key->waits_for_zero;
+		if (row->key->is_searched)
+			continue;
 		entry.runtime = row->runtime;
 		if (row->key->duty)
 			entry.duty = row->key->duty;
 		else
 			entry.owner = row->key->owner;
 	}
+	entry.is_searched |= entry.duty >= DUTY_LOCK && entry.duty <= DUTY_WAIT_UNLOCKED;
 	*slot = xcopy(&entry, sizeof(entry));
 	return entry;
 }

@@ -45,6 +45,8 @@ enum duty {
 struct entry {
 	enum owner owner;
 	enum duty duty;
+	bool is_searched; /* the program can see in which order threads call it */
+	bool waits_for_zero; /* its locked instruction takes a lock, whose word is zero while free */
 	const struct runtime *runtime; /* or NULL, if it says nothing */
 };
 

@@ -150,11 +150,11 @@ static const char *set_threshold(const struct option_spec *spec, const char *tex
 static const char *set_strategy(const struct option_spec *spec, const char *text, void *field)
 {
 	for (unsigned int i = 0; i < NR_STRATEGIES; i++) {
-		*(unsigned int *)field = i;
+		*(unsigned int *)field = i + 1;
 		if (!strcmp(text, strategy_names[i]))
 			return NULL;
 	}
-	return "give dpor, pct or enumerate";
+	return "give dpor, pct or enumerate, or guided for the default";
 }
 
 static const char *set_shard(const struct option_spec *spec, const char *text, void *field)
@@ -237,7 +237,7 @@ static const struct option_spec specs[] = {
 	       "hide what 'avioctl train' found to be intended"),
 	OPTION("suppressions", "FILE", OPT_REPORT, add_suppressions, suppressions,
 	       "hide what its type:pattern lines match; repeatable"),
-	OPTION("runtimes", "FILE", OPT_OBSERVE | OPT_REPORT, add_runtimes, own_runtimes,
+	OPTION("runtimes", "FILE", OPT_OBSERVE | OPT_REPORT | OPT_SCHEDULE, add_runtimes, own_runtimes,
 	       "add these libraries, locks and waits to avio's table; repeatable"),
 	OPTION("gen-suppressions", NULL, OPT_REPORT, set_switch, gen_suppressions,
 	       "end the report with a suppression for each finding"),
@@ -254,10 +254,14 @@ static const struct option_spec specs[] = {
 	OPTION("schedule", "FILE", OPT_REPLAY, set_string, schedule, "the schedule to follow"),
 	OPTION("max-runs", "N", OPT_SEARCH, set_number, max_runs,
 	       "stop after this many runs (provoke: 200, pct: 1000)", .min = 1, .max = 1e15),
+	OPTION("max-time", "SECONDS", OPT_SEARCH, set_number, max_time_ns,
+	       "stop searching after this long", .min = 0.001, .max = 1e9, .scale = 1e9),
+	OPTION("keep-going", NULL, OPT_PROVOKE, set_switch, keep_going,
+	       "after a failure, go on to give every triple its verdict"),
 	OPTION("targets", "REPORT", OPT_PROVOKE, set_string, targets,
 	       "force only the windows and findings of this JSON report"),
 	OPTION("strategy", "NAME", OPT_EXPLORE, set_strategy, strategy,
-	       "dpor (the default), pct or enumerate"),
+	       "guided (the default), dpor, pct or enumerate"),
 	OPTION("preemptions", "N", OPT_EXPLORE, set_number, preemptions,
 	       "try only schedules with at most N preemptions", .max = 1e6),
 	OPTION("seed", "N", OPT_EXPLORE, set_number, seed, "pct: which random schedules (0)",
@@ -269,6 +273,10 @@ static const struct option_spec specs[] = {
 	       "schedule the command's Nth threaded process or test loop", .min = 1, .max = 1e9),
 	OPTION("good-status", "N", OPT_SEARCH, set_number, good_status,
 	       "the exit status of a good run", .max = 255),
+	OPTION("allow-use-after-free", NULL, OPT_SEARCH, set_switch, allow_freed,
+	       "a use or a second free of freed memory is no failure in itself"),
+	OPTION("no-preload", NULL, OPT_SEARCH, set_switch, no_preload,
+	       "put no library into the program; slower, and blind to the heap"),
 	OPTION("max-steps", "N", OPT_SEARCH, set_number, max_steps,
 	       "let a run go unscheduled after N steps (200000)", .min = 1, .max = 1e8),
 	OPTION("timeout", "SECONDS", OPT_SCHEDULE, set_number, timeout_ns,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl explore */
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "command.h"
@@ -11,6 +12,7 @@
 
 #define DEFAULT_PCT_RUNS 1000
 #define DEFAULT_PCT_DEPTH 3
+#define YEAR_SECONDS 3e7
 #define LIMIT_TARGETS (1U << 30)
 
 struct claim {
@@ -22,6 +24,7 @@ struct exploration {
 	struct runner runner;
 	struct search search;
 	VEC(struct claim) claims;
+	bool has_shim;
 	uint64_t start_ns, first_ns, end_ns; /* first: when the first run had ended */
 };
 
@@ -41,12 +44,16 @@ static const struct {
 	{ AVIO_LIMIT_SPIN, "spin", "a loop that kept reading one value was made to give way" },
 	{ AVIO_LIMIT_TIMEOUT, "timeout",
 	  "sleeps and time-outs above 160 ms ended only when no other thread could run" },
-	{ AVIO_LIMIT_IO, "io", "threads waited for I/O or signals, whose order is not searched" },
+	{ AVIO_LIMIT_IO, "io", "threads waited for I/O or handled signals, whose timing is not fully searched" },
 	{ AVIO_LIMIT_ENDLESS, "endless",
 	  "a thread that ran or slept on and on was made to give way" },
 	{ AVIO_LIMIT_OUTSIDER, "outsider", "the test has threads that it did not register" },
 	{ AVIO_LIMIT_FOOTPRINT, "footprint",
 	  "the module ran out of memory for noting accesses; raise --max-memory" },
+	{ AVIO_LIMIT_HEAP, "heap",
+	  "the program freed more blocks than avio keeps, so a use of the later ones would go unseen" },
+	{ AVIO_LIMIT_PATIENCE, "patience",
+	  "a thread computed for seconds on end, and was made to give way" },
 };
 
 static void note_claim(struct exploration *e, const struct avio_claim *seen)
@@ -69,33 +76,62 @@ static double runs_per_second(const struct exploration *e)
 		       (double)(e->search.nr_runs - 1) * 1e9 / (double)(e->end_ns - e->first_ns);
 }
 
+/* What is left of the search, or of the time for it if that is less. */
+static const char *remainder_of(const struct exploration *e)
+{
+	const uint64_t deadline_ns = e->runner.machine.deadline_ns;
+	const double runs = search_runs_left(&e->search), rate = runs_per_second(e);
+	const double seconds = rate > 0 ? runs / rate : INFINITY;
+
+	if (deadline_ns > e->end_ns && seconds * NS_PER_S > (double)(deadline_ns - e->end_ns))
+		return internf("at most %.0f s left", (double)(deadline_ns - e->end_ns) / NS_PER_S);
+	if (isinf(seconds))
+		return "too early to say what is left";
+	if (seconds > YEAR_SECONDS)
+		return "too many left to finish; see --max-time";
+	return internf("about %s runs and %s s left%s", text_count((uint64_t)runs),
+		       text_count((uint64_t)seconds),
+		       e->search.nr_shards > 1 && e->search.strategy != STRATEGY_PCT ?
+			       " of this part" :
+			       "");
+}
+
 static void ran(struct search *search, void *arg)
 {
 	struct exploration *e = arg;
-	const double done = search->strategy == STRATEGY_PCT ?
-				    (double)search->nr_runs / (double)search->max_runs :
-				    tree_progress(&search->tree);
 
 	e->end_ns = now_ns();
 	if (search->nr_runs == 1)
 		e->first_ns = e->end_ns;
 	for (uint32_t i = 0; i < search->run.log.nr_claims; i++)
 		note_claim(e, &search->run.claims[i]);
-	progress("avio: %" PRIu64 " runs, %.0f a second, %zu points; about %.0f%% of the %s",
-		 search->nr_runs, runs_per_second(e), search->machine->points.n, 100 * done,
-		 search->nr_shards > 1 && search->strategy != STRATEGY_PCT ? "current part" :
-									     "search");
+	e->has_shim |= search->run.extra.flags & AVIO_EXTRA_SHIM;
+	if (progress_is_due())
+		progress("avio: %" PRIu64 " runs, %.0f a second, %zu points; %s", search->nr_runs,
+			 runs_per_second(e), search->machine->sight.points.n, remainder_of(e));
+}
+
+/* Bounds and shards are ways to divide the tree. */
+static enum strategy strategy_of(const struct options *options)
+{
+	const bool divides = options->preemptions != UNSET || options->shard[1];
+
+	if (!options->strategy)
+		return divides ? STRATEGY_DPOR : STRATEGY_GUIDED;
+	if (divides && options->strategy - 1 == STRATEGY_GUIDED)
+		die("--preemptions and --shard do not apply to --strategy guided; leave that out, and they use dpor");
+	return options->strategy - 1;
 }
 
 static void configure(struct search *search, const struct options *options)
 {
-	const bool random = options->strategy == STRATEGY_PCT;
+	const bool random = strategy_of(options) == STRATEGY_PCT;
 
 	if (random ? options->preemptions != UNSET : options->depth || options->seed)
 		die("%s; see 'avioctl explore --help'",
 		    random ? "--preemptions does not apply to --strategy pct, which has --depth" :
 			     "--seed and --depth need --strategy pct");
-	search->strategy = options->strategy;
+	search->strategy = strategy_of(options);
 	search->bound = options->preemptions == UNSET ? UNBOUNDED : options->preemptions;
 	search->max_runs = random ? DEFAULT_PCT_RUNS : UINT64_MAX;
 	if (options->max_runs)
@@ -131,10 +167,15 @@ static void print_coverage(const struct exploration *e)
 		if (search->limits & limits[i].bit)
 			fprintf(stderr, "  %s\n", limits[i].text);
 	}
+	if (e->runner.launch.interrupted)
+		fputs("avio: interrupted\n", stderr);
+	if (e->runner.nr_targets && !e->has_shim)
+		fputs("avio: the program ran without avio's library, so its use of freed memory was not checked\n",
+		      stderr);
 	if (search->unsharded)
 		fputs("avio: points found late changed the split, so this shard searched all of it\n",
 		      stderr);
-	fputs("avio: this assumes sequential consistency; the order of system calls and of the C library's own bookkeeping is not varied\n",
+	fputs("avio: this assumes sequential consistency; the order of system calls and of a runtime's own bookkeeping is not varied\n",
 	      stderr);
 }
 
@@ -215,7 +256,7 @@ static int run(const struct options *options)
 	exhaustive = !failed && !search->limits && is_whole(search);
 	fprintf(stderr, "avio: %s %s (%s, %s, %s)\n", failed ? "failed after" : "no failure in",
 		text_plural(search->nr_runs, "run", "runs"), strategy_names[search->strategy],
-		text_plural(e.runner.machine.points.n, "point", "points"),
+		text_plural(e.runner.machine.sight.points.n, "point", "points"),
 		text_duration(e.end_ns - e.start_ns));
 	if (!failed)
 		print_coverage(&e);

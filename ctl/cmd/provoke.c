@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl provoke */
 #include <inttypes.h>
+#include <string.h>
 
 #include "command.h"
 #include "lib/error.h"
@@ -8,36 +9,53 @@
 #include "report/describe.h"
 #include "report/json.h"
 #include "search/diagnosis.h"
+#include "search/provoke.h"
 
 #define DEFAULT_MAX_RUNS 200
 #define NR_VERDICTS (VERDICT_UNREACHABLE + 1)
 
+/* A triple or a pair in the programmer's terms. An order violation has no P. */
+struct description {
+	const char *variable, *second_variable;
+	struct frame at[AVIO_NR_ROLES];
+};
+
 /* What has been learnt of all the targets so far. */
 struct tally {
 	struct runner runner;
-	struct json_object *triples;
+	struct json_object *triples, *pairs;
 	size_t nr[NR_VERDICTS], nr_locked, nr_ordered;
 	uint64_t nr_runs, failing_run;
 	const char *output; /* of that run */
-	bool cut_short;
+	bool cut_short, unfinished;
 	struct map wanted; /* with --targets: by the places of P and I */
+	struct scene scene; /* of the last run, once a triple has needed it */
+	VEC(struct description *) descriptions;
 	struct diagnosis diagnosis;
 };
 
 static const char *const verdict_names[NR_VERDICTS] = { "untried", "confirmed", "harmless",
 							"unreachable" };
 
+static void close_scene(struct tally *tally)
+{
+	if (tally->scene.run)
+		scene_close(&tally->scene);
+	tally->scene.run = NULL;
+}
+
 static void ran(struct provocation *p, const struct run *run, void *arg)
 {
 	struct tally *tally = arg;
 
+	close_scene(tally);
 	tally->nr_runs++;
 	if (run->failure.kind && !tally->failing_run) {
 		tally->failing_run = tally->nr_runs;
 		tally->output = runner_last_words(&tally->runner);
 	}
-	progress("avio: %" PRIu64 " runs; %zu triples predicted%s", tally->nr_runs,
-		 p->prediction.triples.n, tally->failing_run ? "; the program has failed" : "");
+	progress("avio: %" PRIu64 " runs; %zu triples predicted%s", tally->nr_runs, p->triples.n,
+		 tally->failing_run ? "; the program has failed" : "");
 }
 
 static void **wanted_slot(struct tally *tally, const struct frame *p, const struct frame *i)
@@ -67,15 +85,40 @@ static void load_targets(struct tally *tally, const char *path)
 		die("--targets '%s': it has no window or finding; make it with --predict", path);
 }
 
-static bool wants(const struct triple *triple, void *arg)
+static struct description *new_description(struct tally *tally)
+{
+	return *vec_push(&tally->descriptions) = xalloc(sizeof(struct description));
+}
+
+static bool meets(struct triple *triple, const struct run *run, void *arg)
 {
 	struct tally *tally = arg;
-	const struct frame p =
-		codes_frame(&tally->runner, triple->code[AVIO_P], triple->caller[AVIO_P]);
-	const struct frame i =
-		codes_frame(&tally->runner, triple->code[AVIO_I], triple->caller[AVIO_I]);
+	struct description *d = new_description(tally);
 
-	return *wanted_slot(tally, &p, &i);
+	if (!tally->scene.run)
+		scene_open(&tally->scene, &tally->runner, run);
+	for (int role = 0; role < AVIO_NR_ROLES; role++)
+		d->at[role] = scene_frame(&tally->scene, triple->step[role], NULL);
+	d->variable = scene_object(&tally->scene, triple->step[AVIO_I]);
+	triple->description = d;
+	return !tally->wanted.n || *wanted_slot(tally, &d->at[AVIO_P], &d->at[AVIO_I]);
+}
+
+static void *describe(const struct flip *flip, void *arg)
+{
+	const uint32_t steps[AVIO_NR_ROLES] = { flip->before, flip->later, flip->earlier };
+	struct tally *tally = arg;
+	struct description *d = new_description(tally);
+	struct scene scene;
+
+	scene_open(&scene, &tally->runner, &flip->base->run);
+	for (int role = !flip->before; role < AVIO_NR_ROLES; role++)
+		d->at[role] = scene_frame(&scene, steps[role], NULL);
+	d->variable = scene_object(&scene, flip->before ? flip->before : flip->earlier);
+	if (flip->before)
+		d->second_variable = scene_object(&scene, flip->earlier);
+	scene_close(&scene);
+	return d;
 }
 
 static struct json_object *frame_json(const struct frame *frame)
@@ -92,68 +135,152 @@ static struct json_object *frame_json(const struct frame *frame)
 	return schema_write(NULL, fields, frame);
 }
 
-static void tell_triple(struct tally *tally, const struct triple *triple)
+static void add_text(struct json_object *object, const char *key, const char *text)
+{
+	json_object_object_add(object, key, json_object_new_string(text_utf8(text)));
+}
+
+/* `number` is the case of a triple, and 0 for a pair. */
+static void tell(struct tally *tally, const struct description *d, uint32_t number,
+		 enum verdict verdict, const struct failure *failure)
 {
 	static const char *const verdicts[NR_VERDICTS] = { NULL, "confirmed",
 							   "reached but harmless",
 							   "not reachable" };
 	static const char *const keys[AVIO_NR_ROLES] = { "p", "r", "i" };
-	const char *variable =
-		codes_variable(&tally->runner, triple->addr, triple->size, triple->code[AVIO_I]);
+	const bool is_order = !number && !d->second_variable;
 	struct json_object *object = json_object_new_object();
-	const char *where[AVIO_NR_ROLES];
+	const char *where[AVIO_NR_ROLES] = { 0 };
 
-	tally->nr[triple->verdict]++;
-	json_object_object_add(object, "verdict",
-			       json_object_new_string(verdict_names[triple->verdict]));
-	json_object_object_add(object, "case", json_object_new_uint64(triple->number));
-	json_object_object_add(object, "variable", json_object_new_string(text_utf8(variable)));
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct frame at =
-			codes_frame(&tally->runner, triple->code[role], triple->caller[role]);
-
-		where[role] = text_safe(frame_location(&at));
-		json_object_object_add(object, keys[role], frame_json(&at));
+	tally->nr[verdict]++;
+	add_text(object, "verdict", verdict_names[verdict]);
+	if (number)
+		json_object_object_add(object, "case", json_object_new_uint64(number));
+	add_text(object, "variable", d->variable);
+	if (d->second_variable)
+		add_text(object, "second_variable", d->second_variable);
+	for (int role = is_order; role < AVIO_NR_ROLES; role++) {
+		where[role] = text_safe(frame_location(&d->at[role]));
+		json_object_object_add(object, keys[role], frame_json(&d->at[role]));
 	}
-	json_object_array_add(tally->triples, object);
-	if (!triple->verdict)
+	json_object_array_add(number ? tally->triples : tally->pairs, object);
+	if (!verdict)
 		return;
-	fprintf(stderr, "avio: %s: case %u on %s: P %s, R %s, I %s", verdicts[triple->verdict],
-		triple->number, text_safe(variable), where[AVIO_P], where[AVIO_R], where[AVIO_I]);
-	if (triple->verdict == VERDICT_CONFIRMED)
-		fprintf(stderr, "; the program %s", failure_summary(&triple->failure));
+	fprintf(stderr, "avio: %s: ", verdicts[verdict]);
+	if (is_order)
+		fprintf(stderr, "order on %s: %s before %s", text_safe(d->variable), where[AVIO_R],
+			where[AVIO_I]);
+	else
+		fprintf(stderr, "%s %s: P %s, R %s, I %s",
+			number ? internf("case %u on", number) :
+				 internf("across %s and", text_safe(d->variable)),
+			text_safe(number ? d->variable : d->second_variable), where[AVIO_P],
+			where[AVIO_R], where[AVIO_I]);
+	if (verdict == VERDICT_CONFIRMED)
+		fprintf(stderr, "; the program %s", failure_summary(failure));
 	fputc('\n', stderr);
+}
+
+static const struct description *describe_cause(struct tally *tally)
+{
+	const struct diagnosis *diagnosis = &tally->diagnosis;
+	struct description *d = new_description(tally);
+	int role = !diagnosis->cause.step[AVIO_P];
+
+	d->variable = diagnosis->cause.variable;
+	d->second_variable = diagnosis->cause.second_variable;
+	vec_for_each(m, &diagnosis->history) {
+		if (m->mark && role < AVIO_NR_ROLES)
+			d->at[role++] = m->at;
+	}
+	return d;
+}
+
+/*
+ * A run that is aimed at one thing can fail for another. So what the experiments blame takes the
+ * place of what the first failing run was for, which then has no verdict.
+ */
+static void tell_all(struct tally *tally, const struct provocation *p, bool has_failed_first)
+{
+	const struct diagnosis *diagnosis = &tally->diagnosis;
+	const bool has_cause = has_failed_first && diagnosis->cause.kind;
+
+	vec_for_each(triple, &p->triples) {
+		const bool was_aimed_at = triple->run == p->failing_run;
+
+		if (!has_cause || memcmp(triple->code, diagnosis->blamed, sizeof(triple->code)) != 0)
+			tell(tally, triple->description, triple->number,
+			     has_cause && was_aimed_at ? VERDICT_UNTRIED : triple->verdict,
+			     &triple->failure);
+	}
+	vec_for_each(pair, &p->pairs) {
+		if (!has_cause || pair->run != p->failing_run)
+			tell(tally, pair->description, 0, pair->verdict, &pair->failure);
+	}
+	if (has_cause)
+		tell(tally, describe_cause(tally), diagnosis->cause.number, VERDICT_CONFIRMED,
+		     &p->failing.failure);
+	fflush(stderr);
 }
 
 static void provoke_target(struct tally *tally, uint64_t max_runs)
 {
+	struct runner *runner = &tally->runner;
+	const uint64_t deadline_ns = runner->machine.deadline_ns;
 	struct provocation p = {
-		.machine = &tally->runner.machine, .max_runs = max_runs, .ran = ran, .arg = tally
+		.machine = &runner->machine,
+		.max_runs = max_runs,
+		.keep_going = runner->session.options->keep_going,
+		.triples_only = tally->wanted.n,
+		.ran = ran,
+		.meets = meets,
+		.describe = describe,
+		.arg = tally,
 	};
+	struct sight first = { 0 };
+	bool has_failed_first;
 
-	p.wants = tally->wanted.n ? wants : NULL;
-	p.machine->points.n = 0;
-	map_free(&tally->runner.files, free);
-	tally->runner.files = (struct map){ 0 };
+	sight_copy(&first, &runner->machine.sight);
+	codes_forget(runner);
 	provoke(&p);
-	runner_finish(&tally->runner);
-	progress(NULL);
-	vec_for_each(triple, &p.prediction.triples)
-		tell_triple(tally, triple);
-	fflush(stderr);
-	tally->nr_locked += p.prediction.nr_locked;
-	tally->nr_ordered += p.prediction.nr_ordered;
+	close_scene(tally);
+	runner_finish(runner);
+	tally->nr_locked += p.nr_locked;
+	tally->nr_ordered += p.nr_ordered;
 	tally->cut_short |= p.good.end > AVIO_END_STOPPED || (p.good.limits & AVIO_LIMIT_FOOTPRINT);
-	if (p.failing_run && !tally->diagnosis.kind) {
-		conclude_failure(&tally->diagnosis, &tally->runner, &p.failing, tally->output);
-		fputs(p.prediction.triples.n ? "\n" : "", stderr);
-		conclude_report(&tally->diagnosis, &tally->runner, &p.failing);
+	tally->unfinished |= !p.finished;
+	has_failed_first = p.failing_run && !tally->diagnosis.kind;
+	if (has_failed_first)
+		conclude_failure(&tally->diagnosis, runner, &p.failing, tally->output);
+	progress(NULL);
+	tell_all(tally, &p, has_failed_first);
+	if (has_failed_first) {
+		fputs(tally->nr[VERDICT_CONFIRMED] ? "\n" : "", stderr);
+		conclude_report(&tally->diagnosis, runner, &p.failing);
 	}
+	machine_set_sight(&runner->machine, &first);
+	runner->machine.deadline_ns = deadline_ns;
+	sight_free(&first);
 	provocation_free(&p);
+}
+
+/* Why there was more to try; or NULL. */
+static const char *why_stopped(const struct tally *tally, uint32_t nr_skipped)
+{
+	if (tally->runner.launch.interrupted)
+		return "interrupted";
+	if (!tally->unfinished && !nr_skipped)
+		return NULL;
+	if (tally->failing_run && !tally->runner.session.options->keep_going)
+		return "stopped at the first failure; --keep-going tries the rest";
+	return machine_is_late(&tally->runner.machine) ? "out of time; raise --max-time" :
+							 "out of runs; raise --max-runs";
 }
 
 static void print_summary(const struct tally *tally, uint32_t nr_skipped)
 {
+	const char *why = why_stopped(tally, nr_skipped);
+
 	fprintf(stderr, "avio: %zu confirmed, %zu reached but harmless, %zu not reachable in %s",
 		tally->nr[VERDICT_CONFIRMED], tally->nr[VERDICT_HARMLESS],
 		tally->nr[VERDICT_UNREACHABLE], text_plural(tally->nr_runs, "run", "runs"));
@@ -161,8 +288,10 @@ static void print_summary(const struct tally *tally, uint32_t nr_skipped)
 		fprintf(stderr, "; run %s was the first to fail", text_count(tally->failing_run));
 	fprintf(stderr, "\navio: ruled out %zu by locks and %zu by creation or joining\n",
 		tally->nr_locked, tally->nr_ordered);
-	if (tally->nr[VERDICT_UNTRIED] || nr_skipped)
-		fprintf(stderr, "avio: note: %s and %s were not tried; raise --max-runs\n",
+	if (why)
+		fprintf(stderr, "avio: %s\n", why);
+	if (why && (tally->nr[VERDICT_UNTRIED] || nr_skipped))
+		fprintf(stderr, "avio: note: %s and %s were not tried\n",
 			text_plural(tally->nr[VERDICT_UNTRIED], "triple", "triples"),
 			text_plural(nr_skipped, "process", "processes"));
 	if (tally->cut_short)
@@ -186,12 +315,14 @@ static int run(const struct options *options)
 		load_targets(&tally, options->targets);
 	runner_open(runner, options);
 	tally.triples = json_object_new_array();
+	tally.pairs = json_object_new_array();
 	for (;; runner->machine.target++) {
 		provoke_target(&tally, max_runs - tally.nr_runs);
 		nr_left = options->target || runner->nr_targets < runner->machine.target ?
 				  0 :
 				  runner->nr_targets - runner->machine.target;
-		if (!nr_left || tally.nr_runs >= max_runs || runner->launch.interrupted)
+		if (!nr_left || tally.nr_runs >= max_runs || runner->launch.interrupted ||
+		    machine_is_late(&runner->machine) || (tally.failing_run && !options->keep_going))
 			break;
 	}
 	if (!tally.failing_run)
@@ -201,12 +332,16 @@ static int run(const struct options *options)
 	json_object_object_add(root, "runs", json_object_new_uint64(tally.nr_runs));
 	json_object_object_add(root, "failing_run", json_object_new_uint64(tally.failing_run));
 	json_object_object_add(root, "triples", tally.triples);
+	json_object_object_add(root, "pairs", tally.pairs);
 	json_object_object_add(root, "ruled_out_by_locks", json_object_new_uint64(tally.nr_locked));
 	json_object_object_add(root, "ruled_out_by_order",
 			       json_object_new_uint64(tally.nr_ordered));
 	diagnosis_write_json(options, root);
 	status = conclude_status(runner, tally.failing_run);
 	diagnosis_free(&tally.diagnosis);
+	vec_for_each(description, &tally.descriptions)
+		free(*description);
+	vec_free(&tally.descriptions);
 	map_free(&tally.wanted, NULL);
 	runner_close(runner);
 	return status;
@@ -215,7 +350,7 @@ static int run(const struct options *options)
 const struct command cmd_provoke = {
 	.name = "provoke",
 	.usage = "[OPTIONS] -- CMD...",
-	.summary = "Predict atomicity violations from a good run, and force them to happen",
+	.summary = "Predict atomicity and order violations from good runs, and force them",
 	.examples = "  avioctl provoke --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl provoke --max-runs 1000 --timeout 60 -- ./run-tests.sh\n",
 	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_PROVOKE,

@@ -40,7 +40,7 @@ static void check_steps(const struct schedule *schedule, const struct runner *ru
 		return;
 	if (step <= run->log.nr_steps) {
 		const struct frame at =
-			codes_frame(runner, run_step(run, step)->code, run_step(run, step)->caller);
+			codes_step_frame(runner, run_step(run, step));
 
 		if (at.module)
 			where = internf(", which began at %s", frame_location(&at));
@@ -79,7 +79,7 @@ static void debug(struct runner *runner, pid_t pid, pid_t tid)
 static int hand_over(struct runner *runner, const struct run *failing, uint32_t step)
 {
 	const struct avio_sched_step *at = run_step(failing, step);
-	const struct frame frame = codes_frame(runner, at->code, at->caller);
+	const struct frame frame = codes_step_frame(runner, at);
 	struct plan plan = { .stop_step = step };
 	struct run run = { 0 };
 	pid_t pid;
@@ -107,19 +107,24 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 {
 	const struct options *options = runner->session.options;
 	const bool recurs = same_failure(&run->failure, &schedule->failure);
-	int status = run->failure.kind >= FAILURE_DEADLOCK ? EXIT_HUNG :
-							     launch_exit_code(&runner->launch);
+	int status = failure_hangs(&run->failure) ? EXIT_HUNG : launch_exit_code(&runner->launch);
 	struct diagnosis diagnosis = { .reproduced = true, .minimal = schedule->minimal };
 
+	if (failure_misuses(&run->failure))
+		status = EXIT_FAILURE;
 	if (!recurs)
 		warn("the run followed the schedule and %s, but when that was saved it %s",
 		     failure_summary(&run->failure), failure_summary(&schedule->failure));
 	if (run->failure.kind) {
-		if (schedule->minimal || options->no_minimise ||
-		    run->failure.kind == FAILURE_TIMEOUT)
-			diagnosis_build(&diagnosis, runner, run);
-		else
+		if (recurs && schedule->cause.present)
+			cause_copy(&diagnosis.cause, &schedule->cause);
+		if (run->failure.kind == FAILURE_TIMEOUT ||
+		    (diagnosis.cause.present && (schedule->minimal || options->no_minimise))) {
+			diagnosis_build(&diagnosis, runner, run, NULL);
+		} else {
+			cause_free(&diagnosis.cause);
 			conclude_failure(&diagnosis, runner, run, NULL);
+		}
 		/* The user has seen it all. */
 		diagnosis.output = NULL;
 		diagnosis.schedule = options->schedule;
@@ -143,6 +148,7 @@ static int run(const struct options *options)
 	struct schedule schedule = { 0 };
 	struct plan plan = { 0 };
 	struct run run = { 0 };
+	uint32_t nr_steps = 0;
 	const char *why;
 	int status;
 
@@ -153,7 +159,13 @@ static int run(const struct options *options)
 		die("cannot replay %s: %s", options->schedule, why);
 	runner_open(&runner, options);
 	runner.good_status = schedule.good_status;
+	if (schedule.sight.features && runner.preload.library < 0)
+		die("cannot replay %s: it needs avio's library in the program, and this system runs none from memory; see vm.memfd_noexec",
+		    options->schedule);
 	schedule_apply(&schedule, &runner.machine, &plan);
+	vec_for_each(turn, &schedule.turns)
+		nr_steps += turn->nr_steps;
+	plan.first_snapshot = conclude_first_snapshot(nr_steps, schedule.cause.step[AVIO_R]);
 	if (machine_run(&runner.machine, &plan, &run)) {
 		runner_finish(&runner);
 		check_files(&schedule, &runner, &run);

@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A file of the source tree, as a string in the program. ctl/build.mk lists the dependency. */
+/* A file of the source tree, as a string in the program, up to NAME_end. ctl/build.mk lists the dependency. */
 #ifndef AVIOCTL_LIB_EMBED_H
 #define AVIOCTL_LIB_EMBED_H
 
 /* NOLINTBEGIN(bugprone-macro-parentheses) */
 #define EMBED(name, path)         \
-	extern const char name[]; \
-	__asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection")
+	extern const char name[], name##_end[]; \
+	__asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n" #name "_end: .byte 0\n.popsection")
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 #endif

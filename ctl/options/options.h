@@ -61,11 +61,12 @@ struct options {
 	const char *perfetto;
 
 	const char *schedule;
-	unsigned int strategy; /* enum strategy */
+	unsigned int strategy; /* 1 + an enum strategy; or 0 */
 	uint64_t preemptions, good_status; /* or UNSET */
 	uint64_t max_runs, max_steps, timeout_ns, target, seed, depth; /* or 0 */
 	uint64_t shard[2]; /* I and N; or 0 */
-	bool no_minimise;
+	uint64_t max_time_ns; /* or 0 */
+	bool no_minimise, no_preload, allow_freed, keep_going;
 	const char *targets; /* a report's path */
 
 	bool background;

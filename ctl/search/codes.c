@@ -7,16 +7,9 @@
 #include "lib/file.h"
 #include "lib/text.h"
 #include "runner.h"
+#include "shim/protocol.h"
 
 #define MAX_FILE_BYTES (1UL << 31)
-
-/* Without their leading underscores. */
-static const char *const sync_functions[] = {
-	"pthread_mutex_*", "pthread_cond_*",	"pthread_rwlock_*",
-	"pthread_spin_*",  "pthread_barrier_*", "pthread_once*",
-	"sem_*",	   "new_sem_*",		"mtx_*",
-	"cnd_*",	   "call_once",		NULL,
-};
 
 const struct module *codes_file(const struct runner *runner, uint32_t tag)
 {
@@ -32,6 +25,11 @@ static bool knows_all(const struct runner *runner, const struct run *run)
 {
 	for (uint32_t i = 0; i < run->log.nr_touches; i++) {
 		if (!is_known(runner, run->touches[i].code))
+			return false;
+	}
+	for (uint32_t step = 1; step <= run_end(run); step++) {
+		if (run_step(run, step)->kind == AVIO_STEP_JOIN &&
+		    !is_known(runner, run_step(run, step)->before))
 			return false;
 	}
 	return runner->process && is_known(runner, run->log.last_code);
@@ -59,7 +57,14 @@ void codes_learn(struct runner *runner, const struct run *run, bool again)
 	}
 }
 
-static struct place place_of(const struct runner *runner, uint64_t code)
+void codes_forget(struct runner *runner)
+{
+	map_free(&runner->files, free);
+	map_free(&runner->classes, NULL);
+	runner->files = runner->classes = (struct map){ 0 };
+}
+
+struct place codes_place(const struct runner *runner, uint64_t code)
 {
 	const struct module *module = codes_file(runner, code >> 32);
 
@@ -67,19 +72,34 @@ static struct place place_of(const struct runner *runner, uint64_t code)
 			     module ? module->start - module->offset + (uint32_t)code : code);
 }
 
-enum code_class codes_classify(struct machine *machine, uint64_t code)
+bool codes_is_shim(const struct place *place)
 {
-	const struct place place = place_of((const struct runner *)machine, code);
-	const struct code *what = runtime_code(&place);
-	const char *name = what->name ? what->name + strspn(what->name, "_") : "";
+	return place->module && starts_with(base_name(place->module->path), "memfd:" SHIM_FILE_NAME);
+}
 
-	if (image_kind(place.image) == IMAGE_LOADER)
-		return CLASS_LOADER;
-	if (what->kind == CODE_USER || what->kind == CODE_ON_DATA)
-		return CLASS_PROGRAM;
-	if (!strcmp(name, "pthread_mutex_lock"))
-		return CLASS_LOCK;
-	return matches_any(name, sync_functions) ? CLASS_SYNC : CLASS_QUIET;
+bool codes_is_in_header(const struct frame *frame)
+{
+	static const char *const headers[] = { "*.h", "*.hh", "*.hpp", NULL };
+
+	return frame->path && matches_any(frame->path, headers);
+}
+
+size_t codes_unwind(const struct runner *runner, const struct avio_sched_snapshot *snapshot,
+		    struct chain *chain)
+{
+	const struct avio_stack *stack = &snapshot->stack;
+	const struct module *module =
+		process_code_at(runner->process, stack->regs[RIP], snapshot->time_ns);
+	const struct avio_finding_access access = { .ip = stack->regs[RIP],
+						    .time_ns = snapshot->time_ns,
+						    .sp = stack->regs[RSP],
+						    .module = module ? module->id : 0 };
+	size_t first = 0;
+
+	unwind(runner->process, &access, stack, chain);
+	while (first < chain->n && codes_is_shim(&chain->at[first]))
+		first++;
+	return first;
 }
 
 const char *codes_identity(const struct module *module)
@@ -99,8 +119,7 @@ const char *codes_identity(const struct module *module)
 /* Returns whether the frame is the user's own. */
 static bool frame_at(const struct runner *runner, uint64_t code, bool is_call, struct frame *frame)
 {
-	static const char *const headers[] = { "*.h", "*.hh", "*.hpp", NULL };
-	const struct place place = place_of(runner, code);
+	const struct place place = codes_place(runner, code);
 	const struct frames *frames = place.image ? image_frames(place.image, place.addr) : NULL;
 
 	*frame = (struct frame){ .module = place.module ? place.module->path : NULL,
@@ -114,14 +133,16 @@ static bool frame_at(const struct runner *runner, uint64_t code, bool is_call, s
 		*frame = *inner;
 		frame->source = source_line(place.image, inner->path, inner->line);
 		/* A wrapper in a header says less about a call than its caller does. */
-		if (!is_call || !inner->path || !matches_any(inner->path, headers))
+		if (!is_call || !codes_is_in_header(inner))
 			break;
 	}
 	return !frame->system;
 }
 
-struct frame codes_frame(const struct runner *runner, uint64_t code, uint64_t caller)
+struct frame codes_step_frame(const struct runner *runner, const struct avio_sched_step *step)
 {
+	const uint64_t code = step_is_own(step) ? step->code : 0;
+	const uint64_t caller = avio_step_is_call(step) ? step->code : step->caller;
 	struct frame own = { 0 }, calling = { 0 };
 
 	if (code && frame_at(runner, code, false, &own))
@@ -131,7 +152,7 @@ struct frame codes_frame(const struct runner *runner, uint64_t code, uint64_t ca
 
 const char *codes_instruction(const struct runner *runner, uint64_t code)
 {
-	const struct place place = place_of(runner, code);
+	const struct place place = codes_place(runner, code);
 	ZydisDisassembledInstruction insn;
 	size_t size = 0;
 	const unsigned char *bytes = image_bytes(place.image, place.addr, &size);
@@ -147,15 +168,29 @@ const char *codes_instruction(const struct runner *runner, uint64_t code)
 	return intern(insn.text);
 }
 
-const char *codes_variable(const struct runner *runner, uint64_t addr, uint32_t size, uint64_t code)
+/* Libraries come and go at one address. Without a time, only the step's own file can be trusted. */
+static const struct module *owner_of(const struct process *process, uint64_t addr, uint64_t time_ns,
+				     const struct module *own)
 {
-	const struct module *module =
-		runner->process ? process_data_at(runner->process, addr, 0) : NULL;
-	const struct place hint = place_of(runner, code);
-	const char *name = NULL;
+	const struct module *first = process_data_at(process, addr, time_ns);
 
-	if (module)
-		name = image_variable_at(module->image, addr - module_bias(module), size,
-					 hint.image == module->image ? hint.addr : 0);
-	return name ? name : internf("%#" PRIx64, addr);
+	if (own && image_holds(own->image, addr - module_bias(own)))
+		return own;
+	if (time_ns || !first || !first->unmapped_ns)
+		return first;
+	return process_data_at(process, addr, first->unmapped_ns + 1) ? NULL : first;
+}
+
+const char *codes_variable(const struct runner *runner, const struct avio_sched_step *step,
+			   uint64_t time_ns)
+{
+	const struct place hint = codes_place(runner, step->code ? step->code : step->caller);
+	const struct module *module =
+		runner->process ? owner_of(runner->process, step->addr[0], time_ns, hint.module) :
+				  NULL;
+
+	if (!module)
+		return NULL;
+	return image_variable_at(module->image, step->addr[0] - module_bias(module), step->size[0],
+				 hint.image == module->image ? hint.addr : 0);
 }

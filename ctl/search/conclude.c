@@ -9,32 +9,93 @@
 #include "lib/file.h"
 #include "lib/text.h"
 
-#define MINIMISE_NS (60 * NS_PER_S)
+/* For cutting down, and as much again for the experiments; less if --max-time is. */
+#define STAGE_NS (60 * NS_PER_S)
+#define LEAST_STAGE_NS (5 * NS_PER_S)
+/* The module takes this many. */
+#define NR_SNAPSHOTS 4096
 #define SUFFIX ".schedule"
+
+static uint64_t stage_deadline(const struct runner *runner)
+{
+	const uint64_t limit = runner->session.options->max_time_ns;
+
+	if (!limit || limit > STAGE_NS)
+		return now_ns() + STAGE_NS;
+	return now_ns() + (limit > LEAST_STAGE_NS ? limit : LEAST_STAGE_NS);
+}
+
+uint32_t conclude_first_snapshot(uint32_t nr_steps, uint32_t step)
+{
+	const uint32_t for_the_end = nr_steps > NR_SNAPSHOTS ? nr_steps - NR_SNAPSHOTS + 1 : 1;
+	const uint32_t for_the_step = step > NR_SNAPSHOTS / 2 ? step - NR_SNAPSHOTS / 2 : 1;
+
+	return step && for_the_step < for_the_end ? for_the_step : for_the_end;
+}
+
+/* Replaces the run by the same in a new process, with snapshots, if that ends alike. */
+static bool repeat(struct runner *runner, struct run *run, uint32_t step)
+{
+	struct plan plan = { .first_snapshot = conclude_first_snapshot(run->log.nr_steps, step),
+			     .block = run->extra.block };
+	struct run again = { 0 };
+	bool alike;
+
+	runner_finish(runner);
+	turns_of_run(&plan.turns, run, AVIO_TURN_EXACT);
+	alike = machine_run(&runner->machine, &plan, &again) &&
+		same_failure(&again.failure, &run->failure) && !again.log.diverged_step;
+	if (alike)
+		run_swap(run, &again);
+	vec_free(&plan.turns);
+	run_free(&again);
+	return alike;
+}
+
+static void investigate(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
+			struct blame *blame)
+{
+	struct machine *machine = &runner->machine;
+
+	progress("avio: found a failure; cutting its schedule down");
+	if (!diagnosis->minimal && !runner->session.options->no_minimise)
+		diagnosis->minimal = minimise(machine, run, stage_deadline(runner));
+	refine_without_loans(machine, run);
+	progress("avio: found a failure; looking for its cause");
+	machine->deadline_ns = stage_deadline(runner);
+	blame_find(blame, machine, run);
+	if (blame->last_moved && repeat(runner, &blame->passing, blame->cut))
+		diagnosis_tell_passing(&diagnosis->cause, runner, blame, run);
+	else
+		blame_free(blame);
+}
 
 void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
 		      const char *output)
 {
-	struct plan plan = { 0 };
-	struct run again = { 0 };
+	struct blame blame = { 0 };
+	uint64_t block;
 
-	progress("avio: found a failure; cutting its schedule down");
+	runner->machine.deadline_ns = 0;
 	/* Each try at a time-out would cost two more. */
-	if (!runner->session.options->no_minimise && run->failure.kind != FAILURE_TIMEOUT)
-		diagnosis->minimal = minimise(&runner->machine, run, now_ns() + MINIMISE_NS);
-	runner_finish(runner);
-	turns_of_run(&plan.turns, run, AVIO_TURN_EXACT);
-	diagnosis->reproduced = machine_run(&runner->machine, &plan, &again) &&
-				same_failure(&again.failure, &run->failure);
-	if (diagnosis->reproduced)
-		run_swap(run, &again);
+	if (run->failure.kind != FAILURE_TIMEOUT)
+		investigate(diagnosis, runner, run, &blame);
+	block = run->extra.block;
+	diagnosis->reproduced = repeat(runner, run, blame.cut);
+	/* A loop's block lies elsewhere in its first pass. */
+	if (run->extra.block != block)
+		repeat(runner, run, blame.cut);
 	diagnosis->output = diagnosis->reproduced ? runner_last_words(runner) : output;
 	/* An interruption has shown nothing either way. */
 	diagnosis->reproduced |= runner->launch.interrupted;
+	/* A run that passes proves nothing about a failure that comes and goes. */
+	if (!diagnosis->reproduced) {
+		blame_free(&blame);
+		cause_free(&diagnosis->cause);
+	}
 	progress(NULL);
-	diagnosis_build(diagnosis, runner, run);
-	vec_free(&plan.turns);
-	run_free(&again);
+	diagnosis_build(diagnosis, runner, run, &blame);
+	blame_free(&blame);
 }
 
 static void add_file(struct schedule *schedule, const struct runner *runner, uint32_t tag)
@@ -78,7 +139,8 @@ void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 	schedule_record(&schedule, &runner->machine, run);
 	if (run->log.process)
 		add_file(&schedule, runner, AVIO_TAG_MAIN);
-	vec_for_each(point, &schedule.points)
+	cause_copy(&schedule.cause, &diagnosis->cause);
+	vec_for_each(point, &schedule.sight.points)
 		add_file(&schedule, runner, point->code >> 32);
 	diagnosis->schedule = path ? path : temporary_path();
 	why = file_write(diagnosis->schedule, schedule_write, &schedule);
@@ -93,7 +155,8 @@ void conclude_check_target(const struct runner *runner)
 {
 	const uint32_t target = runner->machine.target;
 
-	if (target > 1 && runner->nr_targets < target && !runner->launch.interrupted)
+	if (target > 1 && runner->nr_targets < target && !runner->launch.interrupted &&
+	    runner->machine.nr_runs)
 		die("--target %u: the command has only %s", target,
 		    text_plural(runner->nr_targets, "threaded process or test loop",
 				"threaded processes or test loops"));

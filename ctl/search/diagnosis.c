@@ -1,20 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Puts a failing run into words. */
-#include <inttypes.h>
+/* Puts a failing run and its cause into words. */
 #include <string.h>
 
 #include "diagnosis.h"
 #include "report/describe.h"
 
-/* Larger numbers are likelier to be addresses or bits. */
-#define MAX_DECIMAL 99999
-
-struct teller {
-	const struct runner *runner;
-	const struct run *run;
-	struct violation violation;
-	struct map mutexes; /* by address: 1 + the thread that holds it, or UINTPTR_MAX */
-};
+/* Of the passing run, at most this many steps are told after those that have moved. */
+#define MAX_OVERTAKEN 64
 
 const char *failure_summary(const struct failure *failure)
 {
@@ -30,6 +22,10 @@ const char *failure_summary(const struct failure *failure)
 		return "deadlocked";
 	case FAILURE_TIMEOUT:
 		return "timed out";
+	case FAILURE_USE_AFTER_FREE:
+		return "used freed memory";
+	case FAILURE_DOUBLE_FREE:
+		return "freed a block twice";
 	default:
 		return "passed";
 	}
@@ -41,223 +37,149 @@ const char *triple_title(uint32_t number, const char *variable)
 		.kind = "atomicity", .code = number, .variable.name = variable });
 }
 
-static const char *number(uint64_t value, uint32_t size)
-{
-	const int spare = size < sizeof(value) ? 64 - 8 * (int)size : 0;
-	const int64_t extended = (int64_t)(value << spare) >> spare;
-
-	if (value <= MAX_DECIMAL)
-		return internf("%" PRIu64, value);
-	if (extended < 0 && extended >= -MAX_DECIMAL)
-		return internf("%" PRId64, extended);
-	return internf("%#" PRIx64, value);
-}
-
-static uintptr_t *holder_of(struct teller *t, uint64_t addr)
-{
-	return (uintptr_t *)map_slot(&t->mutexes, &addr, sizeof(addr));
-}
-
-/* A lock's word is named for the lock, not for the C library's field in it. */
-static const char *sync_name(const struct teller *t, const struct avio_sched_step *step)
-{
-	const char *name = codes_variable(t->runner, step->addr[0], step->size[0], step->caller);
-	const char *inside = strstr(name, ".__");
-
-	if (strstr(name, "._M_") && (!inside || strstr(name, "._M_") < inside))
-		inside = strstr(name, "._M_");
-	return inside ? internf("%.*s", (int)(inside - name), name) : name;
-}
-
-static const char *thread_name(uint32_t thread)
-{
-	return internf("thread %u", thread);
-}
-
-/* Of the C library's accesses, only taking and releasing a mutex are told. */
-static void tell_runtime(struct teller *t, const struct avio_sched_step *step, struct moment *m)
-{
-	uintptr_t *holder = holder_of(t, step->addr[0]);
-
-	if ((step->flags & AVIO_STEP_ACQUIRE) && !*holder)
-		*holder = UINTPTR_MAX;
-	if (!*holder || !step->before == !step->after)
-		return;
-	*holder = step->after ? step->thread + 1UL : UINTPTR_MAX;
-	m->action = step->after ? "locks" : "unlocks";
-	m->object = sync_name(t, step);
-}
-
-static void tell_access(const struct teller *t, const struct avio_sched_step *step,
-			struct moment *m)
-{
-	static const char *const actions[] = { NULL, "reads", "writes", "updates" };
-	const char *after = number(step->after, step->size[0]);
-
-	m->action = actions[step->access[0] & 3];
-	m->object = codes_variable(t->runner, step->addr[0], step->size[0], step->code);
-	m->instruction = codes_instruction(t->runner, step->code);
-	if (m->pending || !(step->flags & AVIO_STEP_VALUES))
-		return;
-	m->value = step->access[0] == (AVIO_STEP_READS | AVIO_STEP_WRITES) ?
-			   internf("%s -> %s", number(step->before, step->size[0]), after) :
-			   after;
-}
-
-static void tell_event(struct teller *t, const struct avio_sched_step *step, struct moment *m)
-{
-	static const char *const actions[AVIO_NR_STEP_KINDS] = {
-		[AVIO_STEP_START] = "starts",	   [AVIO_STEP_JOIN] = "joins",
-		[AVIO_STEP_WAIT] = "waits for",	   [AVIO_STEP_WOKEN] = "is woken",
-		[AVIO_STEP_TIMEOUT] = "has slept",
-	};
-
-	m->action = actions[step->kind];
-	if (step->kind == AVIO_STEP_JOIN && step->cause)
-		m->object = thread_name(run_step(t->run, step->cause)->thread);
-	if (step->kind == AVIO_STEP_TIMEOUT && step->addr[0])
-		m->action = "times out on";
-	if (step->addr[0] && step->kind != AVIO_STEP_WOKEN)
-		m->object = sync_name(t, step);
-}
-
-static const char *mark_of(const struct violation *violation, uint32_t step)
+static const char *mark_of(const struct cause *cause, enum avio_role role)
 {
 	static const char *const marks[2][AVIO_NR_ROLES] = { { "P", "R", "I" },
 							     { NULL, "1st", "2nd" } };
 
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		if (violation->step[role] == step)
-			return marks[violation->kind == VIOLATION_ORDER][role];
+	return marks[!cause->step[AVIO_P]][role];
+}
+
+/* The step of the passing run after which it tells nothing more about the difference. */
+static uint32_t end_of_difference(const struct scene *scene, const struct blame *blame,
+				  const struct run *failing)
+{
+	const struct run *run = scene->run;
+	uint32_t end = sections_end(&scene->sections, blame->last_moved);
+	const uint32_t remote = blame->kind ? step_counterpart(failing, blame->step[AVIO_R], run) : 0;
+
+	if (remote > end && remote <= run->log.nr_steps && remote < end + MAX_OVERTAKEN)
+		return remote;
+	if (end < run->log.nr_steps) {
+		const uint32_t next = run_step(run, ++end)->thread, most = end + MAX_OVERTAKEN;
+
+		while (end < run->log.nr_steps && end < most && run_step(run, end + 1)->thread == next)
+			end++;
 	}
-	return NULL;
+	return end;
 }
 
-static struct moment tell(struct teller *t, uint32_t index)
+void diagnosis_tell_passing(struct cause *cause, const struct runner *runner,
+			    const struct blame *blame, const struct run *failing)
 {
-	const struct avio_sched_step *step = run_step(t->run, index);
-	const bool own = step->kind == AVIO_STEP_ACCESS && !(step->flags & AVIO_STEP_RUNTIME);
-	struct moment m = {
-		.step = index,
-		.thread = step->thread,
-		.mark = mark_of(&t->violation, index),
-		.pending = index > t->run->log.nr_steps,
-	};
+	const struct run *run = &blame->passing;
+	struct scene scene;
+	struct moment last;
 
-	if (own)
-		tell_access(t, step, &m);
-	else if (step->kind == AVIO_STEP_ACCESS)
-		tell_runtime(t, step, &m);
-	else
-		tell_event(t, step, &m);
-	if (m.action && (own || step->caller))
-		m.at = codes_frame(t->runner, own ? step->code : 0, step->caller);
-	return m;
-}
-
-static struct moment tell_stuck(struct teller *t, uint32_t index)
-{
-	const struct avio_sched_step *step = run_step(t->run, index);
-	const uintptr_t holder = *holder_of(t, step->addr[0]);
-	struct moment m = tell(t, index);
-
-	if (step->kind == AVIO_STEP_JOIN) {
-		m.action = "waits for";
-		m.object = internf("%s to exit", m.object ? m.object : "a thread");
-	} else if (step->kind == AVIO_STEP_WOKEN || (step->flags & AVIO_STEP_ACQUIRE)) {
-		m.action = "waits for";
-		m.object = sync_name(t, step);
-		if (holder && holder != UINTPTR_MAX)
-			m.object = internf("%s, which %s holds", m.object, thread_name(holder - 1));
-	} else if (step->kind == AVIO_STEP_ACCESS) {
-		m.action = "is about to use";
-		m.object = m.object ? m.object : sync_name(t, step);
-	} else {
-		m.action = step->kind == AVIO_STEP_TIMEOUT ? "sleeps" : "could go on";
+	scene_open(&scene, runner, run);
+	tell_steps(&cause->passing, &scene, blame->cut, end_of_difference(&scene, blame, failing));
+	vec_for_each(m, &cause->passing)
+		m->moved = m->thread == blame->thread &&
+			   m->step <= sections_end(&scene.sections, blame->last_moved);
+	last = tell_step(&scene, blame->last_moved);
+	cause->difference = internf(
+		"The same schedule passes if thread %u %s before thread %u goes on:", blame->thread,
+		last.at.module ? internf("gets past %s", frame_location(&last.at)) : "runs",
+		run_step(failing, blame->cut)->thread);
+	if (blame->kind && (!blame->step[AVIO_I] || blame->step[AVIO_I] > failing->log.nr_steps)) {
+		last.step = 0;
+		last.value = NULL;
+		last.pending = true;
+		*vec_push(&cause->unreached) = last;
 	}
-	m.at = codes_frame(t->runner, step->flags & AVIO_STEP_RUNTIME ? 0 : step->code,
-			   step->caller);
-	return m;
+	scene_close(&scene);
 }
 
-static void tell_violation(const struct teller *t, struct diagnosis *diagnosis)
+static void tell_cause(struct diagnosis *diagnosis, const struct scene *scene,
+		       const struct blame *blame)
 {
-	const struct violation *v = &t->violation;
-	const uint64_t code = run_step(t->run, v->step[AVIO_R])->code;
-	const char *second = codes_variable(t->runner, v->addr[1], v->size[1], code);
-	struct finding finding = { .kind = "atomicity", .code = v->code };
+	struct cause *cause = &diagnosis->cause;
+	struct finding finding = { .kind = "atomicity", .code = blame->code };
 	const char *where[AVIO_NR_ROLES] = { 0 };
+	struct moment told[AVIO_NR_ROLES] = { 0 };
 
-	for (int role = !v->step[AVIO_P]; role < AVIO_NR_ROLES && v->step[role]; role++) {
-		const struct avio_sched_step *step = run_step(t->run, v->step[role]);
-
-		finding.access[role].at = codes_frame(t->runner, step->code, step->caller);
-		where[role] = frame_location(&finding.access[role].at);
+	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+		if (role == AVIO_I && cause->unreached.n)
+			told[role] = cause->unreached.v[0];
+		else if (blame->step[role])
+			told[role] = tell_step(scene, blame->step[role]);
+		cause->step[role] = told[role].step;
+		finding.access[role].at = told[role].at;
+		where[role] = frame_location(&told[role].at);
 	}
-	diagnosis->variable = codes_variable(t->runner, v->addr[0], v->size[0], code);
-	diagnosis->violation_kind = v->kind == VIOLATION_ORDER ? "order" : "atomicity";
-	diagnosis->violation_case = v->code;
-	diagnosis->critical_step =
-		v->kind == VIOLATION_ORDER || v->step[AVIO_I] > t->run->log.nr_steps ?
-			v->step[AVIO_R] :
-			v->step[AVIO_I];
-	if (v->kind == VIOLATION_ATOMICITY) {
-		diagnosis->violation = triple_title(v->code, diagnosis->variable);
-		diagnosis->explanation = finding_explanation(&finding);
-	} else if (v->kind == VIOLATION_VARIABLES) {
-		diagnosis->violation = internf("atomicity violation across %s and %s",
-					       diagnosis->variable, second);
-		diagnosis->explanation =
+	cause->kind = blame->kind == VIOLATION_ORDER ? "order" : "atomicity";
+	cause->number = blame->code;
+	cause->variable = told[blame->kind == VIOLATION_VARIABLES ? AVIO_P : AVIO_I].object;
+	if (blame->kind == VIOLATION_ATOMICITY) {
+		cause->title = triple_title(blame->code, cause->variable);
+		cause->explanation = finding_explanation(&finding);
+		for (int role = 0; role < AVIO_I; role++)
+			diagnosis->blamed[role] = run_step(scene->run, blame->step[role])->code;
+		diagnosis->blamed[AVIO_I] = run_step(&blame->passing, blame->last_moved)->code;
+	} else if (blame->kind == VIOLATION_VARIABLES) {
+		cause->second_variable = told[AVIO_I].object;
+		cause->title = internf("atomicity violation across %s and %s", cause->variable,
+				       cause->second_variable);
+		cause->explanation =
 			internf("Another thread used both between the accesses at %s and %s.",
 				where[AVIO_P], where[AVIO_I]);
 	} else {
-		diagnosis->violation = internf("order violation on %s", diagnosis->variable);
-		diagnosis->explanation =
-			!v->step[AVIO_I] ?
-				internf("The read at %s was the last before the failure, and no other thread had yet written there.",
-					where[AVIO_R]) :
-				internf("The access at %s came before the one at %s, the last race in this run.",
-					where[AVIO_R], where[AVIO_I]);
+		cause->title = internf("order violation on %s", cause->variable);
+		cause->explanation = internf("The access at %s came before the one at %s.",
+					     where[AVIO_R], where[AVIO_I]);
 	}
 }
 
-void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
-		     const struct run *run)
+static void mark(struct diagnosis *diagnosis, const struct run *run)
 {
-	struct teller t = { .runner = runner, .run = run, .violation = violation_find(run) };
-	const bool hangs = run->failure.kind >= FAILURE_DEADLOCK;
-	bool preempts = false;
+	const struct cause *cause = &diagnosis->cause;
+	const uint32_t critical = cause->step[cause->step[AVIO_P] && cause->step[AVIO_I] ? AVIO_I : AVIO_R];
 
+	vec_for_each(m, &diagnosis->history) {
+		for (int role = 0; role < AVIO_NR_ROLES; role++) {
+			if (m->step && m->step == cause->step[role])
+				m->mark = mark_of(cause, role);
+		}
+	}
+	vec_for_each(m, &cause->unreached) {
+		*vec_push(&diagnosis->history) = *m;
+		diagnosis->history.v[diagnosis->history.n - 1].mark = mark_of(cause, AVIO_I);
+	}
+	diagnosis->critical_step = run->log.nr_steps;
+	if (critical && critical <= run->log.nr_steps && !failure_misuses(&run->failure))
+		diagnosis->critical_step = critical;
+}
+
+void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
+		     const struct run *run, const struct blame *blame)
+{
+	struct scene scene;
+
+	scene_open(&scene, runner, run);
 	diagnosis->kind = failure_names[run->failure.kind];
 	diagnosis->code = run->failure.code;
 	diagnosis->summary = failure_summary(&run->failure);
 	diagnosis->nr_steps = run->log.nr_steps;
 	diagnosis->nr_preemptions = run_nr_preemptions(run);
-	diagnosis->critical_step = run->log.nr_steps;
-	if (t.violation.kind)
-		tell_violation(&t, diagnosis);
-	for (uint32_t step = 1; step <= run->log.nr_steps; step++) {
-		struct moment m = tell(&t, step);
-
-		diagnosis->nr_switches += step > 1 && m.thread != run_step(run, step - 1)->thread;
-		preempts |= run_preempts(run, step);
-		if (!m.action)
-			continue;
-		m.preempts = preempts;
-		preempts = false;
-		*vec_push(&diagnosis->history) = m;
-	}
-	for (uint32_t i = 1; i <= run->log.nr_pending; i++) {
-		if (mark_of(&t.violation, run->log.nr_steps + i))
-			*vec_push(&diagnosis->history) = tell(&t, run->log.nr_steps + i);
-		if (hangs)
-			*vec_push(&diagnosis->stuck) = tell_stuck(&t, run->log.nr_steps + i);
-	}
-	map_free(&t.mutexes, NULL);
+	for (uint32_t step = 2; step <= run->log.nr_steps; step++)
+		diagnosis->nr_switches +=
+			run_step(run, step)->thread != run_step(run, step - 1)->thread;
+	diagnosis->cause.present = true;
+	diagnosis->cause.block = run->extra.block;
+	if (blame && blame->kind)
+		tell_cause(diagnosis, &scene, blame);
+	tell_steps(&diagnosis->history, &scene, 1, run->log.nr_steps);
+	if (failure_misuses(&run->failure))
+		diagnosis->misuse = tell_misuse(&diagnosis->history, &scene);
+	mark(diagnosis, run);
+	if (failure_hangs(&run->failure))
+		tell_stuck(&diagnosis->stuck, &scene);
+	scene_close(&scene);
 }
 
 void diagnosis_free(struct diagnosis *diagnosis)
 {
+	cause_free(&diagnosis->cause);
 	vec_free(&diagnosis->history);
 	vec_free(&diagnosis->stuck);
 }

@@ -3,27 +3,9 @@
 #ifndef AVIOCTL_SEARCH_DIAGNOSIS_H
 #define AVIOCTL_SEARCH_DIAGNOSIS_H
 
-#include "runner.h"
+#include "blame.h"
+#include "scene.h"
 #include "schedule.h"
-#include "triples.h"
-
-/* A step that means something to the programmer. */
-struct moment {
-	uint32_t step, thread;
-	const char *mark; /* "P", "R", "I", "1st" or "2nd"; or NULL */
-	const char *action; /* "reads", "locks", "starts" */
-	const char *object; /* a variable or a thread; or NULL */
-	const char *value;
-	const char *instruction;
-	struct frame at;
-	bool preempts;
-	bool pending; /* the run ended before it */
-};
-
-struct moments {
-	struct moment *v;
-	size_t n, cap;
-};
 
 struct diagnosis {
 	const char *kind; /* one of failure_names */
@@ -34,12 +16,10 @@ struct diagnosis {
 	uint32_t nr_steps, nr_switches, nr_preemptions;
 	const char *schedule; /* where it was saved */
 
-	const char *violation_kind; /* "atomicity" or "order"; or NULL */
-	const char *violation; /* its title */
-	const char *variable;
-	uint32_t violation_case;
-	const char *explanation;
+	struct cause cause;
+	const char *misuse; /* the life of a block that was used after its free; or NULL */
 	uint32_t critical_step; /* the one to stop before */
+	uint64_t blamed[AVIO_NR_ROLES]; /* the codes of a violation on one variable; or 0 */
 
 	struct moments history;
 	struct moments stuck; /* after a deadlock or a time-out: what each thread waits for */
@@ -48,8 +28,12 @@ struct diagnosis {
 /* diagnosis.c */
 const char *failure_summary(const struct failure *failure);
 const char *triple_title(uint32_t number, const char *variable);
+/* Each of these two is given the runner's last run. The first starts the cause, if there is one. */
+void diagnosis_tell_passing(struct cause *cause, const struct runner *runner,
+			    const struct blame *blame, const struct run *failing);
+/* `blame` is NULL if the cause is already in words. */
 void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
-		     const struct run *run);
+		     const struct run *run, const struct blame *blame);
 void diagnosis_free(struct diagnosis *diagnosis);
 
 /* diagnosis_print.c */
@@ -59,12 +43,18 @@ struct json_object *diagnosis_json(const struct runner *runner, const struct dia
 /* Writes the document where --json says, if anywhere, and frees it. */
 void diagnosis_write_json(const struct options *options, struct json_object *root);
 /* Draws a line on a terminal, at most ten times a second. NULL erases it. */
+bool progress_is_due(void);
 void progress(const char *fmt, ...) PRINTF(1, 2);
 
 /* conclude.c */
-/* Cuts a failing run down unless told not to, repeats it in a new process, and describes it. */
+/*
+ * Cuts a failing run down unless it is `minimal` or the user says not to, finds its cause,
+ * repeats it in a new process, and describes it.
+ */
 void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
 		      const char *output);
+/* The first step to take a snapshot of, in a run of this length whose cause lies around `step`. */
+uint32_t conclude_first_snapshot(uint32_t nr_steps, uint32_t step);
 /* Saves that run where --schedule says, or else in a temporary file, and prints it all. */
 void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 		     const struct run *run);

@@ -29,8 +29,9 @@ static void fill_cells(const struct moment *m, const char *cells[NR_COLUMNS])
 	cells[WHAT] = text_safe(what);
 	cells[WHERE] = "";
 	if (m->at.module || m->at.path)
-		cells[WHERE] = text_safe(internf("%s %s", m->at.function ? m->at.function : "?",
-						 frame_location(&m->at)));
+		cells[WHERE] = text_safe(internf("%s %s%s%s", m->at.function ? m->at.function : "?",
+						 frame_location(&m->at), m->via ? " via " : "",
+						 m->via ? m->via : ""));
 }
 
 static bool is_shown(const struct moments *moments, size_t at)
@@ -38,7 +39,8 @@ static bool is_shown(const struct moments *moments, size_t at)
 	if (moments->n <= MAX_WHOLE || at + CONTEXT >= moments->n)
 		return true;
 	for (size_t i = at > CONTEXT ? at - CONTEXT : 0; i <= at + CONTEXT; i++) {
-		if (moments->v[i].mark || moments->v[i].preempts)
+		if (moments->v[i].mark || moments->v[i].preempts || moments->v[i].stands_out ||
+		    (!i && moments->v[i].moved))
 			return true;
 	}
 	return false;
@@ -53,7 +55,7 @@ static void print_moment(FILE *out, const struct moment *m, const int *width, bo
 	fill_cells(m, cells);
 	if (m->preempts)
 		fputs("      -- preempted --\n", out);
-	line = xasprintf("  %-3s %-*s  %-*s  %-*s  %s%s", in_history && m->mark ? m->mark : "",
+	line = xasprintf("  %-3s %-*s  %-*s  %-*s  %s%s", m->moved ? "+" : in_history ? text_safe(m->mark) : "",
 			 width[WHO], cells[WHO], width[WHAT], cells[WHAT], width[WHERE],
 			 cells[WHERE], text_safe(m->instruction),
 			 in_history && m->pending ? "  (never reached)" : "");
@@ -98,13 +100,20 @@ static void print_moments(FILE *out, const struct moments *moments, bool in_hist
 
 void diagnosis_print(FILE *out, const struct diagnosis *diagnosis)
 {
+	const struct cause *cause = &diagnosis->cause;
+
 	fprintf(out, "avio: the program %s", diagnosis->summary);
-	if (diagnosis->violation)
-		fprintf(out, " after an %s", text_safe(diagnosis->violation));
+	if (cause->title)
+		fprintf(out, " after an %s", text_safe(cause->title));
 	fputc('\n', out);
 	print_moments(out, &diagnosis->history, true);
-	if (diagnosis->explanation)
-		fprintf(out, "  %s\n", text_safe(diagnosis->explanation));
+	if (diagnosis->misuse)
+		fprintf(out, "  %s\n", text_safe(diagnosis->misuse));
+	if (cause->explanation && !(diagnosis->misuse && !cause->step[AVIO_P]))
+		fprintf(out, "  %s\n", text_safe(cause->explanation));
+	if (cause->difference)
+		fprintf(out, "  %s\n", text_safe(cause->difference));
+	print_moments(out, &cause->passing, true);
 	if (diagnosis->stuck.n)
 		fputs("  In the end:\n", out);
 	print_moments(out, &diagnosis->stuck, false);
@@ -126,25 +135,6 @@ void diagnosis_print(FILE *out, const struct diagnosis *diagnosis)
 		      out);
 }
 
-static const struct field moment_fields[] = {
-	FIELD("step", U32, moment, step),
-	FIELD("thread", U32, moment, thread),
-	FIELD("mark", STRING, moment, mark),
-	FIELD("action", STRING, moment, action),
-	FIELD("object", STRING, moment, object),
-	FIELD("value", STRING, moment, value),
-	FIELD("instruction", STRING, moment, instruction),
-	FIELD("function", STRING, moment, at.function),
-	FIELD("file", BASE_NAME, moment, at.path),
-	FIELD("line", U32, moment, at.line),
-	FIELD("preempts", BOOL, moment, preempts),
-	FIELD("pending", BOOL, moment, pending),
-	{ 0 },
-};
-
-#define MOMENTS(key, member) \
-	FIELD(key, ARRAY, diagnosis, member, .fields = moment_fields, .size = sizeof(struct moment))
-
 static const struct field diagnosis_fields[] = {
 	FIELD("kind", STRING, diagnosis, kind),
 	FIELD("code", U32, diagnosis, code),
@@ -155,11 +145,13 @@ static const struct field diagnosis_fields[] = {
 	FIELD("switches", U32, diagnosis, nr_switches),
 	FIELD("preemptions", U32, diagnosis, nr_preemptions),
 	FIELD("schedule", STRING, diagnosis, schedule),
-	FIELD("violation", STRING, diagnosis, violation_kind),
-	FIELD("case", U32, diagnosis, violation_case),
-	FIELD("variable", STRING, diagnosis, variable),
-	MOMENTS("history", history),
-	MOMENTS("stuck", stuck),
+	FIELD("violation", STRING, diagnosis, cause.kind),
+	FIELD("case", U32, diagnosis, cause.number),
+	FIELD("variable", STRING, diagnosis, cause.variable),
+	FIELD("second_variable", STRING, diagnosis, cause.second_variable),
+	MOMENTS("history", diagnosis, history),
+	MOMENTS("passing", diagnosis, cause.passing),
+	MOMENTS("stuck", diagnosis, stuck),
 	{ 0 },
 };
 
@@ -167,12 +159,12 @@ struct json_object *diagnosis_json(const struct runner *runner, const struct dia
 {
 	struct json_object *root = json_object_new_object();
 
-	json_object_object_add(root, "format", json_object_new_int(SCHEDULE_FORMAT));
+	json_object_object_add(root, "format", json_object_new_int(RESULT_FORMAT));
 	json_object_object_add(root, "type", json_object_new_string(RESULT_TYPE));
 	json_object_object_add(
 		root, "command",
 		json_object_new_string(text_utf8(launch_command_line(&runner->launch))));
-	json_object_object_add(root, "points", json_object_new_uint64(runner->machine.points.n));
+	json_object_object_add(root, "points", json_object_new_uint64(runner->machine.sight.points.n));
 	json_object_object_add(root, "failure",
 			       diagnosis ? schema_write(NULL, diagnosis_fields, diagnosis) : NULL);
 	return root;
@@ -192,18 +184,24 @@ void diagnosis_write_json(const struct options *options, struct json_object *roo
 		die("cannot write %s: %s", options->json, why);
 }
 
+static uint64_t next_progress_ns;
+
+bool progress_is_due(void)
+{
+	return now_ns() >= next_progress_ns;
+}
+
 void progress(const char *fmt, ...)
 {
-	static uint64_t next_ns;
 	static bool drawn;
 	struct winsize size = { 0 };
 	const char *term;
 	char line[160];
 	va_list args;
 
-	if (fmt ? now_ns() < next_ns : !drawn)
+	if (fmt ? !progress_is_due() : !drawn)
 		return;
-	next_ns = now_ns() + PROGRESS_NS;
+	next_progress_ns = now_ns() + PROGRESS_NS;
 	term = getenv("TERM");
 	if (tcgetpgrp(STDERR_FILENO) != getpgrp() || (term && !strcmp(term, "dumb")))
 		return;

@@ -18,6 +18,7 @@ struct word {
 	uint32_t taken
 		[8]; /* the last step that wrote there and found zero, as a lock's taker does */
 	VEC(struct read) reads; /* since then */
+	VEC(uint32_t) calls; /* on the lock or the like that lies here, and its waits */
 };
 
 struct analysis {
@@ -26,6 +27,8 @@ struct analysis {
 	struct clocks clocks;
 	struct map words;
 	VEC(uint32_t) conflicts; /* of the step in hand */
+	VEC(uint32_t) rivals; /* of the step in hand, if that waits for a lock */
+	VEC(uint32_t) wide; /* the frees and signals so far, which no word stands for */
 	uint32_t *first; /* scratch, by thread */
 };
 
@@ -41,6 +44,7 @@ static struct word *word_at(struct analysis *a, uint64_t addr)
 static void free_word(void *word)
 {
 	vec_free(&((struct word *)word)->reads);
+	vec_free(&((struct word *)word)->calls);
 	free(word);
 }
 
@@ -85,12 +89,28 @@ static int latest_first(const void *a, const void *b)
 	return COMPARE(*(const uint32_t *)b, *(const uint32_t *)a);
 }
 
+static bool is_wide(const struct avio_sched_step *step)
+{
+	return step->kind == AVIO_CALL_FREE || step->kind == AVIO_CALL_KILL;
+}
+
 static void find_conflicts(struct analysis *a, uint32_t step)
 {
 	const struct avio_sched_step *at = run_step(a->run, step);
 
 	a->conflicts.n = 0;
-	for (int i = 0; i < 2 && at->access[i]; i++) {
+	vec_for_each(wide, &a->wide) {
+		if (avio_steps_conflict(run_step(a->run, *wide), at))
+			note_conflict(a, *wide);
+	}
+	for (uint32_t other = 1; is_wide(at) && other < step && other <= a->run->log.nr_steps;
+	     other++) {
+		if (avio_steps_conflict(run_step(a->run, other), at))
+			note_conflict(a, other);
+	}
+	if (is_wide(at) && step <= a->run->log.nr_steps)
+		*vec_push(&a->wide) = step;
+	for (int i = 0; i < 2 && at->access[i] && !is_wide(at); i++) {
 		const uint64_t end = at->addr[i] + at->size[i];
 
 		for (uint64_t addr = at->addr[i], next; addr < end; addr = next) {
@@ -179,18 +199,72 @@ static void reverse(struct analysis *a, uint32_t earlier, uint32_t later)
 		tree_want_all(a->tree, earlier);
 }
 
-/* Taking a lock cannot come before its release, but can before the last taking. */
+static bool is_lock_call(const struct avio_sched_step *step)
+{
+	return step->kind != AVIO_STEP_ACCESS && step->access[0] && !is_wide(step);
+}
+
+/*
+ * Taking a lock cannot come before its release, but can before the last step that found it
+ * free. Readers do not order each other, so a writer can come before any of them.
+ */
+static void find_rivals(struct analysis *a, uint32_t step, const struct word *word)
+{
+	const struct avio_sched_step *at = run_step(a->run, step);
+
+	for (size_t i = word->calls.n; i--;) {
+		const uint32_t earlier = word->calls.v[i];
+		const struct avio_sched_step *other = run_step(a->run, earlier);
+		const bool writes = other->access[0] & AVIO_STEP_WRITES;
+
+		if (!avio_steps_conflict(other, at))
+			continue;
+		if (clocks_ordered(&a->clocks, earlier, step)) {
+			if (writes)
+				return;
+		} else if (!writes) {
+			if (other->kind == AVIO_CALL_READ_LOCK)
+				*vec_push(&a->rivals) = earlier;
+		} else if (other->addr[0] == at->addr[0] &&
+			   avio_call_can_go(at->kind, other->before)) {
+			*vec_push(&a->rivals) = earlier;
+			return;
+		}
+	}
+}
+
+/* Could the step, which waits for its lock, not have come just before this conflicting one? */
+static bool is_shut_out(const struct avio_sched_step *at, const struct avio_sched_step *other)
+{
+	if (!(at->flags & AVIO_STEP_ACQUIRE) || is_wide(other))
+		return false;
+	return avio_step_is_call(at) ? is_lock_call(other) : !!other->before;
+}
+
+static bool releases(const struct analysis *a, const struct avio_sched_step *at, uint32_t taken)
+{
+	if (avio_step_is_call(at))
+		return at->kind >= AVIO_CALL_UNLOCK && at->kind <= AVIO_CALL_COND_WAIT;
+	return taken && at->before && !at->after &&
+	       (run_step(a->run, taken)->flags & AVIO_STEP_ACQUIRE);
+}
+
 static void analyse_step(struct analysis *a, uint32_t step, bool is_new)
 {
 	const struct avio_sched_step *at = run_step(a->run, step);
-	const bool acquires = at->flags & AVIO_STEP_ACQUIRE;
-	uint32_t *taken = at->access[0] ? &word_at(a, at->addr[0])->taken[at->addr[0] & 7] : NULL;
-	uint32_t rival = acquires && taken ? *taken : 0;
+	const bool happened = step <= a->run->log.nr_steps;
+	struct word *word = at->access[0] ? word_at(a, at->addr[0]) : NULL;
+	uint32_t *taken = word ? &word->taken[at->addr[0] & 7] : NULL;
 	size_t nr_races = 0;
 
 	clocks_begin(&a->clocks, step, true);
-	if (rival && clocks_ordered(&a->clocks, rival, step))
-		rival = 0;
+	a->rivals.n = 0;
+	if (word && (at->flags & AVIO_STEP_ACQUIRE)) {
+		if (avio_step_is_call(at))
+			find_rivals(a, step, word);
+		else if (*taken && !clocks_ordered(&a->clocks, *taken, step))
+			*vec_push(&a->rivals) = *taken;
+	}
 	find_conflicts(a, step);
 	vec_for_each(earlier, &a->conflicts) {
 		const uint32_t other = *earlier;
@@ -198,19 +272,21 @@ static void analyse_step(struct analysis *a, uint32_t step, bool is_new)
 		if (clocks_ordered(&a->clocks, other, step))
 			continue;
 		clocks_join(&a->clocks, step, other);
-		if (!acquires || !run_step(a->run, other)->before)
+		if (!is_shut_out(at, run_step(a->run, other)))
 			a->conflicts.v[nr_races++] = other;
 	}
 	for (size_t i = 0; is_new && i < nr_races; i++)
 		reverse(a, a->conflicts.v[i], step);
-	if (is_new && rival)
-		reverse(a, rival, step);
+	for (size_t i = 0; is_new && i < a->rivals.n; i++)
+		reverse(a, a->rivals.v[i], step);
 	/* Under a bound, a thread that runs into a lock gives a switch that costs nothing. */
-	if (a->tree->bound != UNBOUNDED && step <= a->tree->nodes.n && taken && *taken &&
-	    at->before && !at->after && (run_step(a->run, *taken)->flags & AVIO_STEP_ACQUIRE))
+	if (a->tree->bound != UNBOUNDED && step <= a->tree->nodes.n && taken &&
+	    releases(a, at, *taken))
 		tree_want_all(a->tree, step);
-	if (taken && step <= a->run->log.nr_steps && !at->before && at->after)
+	if (taken && happened && !at->before && at->after)
 		*taken = step;
+	for (int i = 0; happened && is_lock_call(at) && i < 2 && at->access[i]; i++)
+		*vec_push(&word_at(a, at->addr[i])->calls) = step;
 }
 
 /* The step that ends the process conflicts with whatever the others were about to do. */
@@ -242,6 +318,8 @@ void dpor_analyse(struct tree *tree, const struct run *run, uint32_t first)
 		reverse_exit(tree, run);
 	free(a.first);
 	vec_free(&a.conflicts);
+	vec_free(&a.rivals);
+	vec_free(&a.wide);
 	map_free(&a.words, free_word);
 	clocks_free(&a.clocks);
 }

@@ -2,8 +2,8 @@
 /* Cuts a failing schedule down: merges turns of a thread, for as long as it still fails alike. */
 #include "machine.h"
 
-/* A count that lets a thread run until it must wait. */
-#define TO_THE_END 10000
+/* With many alike threads, moving one that runs whole seldom helps once it has not for these. */
+#define MAX_VAIN_MOVES 4
 
 struct minimiser {
 	struct machine *machine;
@@ -11,6 +11,7 @@ struct minimiser {
 	struct turns turns; /* the best run's */
 	struct plan plan;
 	uint64_t deadline_ns;
+	unsigned int nr_vain_moves; /* in a row */
 	bool gave_up;
 };
 
@@ -82,7 +83,14 @@ static bool try_turn(struct minimiser *m, size_t turn)
 	    try_move(m, turn, before, after == none ? TO_THE_END : 0))
 		return true;
 	/* The first turn starts the threads, and the last has nowhere to go. */
-	return turn && turn + 1 < none && try_move(m, turn, after, 0);
+	if (!turn || turn + 1 >= none)
+		return false;
+	if (before != none || after != none)
+		return try_move(m, turn, after, 0);
+	if (m->nr_vain_moves >= MAX_VAIN_MOVES)
+		return false;
+	m->nr_vain_moves = try_move(m, turn, after, 0) ? 0 : m->nr_vain_moves + 1;
+	return !m->nr_vain_moves;
 }
 
 bool minimise(struct machine *machine, struct run *run, uint64_t deadline_ns)
@@ -96,11 +104,12 @@ bool minimise(struct machine *machine, struct run *run, uint64_t deadline_ns)
 		keep *= 2;
 	while (progress && !m.gave_up) {
 		progress = false;
+		m.nr_vain_moves = 0;
 		for (size_t turn = m.turns.n; turn-- && !m.gave_up;)
 			progress |= turn < m.turns.n && try_turn(&m, turn);
 	}
 	if (!m.gave_up)
-		refine(machine, run);
+		refine(machine, run, run);
 	run_free(&m.trial);
 	vec_free(&m.turns);
 	vec_free(&m.plan.turns);

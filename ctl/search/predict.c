@@ -5,17 +5,11 @@
  */
 #include <string.h>
 
+#include "sections.h"
 #include "triples.h"
 
-/* Locks that are held beyond this many rule nothing out. */
-#define MAX_HELD 4
 /* How far after I its thread's next write to the location is looked for. */
 #define WRITE_HORIZON 8
-
-struct context {
-	uint32_t held[MAX_HELD]; /* the steps that took the mutexes; or 0 */
-	uint32_t count; /* of its thread's steps at its code, up to this one */
-};
 
 /* The further an instance of a triple got, the more it counts. */
 enum standing { RULED_OUT_BY_ORDER, RULED_OUT_BY_LOCK, POSSIBLE };
@@ -30,7 +24,8 @@ struct predictor {
 	const struct run *run;
 	struct uses uses;
 	struct clocks clocks;
-	struct context *contexts; /* by step */
+	struct sections sections;
+	uint32_t *ordinals; /* by step: which of its thread's steps at its code it is */
 	struct map counts; /* by thread and code */
 	struct map by_codes;
 	VEC(struct entry *) entries;
@@ -41,57 +36,14 @@ static uintptr_t *count_of(struct predictor *pr, uint32_t thread, uint64_t code)
 	return (uintptr_t *)map_slot(&pr->counts, (uint64_t[]){ thread, code }, 2 * sizeof(code));
 }
 
-/* A word is a mutex once pthread_mutex_lock() has used it. Other code takes it too. */
-static void track_locks(struct predictor *pr, struct map *mutexes, uint32_t *held, uint32_t step)
+static void count_steps(struct predictor *pr)
 {
-	const struct avio_sched_step *at = run_step(pr->run, step);
-
-	if (at->flags & AVIO_STEP_ACQUIRE)
-		*map_slot(mutexes, at->addr, sizeof(*at->addr)) = pr;
-	if (at->kind != AVIO_STEP_ACCESS || !at->before == !at->after ||
-	    !map_get(mutexes, at->addr, sizeof(*at->addr)))
-		return;
-	for (int i = 0; i < MAX_HELD; i++) {
-		if (at->after ? !held[i] :
-				held[i] && run_step(pr->run, held[i])->addr[0] == at->addr[0]) {
-			held[i] = at->after ? step : 0;
-			return;
-		}
-	}
-}
-
-static void find_contexts(struct predictor *pr)
-{
-	struct context *threads = xalloc((pr->run->log.nr_threads + 1) * sizeof(*threads));
-	struct map mutexes = { 0 };
-
-	pr->contexts = xalloc((pr->run->log.nr_steps + 1) * sizeof(*pr->contexts));
+	pr->ordinals = xalloc((pr->run->log.nr_steps + 1) * sizeof(*pr->ordinals));
 	for (uint32_t step = 1; step <= pr->run->log.nr_steps; step++) {
 		const struct avio_sched_step *at = run_step(pr->run, step);
 
-		track_locks(pr, &mutexes, threads[at->thread].held, step);
-		pr->contexts[step] = threads[at->thread];
-		pr->contexts[step].count = ++*count_of(pr, at->thread, at->code);
+		pr->ordinals[step] = ++*count_of(pr, at->thread, at->code);
 	}
-	map_free(&mutexes, NULL);
-	free(threads);
-}
-
-/* Is a mutex held all the way from P to I, and also at R? */
-static bool excluded(const struct predictor *pr, uint32_t p, uint32_t r, uint32_t i)
-{
-	for (int a = 0; a < MAX_HELD; a++) {
-		const uint32_t taken = pr->contexts[p].held[a];
-
-		for (int b = 0; taken && pr->contexts[i].held[a] == taken && b < MAX_HELD; b++) {
-			const uint32_t other = pr->contexts[r].held[b];
-
-			if (other &&
-			    run_step(pr->run, other)->addr[0] == run_step(pr->run, taken)->addr[0])
-				return true;
-		}
-	}
-	return false;
 }
 
 /* A narrow window with R far away is what ordinary testing misses. */
@@ -144,14 +96,14 @@ static void propose(struct predictor *pr, const struct use *p, const struct use 
 		return;
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		triple->code[role] = steps[role]->code;
-		triple->caller[role] = steps[role]->caller;
+		triple->step[role] = steps[role] - pr->run->steps + 1;
 	}
 	if (model != r && run_step(pr->run, r->step)->code != steps[AVIO_P]->code)
 		new.guessed_read = run_step(pr->run, r->step)->code;
 	triple->mirrors = steps[AVIO_R]->code == steps[AVIO_I]->code &&
 			  *count_of(pr, r->thread, steps[AVIO_P]->code);
-	triple->p_count = pr->contexts[p->step].count;
-	triple->r_count = model == r ? pr->contexts[r->step].count : 1U + halved;
+	triple->p_count = pr->ordinals[p->step];
+	triple->r_count = model == r ? pr->ordinals[r->step] : 1U + halved;
 	triple->addr = i->addr;
 	triple->size = i->end - i->addr;
 	triple->expected = (steps[AVIO_I]->flags & AVIO_STEP_LOCKED) ||
@@ -162,7 +114,7 @@ static void propose(struct predictor *pr, const struct use *p, const struct use 
 	if (clocks_ordered(&pr->clocks, r->step, p->step) ||
 	    clocks_ordered(&pr->clocks, i->step, r->step))
 		new.standing = RULED_OUT_BY_ORDER;
-	else if (excluded(pr, p->step, model->step, i->step))
+	else if (sections_exclude(&pr->sections, p->step, model->step, i->step))
 		new.standing = RULED_OUT_BY_LOCK;
 	keep(pr, &new);
 }
@@ -229,7 +181,8 @@ void predict(struct prediction *prediction, const struct run *run)
 
 	uses_of_run(&pr.uses, run, run->log.nr_steps);
 	clocks_of_creation(&pr.clocks, run);
-	find_contexts(&pr);
+	sections_find(&pr.sections, run);
+	count_steps(&pr);
 	sweep(&pr, true);
 	sweep(&pr, false);
 	vec_for_each(entry, &pr.entries) {
@@ -248,7 +201,8 @@ void predict(struct prediction *prediction, const struct run *run)
 	vec_free(&pr.entries);
 	map_free(&pr.by_codes, free);
 	map_free(&pr.counts, NULL);
-	free(pr.contexts);
+	free(pr.ordinals);
+	sections_free(&pr.sections);
 	clocks_free(&pr.clocks);
 	vec_free(&pr.uses);
 }

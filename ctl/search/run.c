@@ -4,36 +4,95 @@
 
 #include "machine.h"
 
+bool machine_is_late(const struct machine *machine)
+{
+	return machine->deadline_ns && now_ns() >= machine->deadline_ns;
+}
+
 bool machine_run(struct machine *machine, const struct plan *plan, struct run *run)
 {
 	run->failure = (struct failure){ FAILURE_NONE, 0 };
-	if (!machine->run(machine, plan, run))
+	if (machine_is_late(machine) || !machine->run(machine, plan, run)) {
+		run->failure = (struct failure){ FAILURE_NONE, 0 };
 		return false;
+	}
 	machine->nr_runs++;
 	return true;
 }
 
+uint64_t next_random(uint64_t *state)
+{
+	*state += 0x9e3779b97f4a7c15ULL;
+	return hash_bytes(state, sizeof(*state)) * 0xbf58476d1ce4e5b9ULL >> 16;
+}
+
+void sight_copy(struct sight *to, const struct sight *from)
+{
+	to->points.n = 0;
+	to->pages.n = 0;
+	vec_for_each(point, &from->points)
+		*vec_push(&to->points) = *point;
+	vec_for_each(page, &from->pages)
+		*vec_push(&to->pages) = *page;
+	to->features = from->features;
+	to->patience_ms = from->patience_ms;
+}
+
+void sight_free(struct sight *sight)
+{
+	vec_free(&sight->points);
+	vec_free(&sight->pages);
+}
+
+void machine_set_sight(struct machine *machine, const struct sight *sight)
+{
+	sight_copy(&machine->sight, sight);
+	machine->epoch++;
+}
+
+static char *append(char *to, const void *data, size_t size)
+{
+	return size ? mempcpy(to, data, size) : to;
+}
+
 struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machine, size_t *size)
 {
-	const size_t point_bytes = machine->points.n * sizeof(struct avio_point);
-	const size_t turn_bytes = plan->turns.n * sizeof(struct avio_turn);
+	const struct sight *sight = &machine->sight;
+	const size_t point_bytes = sight->points.n * sizeof(*sight->points.v);
+	const size_t turn_bytes = plan->turns.n * sizeof(*plan->turns.v);
+	const size_t page_bytes = sight->pages.n * sizeof(*sight->pages.v);
+	const struct avio_plan_extra extra = {
+		.block = plan->block,
+		.flags = sight->features,
+		.patience_ms = sight->patience_ms,
+		.first_snapshot = plan->first_snapshot,
+		.nr_pages = sight->pages.n,
+	};
 	struct avio_plan *packed;
+	char *at;
 
-	*size = sizeof(*packed) + point_bytes + turn_bytes;
+	*size = sizeof(*packed) + point_bytes + turn_bytes + sizeof(extra) + page_bytes;
 	packed = xalloc(*size);
 	*packed = (struct avio_plan){
+		.flags = AVIO_PLAN_EXTRA,
 		.target = machine->target,
 		.max_steps = machine->max_steps,
 		.stop_step = plan->stop_step,
 		.seed = plan->seed,
-		.nr_points = machine->points.n,
+		.nr_points = sight->points.n,
 		.nr_turns = plan->turns.n,
 	};
-	if (point_bytes)
-		memcpy(packed + 1, machine->points.v, point_bytes);
-	if (turn_bytes)
-		memcpy((char *)(packed + 1) + point_bytes, plan->turns.v, turn_bytes);
+	at = append((char *)(packed + 1), sight->points.v, point_bytes);
+	at = append(at, plan->turns.v, turn_bytes);
+	at = append(at, &extra, sizeof(extra));
+	append(at, sight->pages.v, page_bytes);
 	return packed;
+}
+
+void turns_chase(struct turns *turns, uint32_t thread, uint32_t shunned, uint64_t code,
+		 uint32_t count)
+{
+	*vec_push(turns) = (struct avio_turn){ code, AVIO_TURN_CHASE, thread, count, shunned };
 }
 
 void turns_add(struct turns *turns, enum avio_turn_kind kind, uint32_t thread, uint32_t count)
@@ -61,6 +120,13 @@ void turns_of_run(struct turns *turns, const struct run *run, enum avio_turn_kin
 		turns_add(turns, kind, run->steps[i].thread, 1);
 }
 
+void turns_before(struct turns *turns, const struct run *run, uint32_t step)
+{
+	turns->n = 0;
+	for (uint32_t i = 1; i < step && i <= run->log.nr_steps; i++)
+		turns_add(turns, AVIO_TURN_TRY, run_step(run, i)->thread, 1);
+}
+
 void *run_reserve(struct run *run, size_t size)
 {
 	if (size > run->capacity) {
@@ -74,12 +140,16 @@ void *run_reserve(struct run *run, size_t size)
 void run_unpack(struct run *run)
 {
 	const struct avio_log *log = run->buffer;
+	const struct avio_log_extra *extra;
 
 	run->log = *log;
 	run->steps = (const void *)(log + 1);
 	run->changes = (const void *)(run->steps + log->nr_steps + log->nr_pending);
 	run->touches = (const void *)(run->changes + log->nr_changes);
 	run->claims = (const void *)(run->touches + log->nr_touches);
+	extra = (const void *)(run->claims + log->nr_claims);
+	run->extra = *extra;
+	run->snapshots = (const void *)(extra + 1);
 }
 
 void run_swap(struct run *a, struct run *b)
@@ -88,6 +158,18 @@ void run_swap(struct run *a, struct run *b)
 
 	*a = *b;
 	*b = old;
+}
+
+void run_copy_steps(struct run *to, const struct run *from)
+{
+	to->log = (struct avio_log){ .end = from->log.end,
+				     .nr_threads = from->log.nr_threads,
+				     .nr_steps = from->log.nr_steps,
+				     .nr_pending = from->log.nr_pending };
+	to->capacity = run_end(from) * sizeof(*from->steps);
+	to->buffer = xalloc(to->capacity + 1);
+	append(to->buffer, from->steps, to->capacity);
+	to->steps = to->buffer;
 }
 
 void run_free(struct run *run)
@@ -159,6 +241,13 @@ void clocks_of_creation(struct clocks *clocks, const struct run *run)
 
 		clocks_begin(clocks, step, kind == AVIO_STEP_START || kind == AVIO_STEP_JOIN);
 	}
+}
+
+void clocks_of_causes(struct clocks *clocks, const struct run *run)
+{
+	clocks_init(clocks, run);
+	for (uint32_t step = 1; step <= run_end(run); step++)
+		clocks_begin(clocks, step, run_step(run, step)->kind != AVIO_STEP_ACCESS);
 }
 
 void clocks_free(struct clocks *clocks)

@@ -25,6 +25,11 @@
 
 enum event { EVENT_ENDED, EVENT_EXITED, EVENT_TIMED_OUT, EVENT_INTERRUPTED };
 
+static bool uses_shim(const struct runner *runner)
+{
+	return (runner->machine.sight.features & AVIO_EXTRA_SHIM) && !runner->runs_plainly;
+}
+
 /* In the child. Whatever could differ between two runs is pinned down. */
 static void prepare(void *arg)
 {
@@ -39,6 +44,8 @@ static void prepare(void *arg)
 		dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
 	else
 		lseek(STDIN_FILENO, runner->input_offset, SEEK_SET);
+	if (uses_shim(runner))
+		preload_prepare(&runner->preload);
 	dup2(runner->output[0], STDOUT_FILENO);
 	dup2(runner->output[1], STDERR_FILENO);
 }
@@ -89,17 +96,61 @@ static void give_plan(const struct runner *runner, const struct avio_plan *plan,
 		    errno == ENOMEM ? "; raise --max-memory" : "");
 }
 
-static void attach(struct runner *runner)
+static void attach(struct runner *runner, bool awaits_exec)
 {
 	struct session *session = &runner->session;
 	uint32_t fd;
 
-	launch_fork(&runner->launch);
+	session->config.flags &= ~AVIO_F_AFTER_EXEC;
+	session->config.flags |= awaits_exec ? AVIO_F_AFTER_EXEC : 0;
 	session_attach(session, runner->launch.pid);
 	if (link_call_u32(&session->link, AVIO_CMD_SCHEDULE, ATTRS(SESSION_ATTR(session)),
 			  AVIO_A_FD, &fd))
 		die("cannot schedule %s: %s", runner->launch.argv[0], session->link.error);
 	runner->fd = (int)fd;
+}
+
+static int ms_until(uint64_t deadline_ns)
+{
+	const uint64_t now = now_ns();
+	const uint64_t left_ms = now < deadline_ns ? (deadline_ns - now) / NS_PER_MS + 1 : 0;
+
+	return left_ms < INT32_MAX ? (int)left_ms : INT32_MAX;
+}
+
+/* The end of the time-out that starts now, or of the search if that comes first. */
+static uint64_t next_deadline(const struct runner *runner)
+{
+	const uint64_t own = now_ns() + runner->timeout_ns, search = runner->machine.deadline_ns;
+
+	return search && search < own ? search : own;
+}
+
+/* A copy of the loaded process, if there is one; else the command anew, which may become that. */
+static void start(struct runner *runner, const struct avio_plan *plan, size_t size)
+{
+	struct launch *launch = &runner->launch;
+	const pid_t copy = preload_fork(&runner->preload);
+
+	if (copy) {
+		launch->pid = copy;
+		launch->exited = false;
+		if (runner->input_offset >= 0)
+			lseek(STDIN_FILENO, runner->input_offset, SEEK_SET);
+	} else {
+		if (uses_shim(runner))
+			preload_offer(&runner->preload);
+		launch_fork(launch);
+	}
+	attach(runner, !copy);
+	give_plan(runner, plan, size);
+	if (copy)
+		return preload_release(&runner->preload, copy);
+	launch_release(launch);
+	if (preload_accept(&runner->preload, launch, runner->fd, ms_until(next_deadline(runner)))) {
+		runner_let_go(runner);
+		start(runner, plan, size);
+	}
 }
 
 /* Waits for the process to exit, or with `for_end` also for its run to end. */
@@ -109,14 +160,13 @@ static enum event await(struct runner *runner, bool for_end)
 		{ .fd = signals_fd(), .events = POLLIN },
 		{ .fd = for_end ? runner->fd : -1, .events = POLLIN },
 	};
-	const uint64_t deadline = now_ns() + runner->timeout_ns;
+	const uint64_t deadline = next_deadline(runner);
 	struct signalfd_siginfo info;
 
-	for (uint64_t now = now_ns(); !runner->launch.exited; now = now_ns()) {
-		const uint64_t left_ms = now < deadline ? (deadline - now) / NS_PER_MS + 1 : 0;
-
-		if (!poll(fds, ARRAY_SIZE(fds), left_ms < INT32_MAX ? (int)left_ms : INT32_MAX))
-			return EVENT_TIMED_OUT;
+	while (!runner->launch.exited) {
+		if (!poll(fds, ARRAY_SIZE(fds), ms_until(deadline)))
+			return machine_is_late(&runner->machine) ? EVENT_INTERRUPTED :
+								   EVENT_TIMED_OUT;
 		while (fds[0].revents && signals_next(&info))
 			launch_signal(&runner->launch, &info);
 		if (runner->launch.interrupted)
@@ -185,7 +235,9 @@ static void learn_good_status(struct runner *runner, int status)
 	if (!status)
 		return;
 	runner->output[0] = runner->output[1] = open("/dev/null", O_WRONLY | O_CLOEXEC);
+	runner->runs_plainly = true;
 	launch_fork(&runner->launch);
+	runner->runs_plainly = false;
 	launch_release(&runner->launch);
 	if (await(runner, false) == EVENT_EXITED && runner->launch.status == scheduled.status) {
 		runner->good_status = status;
@@ -214,6 +266,18 @@ static struct failure judge_exit(struct runner *runner)
 	if ((uint64_t)WEXITSTATUS(status) == runner->good_status)
 		return (struct failure){ FAILURE_NONE, 0 };
 	return (struct failure){ FAILURE_STATUS, WEXITSTATUS(status) };
+}
+
+/* The process had not ended. */
+static struct failure judge_held(const struct run *run, enum event event)
+{
+	struct failure failure = { event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT, 0 };
+
+	if (run->log.end == AVIO_END_MISUSE)
+		failure.kind = run_step(run, run->log.nr_steps)->kind == AVIO_CALL_FREE ?
+				       FAILURE_DOUBLE_FREE :
+				       FAILURE_USE_AFTER_FREE;
+	return failure;
 }
 
 /* A run that is still following exact turns gets more time for as long as it takes steps. */
@@ -249,43 +313,46 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	if (runner->launch.interrupted)
 		return false;
 	clear_output(runner);
-	if (fresh)
-		attach(runner);
 	packed = plan_pack(plan, machine, &size);
-	give_plan(runner, packed, size);
-	free(packed);
 	if (fresh)
-		launch_release(&runner->launch);
+		start(runner, packed, size);
+	else
+		give_plan(runner, packed, size);
+	free(packed);
 
 	event = await_end(runner, plan, run);
 	diverged_step = run->log.diverged_step;
 	if (event == EVENT_ENDED &&
 	    (run->log.end == AVIO_END_PASSED || run->log.end == AVIO_END_STOPPED)) {
-		codes_learn(runner, run, fresh);
+		codes_learn(runner, run, fresh || plan->first_snapshot);
+		classify_joins(runner, run);
 		if (run->log.end == AVIO_END_PASSED)
 			share_cpu(runner, (pid_t)run->log.pid);
 		return true;
 	}
 	if (event == EVENT_TIMED_OUT)
 		release_threads(runner);
-	if (event != EVENT_INTERRUPTED && run->log.end != AVIO_END_DEADLOCK) {
+	if (event != EVENT_INTERRUPTED && run->log.end != AVIO_END_DEADLOCK &&
+	    run->log.end != AVIO_END_MISUSE) {
 		event = await(runner, false);
 		read_log(runner, run);
 		run->log.diverged_step = diverged_step;
 	}
-	codes_learn(runner, run, event != EVENT_EXITED || runner->launch.status);
+	codes_learn(runner, run, plan->first_snapshot);
+	classify_joins(runner, run);
 	kill_all(runner);
-	if (event == EVENT_EXITED)
-		run->failure = judge_exit(runner);
-	else
-		run->failure.kind = event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT;
-	return !runner->launch.interrupted;
+	if (event == EVENT_INTERRUPTED)
+		return false;
+	run->failure = event == EVENT_EXITED ? judge_exit(runner) : judge_held(run, event);
+	/* A plain run to compare with may have been cut short. */
+	return !runner->launch.interrupted && !(run->failure.kind && machine_is_late(machine));
 }
 
 bool runner_finish(struct runner *runner)
 {
 	struct run run = { 0 };
 
+	runner->machine.deadline_ns = 0;
 	if (runner->fd < 0)
 		return false;
 	release_threads(runner);
@@ -357,14 +424,16 @@ void runner_open(struct runner *runner, const struct options *options)
 	*runner = (struct runner){
 		.machine = {
 			.run = run_plan,
-			.classify = codes_classify,
+			.classify = classify_touch,
+			.sight = { .features = AVIO_EXTRA_ALL, .patience_ms = FIRST_PATIENCE_MS },
+			.deadline_ns = options->max_time_ns ? now_ns() + options->max_time_ns : 0,
 			.target = options->target ? options->target : 1,
 			.max_steps = options->max_steps ? options->max_steps : DEFAULT_MAX_STEPS,
 		},
 		.session = {
 			.options = options,
 			.config = {
-				.flags = AVIO_F_EXACT | AVIO_F_AFTER_EXEC | AVIO_F_FOLLOW | AVIO_F_QUIET,
+				.flags = AVIO_F_EXACT | AVIO_F_SCHEDULED | AVIO_F_FOLLOW | AVIO_F_QUIET,
 				.sources = AVIO_SOURCE_PAGE,
 				.memory_bytes = options->memory_bytes,
 			},
@@ -381,6 +450,11 @@ void runner_open(struct runner *runner, const struct options *options)
 		runner->input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR);
 	sched_getaffinity(0, sizeof(runner->cpus), &runner->cpus);
 	link_open(&runner->session.link);
+	preload_open(&runner->preload);
+	if (options->allow_freed)
+		runner->machine.sight.features &= ~AVIO_EXTRA_HEAP;
+	if (options->no_preload || runner->preload.library < 0)
+		runner->machine.sight.features = 0;
 	/* Always a file, as the C library takes other paths for a terminal. */
 	for (int i = 0; i < 2; i++) {
 		runner->output[i] = memfd_create("avio-output", MFD_CLOEXEC);
@@ -395,8 +469,9 @@ void runner_close(struct runner *runner)
 	session_close(&runner->session);
 	if (runner->process)
 		process_free(runner->process);
-	map_free(&runner->files, free);
-	vec_free(&runner->machine.points);
+	preload_close(&runner->preload);
+	codes_forget(runner);
+	sight_free(&runner->machine.sight);
 	close(runner->output[0]);
 	close(runner->output[1]);
 }

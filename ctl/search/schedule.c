@@ -14,7 +14,10 @@ const char *const failure_names[NR_FAILURE_KINDS] = {
 	[FAILURE_NONE] = "none",	   [FAILURE_SIGNAL] = "signal",
 	[FAILURE_ASSERTION] = "assertion", [FAILURE_STATUS] = "status",
 	[FAILURE_DEADLOCK] = "deadlock",   [FAILURE_TIMEOUT] = "timeout",
+	[FAILURE_USE_AFTER_FREE] = "use-after-free", [FAILURE_DOUBLE_FREE] = "double-free",
 };
+
+static const char *const feature_names[] = { "shim", "loans", "heap", NULL };
 
 #define NEEDED(key, kind, structure, member, ...) \
 	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
@@ -39,6 +42,11 @@ static const struct field turn_fields[] = {
 	{ 0 },
 };
 
+static const struct field page_fields[] = {
+	NEEDED("address", HEX, schedule_page, addr),
+	{ 0 },
+};
+
 static const struct field schedule_fields[] = {
 	NEEDED("type", STRING, schedule, type),
 	NEEDED("command", STRING, schedule, command),
@@ -51,8 +59,13 @@ static const struct field schedule_fields[] = {
 	       .size = sizeof(struct schedule_file)),
 	NEEDED("turns", ARRAY, schedule, turns, .fields = turn_fields,
 	       .size = sizeof(struct schedule_turn)),
-	NEEDED("points", ARRAY, schedule, points, .fields = point_fields,
+	NEEDED("points", ARRAY, schedule, sight.points, .fields = point_fields,
 	       .size = sizeof(struct avio_point)),
+	FIELD("needs", FLAGS, schedule, sight.features, .names = feature_names),
+	FIELD("patience_ms", U32, schedule, sight.patience_ms),
+	FIELD("shared_pages", ARRAY, schedule, pages, .fields = page_fields,
+	      .size = sizeof(struct schedule_page)),
+	FIELD("cause", OBJECT, schedule, cause, .fields = cause_fields, .optional = true),
 	{ 0 },
 };
 
@@ -77,8 +90,10 @@ void schedule_record(struct schedule *schedule, const struct machine *machine,
 	schedule->target = machine->target;
 	schedule->failure = run->failure;
 	schedule->failure_name = failure_names[run->failure.kind];
-	vec_for_each(point, &machine->points)
-		*vec_push(&schedule->points) = *point;
+	sight_copy(&schedule->sight, &machine->sight);
+	schedule->sight.features = run->extra.flags;
+	vec_for_each(page, &machine->sight.pages)
+		vec_push(&schedule->pages)->addr = *page;
 	turns_of_run(&turns, run, AVIO_TURN_EXACT);
 	vec_for_each(turn, &turns) {
 		*vec_push(&schedule->turns) =
@@ -94,9 +109,11 @@ void schedule_apply(const struct schedule *schedule, struct machine *machine, st
 	uint32_t nr_steps = 0;
 
 	machine->target = schedule->target;
-	machine->points.n = 0;
-	vec_for_each(point, &schedule->points)
-		*vec_push(&machine->points) = *point;
+	machine_set_sight(machine, &schedule->sight);
+	machine->sight.pages.n = 0;
+	vec_for_each(page, &schedule->pages)
+		*vec_push(&machine->sight.pages) = page->addr;
+	plan->block = schedule->cause.block;
 	plan->turns.n = 0;
 	vec_for_each(turn, &schedule->turns) {
 		turns_add(&plan->turns, AVIO_TURN_EXACT, turn->thread, turn->nr_steps);
@@ -123,9 +140,10 @@ uint32_t schedule_divergence(const struct schedule *schedule, const struct run *
 
 void schedule_write(FILE *out, const void *schedule)
 {
+	const bool needs_shim = ((const struct schedule *)schedule)->sight.features;
 	struct json_object *root = json_object_new_object();
 
-	json_object_object_add(root, "format", json_object_new_int(SCHEDULE_FORMAT));
+	json_object_object_add(root, "format", json_object_new_int(needs_shim ? SCHEDULE_FORMAT : 1));
 	schema_print(out, schema_write(root, schedule_fields, schedule));
 }
 
@@ -138,7 +156,7 @@ static const char *check_failure(struct schedule *schedule)
 			failure->kind = kind;
 	}
 	if (!failure->kind)
-		return "\"failure\" must be signal, assertion, status, deadlock or timeout";
+		return "\"failure\" must be signal, assertion, status, deadlock, timeout, use-after-free or double-free";
 	if (failure->kind <= FAILURE_ASSERTION ?
 		    !failure->code || failure->code > MAX_SIGNAL :
 		    failure->code > (failure->kind == FAILURE_STATUS ? 255 : 0))
@@ -165,13 +183,17 @@ static const char *check_lists(const struct schedule *schedule)
 		if (file->tag > UINT32_MAX || !(file->tag & AVIO_TAG_MAIN))
 			return "a file's \"tag\" is out of range";
 	}
-	vec_for_each(point, &schedule->points) {
+	vec_for_each(point, &schedule->sight.points) {
 		if (point->code <= last_code || (point->flags & ~AVIO_POINT_ALL))
 			return "the points are out of order, or have unknown flags";
 		if (point->code >> 32 != last_code >> 32 && (point->code >> 32 & AVIO_TAG_MAIN) &&
 		    !lists_file(schedule, point->code >> 32))
 			return "a point is in a file that is not listed";
 		last_code = point->code;
+	}
+	vec_for_each(page, &schedule->pages) {
+		if (page->addr % PAGE_BYTES || (page > schedule->pages.v && page->addr <= page[-1].addr))
+			return "the shared pages are out of order, or are no pages";
 	}
 	vec_for_each(turn, &schedule->turns) {
 		nr_steps += turn->nr_steps;
@@ -215,6 +237,8 @@ const char *schedule_load(struct schedule *schedule, const char *path)
 void schedule_free(struct schedule *schedule)
 {
 	vec_free(&schedule->files);
-	vec_free(&schedule->points);
+	sight_free(&schedule->sight);
+	vec_free(&schedule->pages);
+	cause_free(&schedule->cause);
 	vec_free(&schedule->turns);
 }

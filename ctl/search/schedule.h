@@ -5,11 +5,14 @@
 
 #include <stdio.h>
 
+#include "cause.h"
 #include "machine.h"
 
-#define SCHEDULE_FORMAT 1
+/* A schedule that does not need the shim is written as format 1. */
+#define SCHEDULE_FORMAT 2
 #define SCHEDULE_TYPE "schedule"
 /* Of what --json writes. */
+#define RESULT_FORMAT 1
 #define RESULT_TYPE "scheduling result"
 
 struct schedule_file {
@@ -23,6 +26,10 @@ struct schedule_turn {
 	uint64_t check; /* a hash of what the steps were */
 };
 
+struct schedule_page {
+	uint64_t addr;
+};
+
 struct schedule {
 	const char *type;
 	const char *command;
@@ -32,13 +39,15 @@ struct schedule {
 	struct failure failure;
 	bool minimal;
 	VEC(struct schedule_file) files;
-	struct points points;
+	struct sight sight;
+	VEC(struct schedule_page) pages; /* those of the sight, for the file */
+	struct cause cause;
 	VEC(struct schedule_turn) turns;
 };
 
 extern const char *const failure_names[NR_FAILURE_KINDS];
 
-/* Takes the points, the target, the turns and the failure. The caller adds the rest. */
+/* Takes the sight, the target, the turns and the failure. The caller adds the rest. */
 void schedule_record(struct schedule *schedule, const struct machine *machine,
 		     const struct run *run);
 /* Sets the machine and the plan up to repeat it. */

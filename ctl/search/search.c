@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The strategies, starting over when a run shows new points, and splitting into shards. */
+#include <math.h>
+
 #include "search.h"
 
 /* With this many subtrees for each shard, their sizes even out. */
@@ -9,7 +11,16 @@
 #define WARM_UP_RUNS 24
 #define WARM_UP_DEPTH 3
 
-const char *const strategy_names[NR_STRATEGIES] = { "dpor", "pct", "enumerate" };
+/* The guide has the first runs to itself. The tree then gets enough to finish a tiny test. */
+#define OPENING_RUNS 40
+#define TINY_TREE_RUNS 32
+/* From there they take turns. The guide has most runs at first, and for a hopeless tree always. */
+#define GUIDED_PER_WALKED 3
+#define EAGER_GUIDED_RUNS 750
+#define HOPELESS_RUNS 1e5
+#define WALKED_PER_GUIDED 8
+
+const char *const strategy_names[NR_STRATEGIES] = { "dpor", "pct", "enumerate", "guided" };
 
 enum outcome { GO_ON, NEW_POINTS, STOP };
 
@@ -25,7 +36,8 @@ struct split {
 	bool whole; /* no leaf has anything below it */
 };
 
-static enum outcome attempt(struct search *search)
+/* A run for the guide is not one of those on which a complete search rests. */
+static enum outcome attempt_as(struct search *search, bool guided)
 {
 	const struct avio_log *log = &search->run.log;
 	size_t nr_new;
@@ -37,10 +49,12 @@ static enum outcome attempt(struct search *search)
 		return STOP;
 	}
 	search->nr_runs++;
-	search->nr_schedules += !log->redundant_step;
-	search->limits |= log->limits;
-	if (log->end > AVIO_END_STOPPED && !search->run.failure.kind)
-		search->limits |= LIMIT_RELEASED;
+	if (!guided) {
+		search->nr_schedules += !log->redundant_step;
+		search->limits |= log->limits;
+		if (log->end > AVIO_END_STOPPED && !search->run.failure.kind)
+			search->limits |= LIMIT_RELEASED;
+	}
 	if (log->nr_steps > search->longest)
 		search->longest = log->nr_steps;
 	if (search->ran)
@@ -48,18 +62,21 @@ static enum outcome attempt(struct search *search)
 	if (search->run.failure.kind && !search->keep_going)
 		return STOP;
 	nr_new = points_learn(search->machine, &search->run);
+	if (search->strategy == STRATEGY_GUIDED && (guided || search->nr_walked < TINY_TREE_RUNS))
+		guide_feed(&search->guide, &search->run, nr_new);
 	if (!nr_new)
 		return GO_ON;
 	/* What held back a run that knew fewer points says nothing of those to come. */
 	search->limits = 0;
 	search->nr_schedules = 0;
+	search->tree.nr_diverged = 0;
+	search->tree.bounded = false;
 	return NEW_POINTS;
 }
 
-static uint64_t next_random(uint64_t *state)
+static enum outcome attempt(struct search *search)
 {
-	*state += 0x9e3779b97f4a7c15ULL;
-	return hash_bytes(state, sizeof(*state)) * 0xbf58476d1ce4e5b9ULL >> 16;
+	return attempt_as(search, false);
 }
 
 static int ascending(const void *a, const void *b)
@@ -125,18 +142,62 @@ static void split_clear(struct split *split)
 	*split = (struct split){ .whole = true };
 }
 
+double search_runs_left(const struct search *search)
+{
+	const double most = (double)(search->max_runs - search->nr_runs);
+	const double done = search->strategy == STRATEGY_PCT ? 0 : tree_progress(&search->tree);
+	double left = done > 0 ? (double)search->nr_walked * (1 - done) / done : INFINITY;
+
+	if (search->strategy == STRATEGY_GUIDED && search->nr_guided < EAGER_GUIDED_RUNS)
+		left += fmin(left * GUIDED_PER_WALKED, EAGER_GUIDED_RUNS - search->nr_guided);
+	return search->max_runs == UINT64_MAX || left < most ? left : most;
+}
+
+/* How many runs the guide gets before the tree's next. */
+static unsigned int guides_share(const struct search *search)
+{
+	const double done = tree_progress(&search->tree);
+
+	if (search->nr_walked < TINY_TREE_RUNS)
+		return 0;
+	if (search->nr_guided < EAGER_GUIDED_RUNS || (double)search->nr_walked > HOPELESS_RUNS * done)
+		return GUIDED_PER_WALKED;
+	return !(search->nr_walked % WALKED_PER_GUIDED);
+}
+
+/* Leaves the tree's plan as it is. */
+static enum outcome guide_runs(struct search *search)
+{
+	const struct plan walked = search->plan;
+	unsigned int share = guides_share(search);
+	enum outcome outcome = GO_ON;
+
+	search->plan = (struct plan){ 0 };
+	while (outcome == GO_ON) {
+		if (search->nr_runs >= OPENING_RUNS || !guide_next(&search->guide, &search->plan)) {
+			if (!share--)
+				break;
+			if (!guide_vary(&search->guide, &search->plan))
+				plan_random(search, 0, search->nr_guided, 2 + search->nr_guided % 5);
+		}
+		search->nr_guided++;
+		outcome = attempt_as(search, true);
+	}
+	vec_free(&search->plan.turns);
+	search->plan = walked;
+	return outcome;
+}
+
 /* Walks a subtree; or with `split`, lists the subtrees that lie `forks` choices down. */
 static enum outcome walk(struct search *search, const struct leaf *leaf, struct split *split,
 			 uint32_t forks)
 {
 	tree_reset(&search->tree, &leaf->root, leaf->nr_frozen, forks);
-	while (tree_next(&search->tree, &search->plan)) {
-		const enum outcome outcome = attempt(search);
+	for (search->nr_walked = 0; tree_next(&search->tree, &search->plan); search->nr_walked++) {
+		enum outcome outcome = search->strategy == STRATEGY_GUIDED ? guide_runs(search) : GO_ON;
 
-		if (outcome == NEW_POINTS) {
-			search->tree.nr_diverged = 0;
-			search->tree.bounded = false;
-		}
+		if (outcome == GO_ON)
+			outcome = attempt(search);
 		if (outcome != GO_ON)
 			return outcome;
 		tree_feed(&search->tree, &search->run);
@@ -196,7 +257,8 @@ static void search_shard(struct search *search)
 
 void search_run(struct search *search)
 {
-	search->tree.reduce = search->strategy == STRATEGY_DPOR;
+	search->tree.reduce = search->strategy != STRATEGY_ENUMERATE;
+	search->guide.machine = search->machine;
 	search->tree.bound = search->bound;
 	if (search->strategy == STRATEGY_PCT) {
 		search_randomly(search);
@@ -215,6 +277,7 @@ void search_run(struct search *search)
 void search_free(struct search *search)
 {
 	run_free(&search->run);
+	guide_free(&search->guide);
 	tree_free(&search->tree);
 	vec_free(&search->plan.turns);
 }

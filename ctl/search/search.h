@@ -3,9 +3,10 @@
 #ifndef AVIOCTL_SEARCH_H
 #define AVIOCTL_SEARCH_H
 
+#include "guide.h"
 #include "tree.h"
 
-enum strategy { STRATEGY_DPOR, STRATEGY_PCT, STRATEGY_ENUMERATE, NR_STRATEGIES };
+enum strategy { STRATEGY_DPOR, STRATEGY_PCT, STRATEGY_ENUMERATE, STRATEGY_GUIDED, NR_STRATEGIES };
 
 extern const char *const strategy_names[NR_STRATEGIES];
 
@@ -35,12 +36,16 @@ struct search {
 	uint32_t longest; /* in steps */
 	uint32_t limits;
 	bool unsharded; /* new points changed the split, so this shard has done it all */
+	uint64_t nr_walked, nr_guided; /* runs for the tree since it began, and for the guide */
+	struct guide guide;
 	struct tree tree;
 	struct plan plan;
 };
 
 /* Ends at the first failure, which is then in search->run. */
 void search_run(struct search *search);
+/* Roughly how many runs are left; infinite if there is no telling yet. */
+double search_runs_left(const struct search *search);
 void search_free(struct search *search);
 
 #endif

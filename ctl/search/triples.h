@@ -21,28 +21,11 @@ struct uses {
 	size_t n, cap;
 };
 
-enum violation_kind {
-	VIOLATION_NONE,
-	VIOLATION_ATOMICITY,
-	VIOLATION_VARIABLES, /* of atomicity, with P and I at different locations */
-	VIOLATION_ORDER, /* R came before I, which may be 0; there is no P */
-};
-
-struct violation {
-	enum violation_kind kind;
-	uint32_t code; /* the case */
-	uint32_t step[AVIO_NR_ROLES];
-	uint64_t addr[2]; /* P's location and I's */
-	uint32_t size[2];
-};
-
 /* violation.c */
 void uses_of_run(struct uses *uses, const struct run *run, uint32_t last_step);
 bool uses_overlap(const struct use *a, const struct use *b);
 /* The unserializable case, or 0. */
 uint32_t case_of(const struct use *p, const struct use *r, const struct use *i);
-/* The interleaving that best explains a failing run. */
-struct violation violation_find(const struct run *run);
 /* Whether these three instructions formed an unserializable triple. */
 bool violation_occurred(const struct run *run, const uint64_t code[AVIO_NR_ROLES]);
 
@@ -50,7 +33,7 @@ enum verdict { VERDICT_UNTRIED, VERDICT_CONFIRMED, VERDICT_HARMLESS, VERDICT_UNR
 
 struct triple {
 	uint64_t code[AVIO_NR_ROLES];
-	uint64_t caller[AVIO_NR_ROLES];
+	uint32_t step[AVIO_NR_ROLES]; /* in the run that it was predicted from */
 	uint32_t local, remote; /* threads */
 	uint32_t p_count, r_count; /* which of the thread's steps at that code it is */
 	uint32_t number; /* the case */
@@ -63,6 +46,7 @@ struct triple {
 	enum verdict verdict;
 	struct failure failure;
 	uint64_t run; /* the one that tried it, from 1 */
+	void *description; /* the caller's */
 };
 
 struct triples {
@@ -80,24 +64,5 @@ struct prediction {
 /* predict.c */
 void predict(struct prediction *prediction, const struct run *run);
 void prediction_free(struct prediction *prediction);
-
-struct provocation {
-	/* Set by the caller. */
-	struct machine *machine;
-	uint64_t max_runs;
-	void (*ran)(struct provocation *provocation, const struct run *run,
-		    void *arg); /* or NULL */
-	bool (*wants)(const struct triple *triple, void *arg); /* NULL: all */
-	void *arg;
-
-	struct prediction prediction;
-	struct run failing; /* the first such run */
-	uint64_t nr_runs, failing_run;
-	struct avio_log good; /* of the run that the prediction is from */
-};
-
-/* provoke.c */
-void provoke(struct provocation *provocation);
-void provocation_free(struct provocation *provocation);
 
 #endif

@@ -9,6 +9,7 @@
 #include <linux/mm.h>
 #include <linux/perf_event.h>
 #include <linux/sched.h>
+#include <linux/sched/signal.h>
 #include <linux/version.h>
 #include <asm/msr.h>
 #include <asm/prctl.h>
@@ -142,6 +143,18 @@ static inline bool avio_rseq_pending(void)
 	return read_thread_flags() & (_TIF_NOTIFY_RESUME | _TIF_RSEQ);
 #else
 	return read_thread_flags() & _TIF_NOTIFY_RESUME;
+#endif
+}
+
+/* It may get a signal from timer_create(). The list became an hlist in Linux 6.12. */
+static inline bool avio_has_posix_timers(const struct signal_struct *signal)
+{
+#if !defined(CONFIG_POSIX_TIMERS)
+	return false;
+#elif LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0)
+	return !hlist_empty(&signal->posix_timers);
+#else
+	return !list_empty(&signal->posix_timers);
 #endif
 }
 

@@ -23,6 +23,9 @@ struct avio_span {
 /* stack.c */
 int avio_stacks_init(struct avio_session *session);
 void avio_stacks_free(struct avio_session *session);
+void avio_stack_set_registers(struct avio_stack *stack, const struct pt_regs *frame, u64 ip);
+void avio_stack_take(struct avio_stack *stack, const struct avio_process *proc,
+		     const struct pt_regs *frame, u64 ip);
 void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen);
 u32 avio_stack_save(const struct avio_sighting *seen, bool minor);
 bool avio_stack_exists(struct avio_session *session, u32 id);

@@ -36,22 +36,27 @@ void avio_stacks_free(struct avio_session *session)
 	avio_free(session, pool->slots, pool->nr_slots * sizeof(*pool->slots));
 }
 
-/* Takes as much of the current thread's stack as is resident and no secret. Does not sleep. */
-void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen)
+void avio_stack_set_registers(struct avio_stack *stack, const struct pt_regs *frame, u64 ip)
 {
-	const struct pt_regs *frame = seen->frame;
-	const size_t size = avio_readable_bytes(seen->proc, frame->sp, sizeof(stack->bytes));
-	const u64 __user *from = (const u64 __user *)frame->sp;
 	const u64 regs[] = {
 		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,	frame->di,
 		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10,	frame->r11,
-		frame->r12, frame->r13, frame->r14, frame->r15, seen->site->ip,
+		frame->r12, frame->r13, frame->r14, frame->r15, ip,
 	};
+
+	memcpy(stack->regs, regs, sizeof(stack->regs));
+}
+
+/* Takes as much of the current thread's stack as is resident and no secret. Does not sleep. */
+void avio_stack_take(struct avio_stack *stack, const struct avio_process *proc,
+		     const struct pt_regs *frame, u64 ip)
+{
+	const size_t size = avio_readable_bytes(proc, frame->sp, sizeof(stack->bytes));
+	const u64 __user *from = (const u64 __user *)frame->sp;
 	u64 *to = (u64 *)stack->bytes;
 	unsigned int n = 0;
 
-	memcpy(stack->regs, regs, sizeof(stack->regs));
-
+	avio_stack_set_registers(stack, frame, ip);
 	pagefault_disable();
 	if (user_access_begin(from, sizeof(stack->bytes))) {
 		for (; n < size / sizeof(u64); n++)
@@ -61,6 +66,11 @@ end:
 	}
 	pagefault_enable();
 	stack->size = n * sizeof(u64);
+}
+
+void avio_stack_capture(struct avio_stack *stack, const struct avio_sighting *seen)
+{
+	avio_stack_take(stack, seen->proc, seen->frame, seen->site->ip);
 }
 
 /* Returns the snapshot's id, or 0. */

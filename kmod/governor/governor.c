@@ -167,7 +167,7 @@ static enum avio_mode mode_for(const struct avio_process *proc)
 
 	if (proc->awaits_exec || !avio_uses(session, AVIO_SOURCE_PAGE))
 		return AVIO_DORMANT;
-	if (READ_ONCE(session->sched))
+	if (READ_ONCE(session->sched) || avio_flag(session, AVIO_F_SCHEDULED))
 		return READ_ONCE(proc->sched) ? AVIO_WHOLE : AVIO_DORMANT;
 	if (avio_flag(session, AVIO_F_EXACT))
 		return AVIO_WHOLE;

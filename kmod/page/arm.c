@@ -60,6 +60,8 @@ static bool wanted(const struct avio_process *proc, const struct vm_area_struct 
 {
 	const struct mm_struct *mm = proc->mm;
 
+	if (addr >= proc->shim.start && addr + size <= proc->shim.end)
+		return false;
 	if (avio_named(proc, addr, size))
 		return true;
 	if (avio_flag(proc->session, AVIO_F_NAMED_ONLY))
@@ -73,12 +75,12 @@ static bool wanted(const struct avio_process *proc, const struct vm_area_struct 
 /*
  * Copying a page on its first write opens it for a moment, which would cut its
  * history between a read and that write. So a page that is traced whole is
- * copied before its first access.
+ * copied before its first access. A scheduler that lends pages has no such need.
  */
 bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_struct *vma,
 			     unsigned long addr)
 {
-	return avio_arms_on_fault(proc) && !(vma->vm_flags & VM_SHARED) &&
+	return avio_arms_on_fault(proc) && !proc->shim.end && !(vma->vm_flags & VM_SHARED) &&
 	       wanted(proc, vma, addr & PAGE_MASK, PAGE_SIZE);
 }
 

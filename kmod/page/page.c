@@ -18,7 +18,7 @@
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 {
 	lockdep_assert_held(&page->lock);
-	if (page->armed || !page->pte || avio_watched(proc, page->addr, avio_page_size(page)) ||
+	if (page->armed || page->lent || !page->pte || avio_watched(proc, page->addr, avio_page_size(page)) ||
 	    !avio_pte_set_user(page->pte, page->ptl, false))
 		return false;
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
@@ -68,6 +68,45 @@ void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio
 	atomic_dec(&proc->pages.nr_armed);
 }
 
+/*
+ * Makes an armed page's entry read-only, so that it can be opened for reading alone. Returns
+ * whether that is a change, which needs a flush. The kernel undoes it at the next write.
+ */
+bool avio_page_protect(struct avio_process *proc, struct avio_page *page)
+{
+	bool changed;
+
+	lockdep_assert_held(&page->lock);
+	spin_lock(page->ptl);
+	changed = (pte_val(READ_ONCE(*page->pte)) & (_PAGE_PRESENT | _PAGE_RW)) ==
+		  (_PAGE_PRESENT | _PAGE_RW);
+	if (changed)
+		ptep_set_wrprotect(proc->mm, page->addr, page->pte);
+	spin_unlock(page->ptl);
+	WRITE_ONCE(page->writable, false);
+	if (changed)
+		WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
+	return changed;
+}
+
+/* A write has faulted, so the loan of its page is over. The fault's end arms it again. */
+void avio_page_end_loan(struct avio_process *proc, unsigned long addr)
+{
+	struct avio_page *page;
+
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page) {
+		spin_lock(&page->lock);
+		if (page->lent && !(pte_val(READ_ONCE(*page->pte)) & _PAGE_RW)) {
+			page->lent = false;
+			page->nr_reads = 0;
+		}
+		spin_unlock(&page->lock);
+	}
+	rcu_read_unlock();
+}
+
 /* Finds or adds the record. */
 struct avio_page *avio_page_add(struct avio_process *proc, unsigned long addr, unsigned int shift)
 {
@@ -115,6 +154,7 @@ static void let_go(struct avio_process *proc, struct avio_page *page, enum avio_
 	spin_lock(&page->lock);
 	avio_page_open(proc, page, cause);
 	page->pte = NULL;
+	page->lent = false;
 	spin_unlock(&page->lock);
 }
 

@@ -51,6 +51,8 @@ void avio_pages_stop(struct avio_process *proc);
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page);
 void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
 void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
+bool avio_page_protect(struct avio_process *proc, struct avio_page *page);
+void avio_page_end_loan(struct avio_process *proc, unsigned long addr);
 struct avio_page *avio_page_add(struct avio_process *proc, unsigned long addr, unsigned int shift);
 void avio_page_remove(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause);
 bool avio_page_records_full(const struct avio_session *session, unsigned int share);

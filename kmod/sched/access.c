@@ -15,7 +15,7 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 
 	static_assert(AVIO_OPERAND_READ == AVIO_STEP_READS &&
 		      AVIO_OPERAND_WRITE == AVIO_STEP_WRITES);
-	*access = (struct avio_sched_access){ .step.kind = AVIO_STEP_ACCESS };
+	*access = (struct avio_sched_access){ .step.kind = AVIO_STEP_ACCESS, .addr = addr };
 	if (!insn) {
 		step->addr[0] = addr;
 		step->size[0] = UNKNOWN_BYTES;
@@ -34,7 +34,7 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 			     ((insn->flags & call) == AVIO_INSN_STACK && writes);
 }
 
-static u64 code_of(struct avio_process *proc, struct avio_site *site)
+u64 avio_sched_code(struct avio_process *proc, struct avio_site *site)
 {
 	const struct avio_module *module;
 	u64 tag;
@@ -49,7 +49,8 @@ static u64 code_of(struct avio_process *proc, struct avio_site *site)
 	return site->sched_code;
 }
 
-static u64 hash_registers(const struct pt_regs *regs)
+/* What tells a thread's laps of a loop apart, besides its writes, which this brings up to date. */
+u64 avio_sched_state(struct avio_task *task, u64 code, const struct pt_regs *regs)
 {
 	const unsigned long words[] = {
 		regs->ax,  regs->bx,  regs->cx,	 regs->dx,  regs->si,  regs->di,
@@ -58,34 +59,83 @@ static u64 hash_registers(const struct pt_regs *regs)
 	};
 	u64 hash = regs->flags & ~(X86_EFLAGS_RF | X86_EFLAGS_TF);
 
+	if (!avio_arbiter_point(&task->sched->arb, code))
+		return 0;
+	avio_loans_settle(task->sched);
 	for (unsigned int i = 0; i < ARRAY_SIZE(words); i++)
 		hash = avio_mix(hash, words[i]);
 	return hash;
 }
 
 /*
- * Returns false if the thread has slept, and so must fault again. Otherwise the
- * instruction may run, and avio_sched_leave() follows if it does.
+ * Whether the current thread is in a call through the shim. A signal handler that interrupts
+ * one is the program's code. Its signal stays blocked until it returns.
+ */
+bool avio_sched_inside(struct avio_task *task)
+{
+	struct avio_sched *sched = task->sched;
+
+	if (unlikely(task->signal)) {
+		sched->arb.limits |= AVIO_LIMIT_IO;
+		if (!sigismember(&current->blocked, task->signal))
+			task->signal = 0;
+		task->actor.in_handler = task->signal && sched->arb.shimmed;
+	}
+	return sched->arb.shimmed && sched->proc && !task->signal &&
+	       avio_arbiter_peek(NULL, current->thread.fsbase + sched->proc->shim.inside, 1);
+}
+
+/* The holder asks to run its instruction. Returns false if it has lost the turn, or must retry. */
+static bool admit(struct avio_task *task, struct avio_sched_access *access,
+		  const struct avio_site *site, const struct pt_regs *regs)
+{
+	struct avio_sched *sched = task->sched;
+	bool misuses;
+
+	access->how = avio_sched_inside(task) ? AVIO_ACCESS_INSIDE : 0;
+	if (avio_loans_offer(task, access, regs))
+		return false;
+	for (;;) {
+		misuses = !access->how && avio_heap_misuses(task, &access->step, site->runtime);
+		if (avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
+				       avio_sched_state(task, access->step.code, regs),
+				       access->how | (misuses ? AVIO_ACCESS_FORCED : 0)))
+			break;
+		/* That was the first half of an instruction. */
+		if (task->actor.has_loaded)
+			avio_snapshot_step(task, regs, site->ip);
+		avio_sched_give_up(task);
+		if (sched->holder != task)
+			return false;
+	}
+	if (task->actor.granted)
+		avio_snapshot_step(task, regs, site->ip);
+	if (!misuses)
+		return true;
+	avio_logged(&sched->arb, task->actor.last_step)->flags &= ~AVIO_STEP_VALUES;
+	avio_sched_end(sched, AVIO_END_MISUSE);
+	avio_sched_give_up(task);
+	return false;
+}
+
+/*
+ * Returns false if the thread has slept or got the page on loan, and so must try again.
+ * Otherwise the instruction may run, and avio_sched_leave() follows if it does.
  */
 bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *access,
 		      struct avio_site *site, const struct pt_regs *regs)
 {
 	struct avio_sched *sched = proc->sched;
 	struct avio_task *task = avio_task_current();
-	bool in_turn;
+	bool admitted;
 
 	if (!task)
 		return true;
 	mutex_lock(&sched->lock);
-	access->step.code = code_of(proc, site);
-	access->in_program = !site->runtime && !access->is_linkage;
-	in_turn = avio_sched_report_in(task);
-	while (in_turn && !avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
-					      hash_registers(regs))) {
-		avio_sched_give_up(task);
-		in_turn = sched->holder == task;
-	}
-	if (in_turn) {
+	access->step.code = avio_sched_code(proc, site);
+	access->in_program = !site->runtime && !access->is_linkage && !sched->arb.shimmed;
+	admitted = avio_sched_report_in(task) && admit(task, access, site, regs);
+	if (admitted) {
 		access->task = task;
 		access->stale = task->actor.has_loaded;
 		access->loaded = task->actor.loaded;
@@ -93,11 +143,12 @@ bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *acces
 		avio_sched_await(task);
 	}
 	avio_sched_unlock(sched);
-	return in_turn;
+	return admitted;
 }
 
 /* The instruction has been emulated; or, unless @done, is left to the CPU. */
-void avio_sched_leave(struct avio_sched_access *access, bool done)
+void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighting *seen,
+		      bool done)
 {
 	struct avio_task *task = access->task;
 
@@ -105,7 +156,10 @@ void avio_sched_leave(struct avio_sched_access *access, bool done)
 		return;
 	mutex_lock(&task->sched->lock);
 	if (task->sched->holder == task) {
-		avio_arbiter_leave(&task->sched->arb, &task->actor, &access->step, done);
+		if (avio_arbiter_leave(&task->sched->arb, &task->actor, &access->step, done,
+				       access->how))
+			avio_snapshot_touch(task, &access->step, seen->frame, seen->site->ip);
+		avio_loans_count(task, access);
 		/* After a tail call no caller is better than the one before. */
 		if (access->in_program)
 			task->actor.caller = access->is_call ? access->step.code : 0;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Turns what threads do into steps, and keeps the log. */
+/* Turns what threads do into steps. */
 #include "arbiter.h"
 
 /*
@@ -8,26 +8,6 @@
  */
 #define BRIEF_NS 160000000ULL
 
-bool avio_plan_valid(const struct avio_plan *plan, size_t size)
-{
-	const struct avio_point *points = (const void *)(plan + 1);
-	const struct avio_turn *turns;
-
-	if (size < sizeof(*plan) || (plan->flags & ~AVIO_PLAN_FINISH) || !plan->target ||
-	    size != sizeof(*plan) + (u64)plan->nr_points * sizeof(*points) +
-			    (u64)plan->nr_turns * sizeof(*turns))
-		return false;
-	for (u32 i = 0; i < plan->nr_points; i++)
-		if ((points[i].flags & ~AVIO_POINT_ALL) || points[i].reserved ||
-		    (i && points[i].code <= points[i - 1].code))
-			return false;
-	turns = (const void *)(points + plan->nr_points);
-	for (u32 i = 0; i < plan->nr_turns; i++)
-		if (turns[i].kind >= AVIO_NR_TURN_KINDS)
-			return false;
-	return true;
-}
-
 /* Starts a run with no threads. The plan is valid, and stays until the next call. */
 void avio_arbiter_begin(struct avio_arbiter *arb, const struct avio_plan *plan)
 {
@@ -35,6 +15,8 @@ void avio_arbiter_begin(struct avio_arbiter *arb, const struct avio_plan *plan)
 		.owner = arb->owner,
 		.plan = plan,
 		.points = (const void *)(plan + 1),
+		.extra = avio_plan_extra(plan),
+		.shimmed = arb->shimmed,
 		.actors = { arb->actors.v, 0, arb->actors.cap },
 		.steps = { arb->steps.v, 0, arb->steps.cap },
 		.changes = { arb->changes.v, 0, arb->changes.cap },
@@ -54,23 +36,6 @@ void avio_arbiter_destroy(struct avio_arbiter *arb)
 	avio_footprint_free(arb);
 }
 
-const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code)
-{
-	u32 low = 0, high = arb->plan->nr_points;
-
-	while (low < high) {
-		const u32 middle = low + (high - low) / 2;
-
-		if (arb->points[middle].code == code)
-			return &arb->points[middle];
-		if (arb->points[middle].code < code)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return NULL;
-}
-
 static void park_at(struct avio_arbiter *arb, struct avio_actor *actor,
 		    const struct avio_sched_step *step)
 {
@@ -82,6 +47,7 @@ static void park_at(struct avio_arbiter *arb, struct avio_actor *actor,
 	actor->granted = false;
 	actor->watch = AVIO_STALL_NONE;
 	actor->stalled = false;
+	actor->blocked = false;
 }
 
 /* Parks before a step that is not an access. All operations on one futex conflict. */
@@ -110,6 +76,7 @@ bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct
 		if (exit_word && other->exit_word == exit_word && other->state == AVIO_ACTOR_GONE) {
 			other->exit_word = 0;
 			arb->nr_unjoined--;
+			arb->has_strays = true;
 		}
 	}
 	slot = avio_array_push(arb, &arb->actors, sizeof(void *));
@@ -120,6 +87,7 @@ bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct
 	*slot = actor;
 	memset(actor, 0, sizeof(*actor));
 	actor->id = arb->actors.n - 1;
+	arb->nr_alive++;
 	actor->exit_word = exit_word;
 	actor->priority = (s64)(avio_mix(arb->plan->seed, actor->id) >> 1);
 	avio_arbiter_park(arb, actor, AVIO_STEP_START, 0);
@@ -149,17 +117,17 @@ static void park_at_join(struct avio_arbiter *arb, struct avio_actor *actor,
 }
 
 /*
- * Joining is one step, whether the thread had to wait or finds the other gone. So
- * how far pthread_join() had got at the exit does not multiply the schedules.
+ * Joining is one step, whether the thread had to wait or finds the other gone. So how far
+ * pthread_join() had got at the exit does not multiply the schedules. Parks the thread, and
+ * returns true, if one that nobody has waited for had its exit word in these bytes.
  */
-static bool finds_exit(struct avio_arbiter *arb, struct avio_actor *actor,
-		       const struct avio_sched_step *access)
+bool avio_arbiter_joined(struct avio_arbiter *arb, struct avio_actor *actor, u64 from, u64 size)
 {
-	if (!arb->nr_unjoined || access->size[0] != sizeof(u32) ||
-	    access->access[0] != AVIO_STEP_READS)
+	if (!arb->nr_unjoined)
 		return false;
 	avio_for_each_actor(arb, other) {
-		if (other->state == AVIO_ACTOR_GONE && other->exit_word == access->addr[0]) {
+		if (other->state == AVIO_ACTOR_GONE && other->exit_word &&
+		    other->exit_word - from < size) {
 			other->exit_word = 0;
 			arb->nr_unjoined--;
 			park_at_join(arb, actor, other);
@@ -169,25 +137,43 @@ static bool finds_exit(struct avio_arbiter *arb, struct avio_actor *actor,
 	return false;
 }
 
+/*
+ * Without the shim, any look at the exit word is taken for a join. The step has the
+ * instruction as `before`, by which the client can tell that it was none.
+ */
+static bool finds_exit(struct avio_arbiter *arb, struct avio_actor *actor,
+		       const struct avio_sched_step *access)
+{
+	if (arb->shimmed || access->size[0] != sizeof(u32) ||
+	    access->access[0] != AVIO_STEP_READS ||
+	    !avio_arbiter_joined(arb, actor, access->addr[0], 1))
+		return false;
+	actor->next.before = access->code;
+	return true;
+}
+
 /* Without a lock prefix, another CPU can write between an instruction's read and its write. */
 static bool has_halves(const struct avio_sched_step *access)
 {
-	return access->access[0] == (AVIO_STEP_READS | AVIO_STEP_WRITES) && !access->access[1] &&
+	return access->kind == AVIO_STEP_ACCESS && !access->access[1] &&
+	       access->access[0] == (AVIO_STEP_READS | AVIO_STEP_WRITES) &&
 	       (access->flags & AVIO_STEP_VALUES) && !(access->flags & AVIO_STEP_LOCKED);
 }
 
 static void park_at_access(struct avio_arbiter *arb, struct avio_actor *actor,
-			   const struct avio_sched_step *access, const struct avio_point *point,
-			   u64 registers)
+			   const struct avio_sched_step *access, u32 point_flags, u64 registers)
 {
 	struct avio_sched_step *next = &actor->next;
 	u64 state = avio_mix(registers, actor->memory_hash);
 
 	actor->has_loaded &= next->code == access->code && next->addr[0] == access->addr[0];
 	park_at(arb, actor, access);
-	if (point->flags & AVIO_POINT_ACQUIRE)
+	actor->blocked = avio_call_must_wait(arb, access);
+	if (actor->blocked)
+		avio_footprint_await(arb, actor, access);
+	if ((point_flags & AVIO_POINT_ACQUIRE) && !avio_step_is_call(access))
 		next->flags |= AVIO_STEP_ACQUIRE;
-	if (point->flags & AVIO_POINT_RUNTIME)
+	if (point_flags & AVIO_POINT_RUNTIME)
 		next->flags |= AVIO_STEP_RUNTIME;
 	if (has_halves(access)) {
 		next->flags |= AVIO_STEP_HALF;
@@ -201,6 +187,8 @@ static bool begin_step(struct avio_arbiter *arb, struct avio_actor *actor)
 {
 	struct avio_sched_step *step = avio_logged(arb, actor->last_step);
 
+	if (avio_step_is_call(step))
+		return true;
 	step->before = avio_spin_value(arb, step->addr[0], step->size[0]);
 	step->after = step->before;
 	if (!(step->flags & AVIO_STEP_HALF) || actor->has_loaded)
@@ -211,42 +199,67 @@ static bool begin_step(struct avio_arbiter *arb, struct avio_actor *actor)
 	return false;
 }
 
+/* A signal handler can come between a grant and its instruction. */
+static void check_grant(struct avio_arbiter *arb, struct avio_actor *actor,
+			const struct avio_sched_step *access)
+{
+	struct avio_sched_step *step;
+
+	if (!actor->granted ||
+	    (actor->next.code == access->code && actor->next.addr[0] == access->addr[0]))
+		return;
+	actor->granted = false;
+	step = avio_logged(arb, actor->last_step);
+	step->flags = AVIO_STEP_VOID | (step->flags & AVIO_STEP_FREE_SWITCH);
+	step->access[0] = 0;
+	step->access[1] = 0;
+}
+
 /*
- * The running thread is about to access memory. Returns false if it has parked
- * instead, and must ask again once it is picked. Asking twice changes nothing, as
- * an instruction can fault several times. If `has_loaded` is then set, the
- * instruction must work on `loaded` rather than on what memory holds.
+ * The running thread is about to access memory, or to make a call. Returns false if it
+ * has parked instead, and must ask again once it is picked. Asking twice changes nothing,
+ * as an instruction can fault several times. If `has_loaded` is then set, the instruction
+ * must work on `loaded` rather than on what memory holds. @how has AVIO_ACCESS_* bits.
  */
 bool avio_arbiter_enter(struct avio_arbiter *arb, struct avio_actor *actor,
-			const struct avio_sched_step *access, u64 registers)
+			const struct avio_sched_step *access, u64 registers, unsigned int how)
 {
 	const struct avio_point *point;
 
-	/* A signal handler can come between a grant and its instruction. */
-	actor->granted &=
-		actor->next.code == access->code && actor->next.addr[0] == access->addr[0];
+	check_grant(arb, actor, access);
 	if (!actor->granted || !begin_step(arb, actor)) {
 		if (announce(arb, actor) || finds_exit(arb, actor, access))
 			return false;
-		point = avio_arbiter_point(arb, access->code);
-		if (point) {
-			park_at_access(arb, actor, access, point, registers);
+		point = how & AVIO_ACCESS_INSIDE ? NULL : avio_arbiter_point(arb, access->code);
+		if (point || (how & AVIO_ACCESS_FORCED) || access->kind >= AVIO_CALL_KILL ||
+		    avio_call_must_wait(arb, access)) {
+			park_at_access(arb, actor, access, point ? point->flags : 0, registers);
 			return false;
 		}
 		actor->has_loaded = false;
 	}
-	actor->words_hash = avio_spin_words(arb, access);
+	if (!avio_step_is_call(access))
+		actor->words_hash = avio_spin_words(arb, access);
 	return true;
 }
 
-/* The access has happened; or, unless @done, the CPU is about to run it unseen. */
-void avio_arbiter_leave(struct avio_arbiter *arb, struct avio_actor *actor,
-			const struct avio_sched_step *access, bool done)
+/*
+ * The access has happened; or, unless @done, the CPU is about to run it unseen.
+ * Returns whether it may give a new point.
+ */
+bool avio_arbiter_leave(struct avio_arbiter *arb, struct avio_actor *actor,
+			const struct avio_sched_step *access, bool done, unsigned int how)
 {
 	struct avio_sched_step *step = actor->granted ? avio_logged(arb, actor->last_step) : NULL;
+	bool contested = false;
 
-	arb->last_code = access->code;
-	avio_footprint_add(arb, actor, access, step);
+	if (!(how & AVIO_ACCESS_INSIDE)) {
+		arb->last_code = access->code;
+		contested = avio_footprint_add(arb, actor, access, step);
+		/* It may have released a lock without the shim. */
+		if (arb->shimmed && (access->flags & AVIO_STEP_LOCKED))
+			avio_calls_review(arb);
+	}
 	if (done)
 		actor->memory_hash ^= actor->words_hash ^ avio_spin_words(arb, access);
 	else
@@ -256,13 +269,14 @@ void avio_arbiter_leave(struct avio_arbiter *arb, struct avio_actor *actor,
 	if (!step) {
 		if (avio_spin_unseen(arb, actor, access))
 			actor->announce = AVIO_STEP_YIELD;
-		return;
+		return contested;
 	}
 	if (!done)
 		step->flags &= ~AVIO_STEP_VALUES;
 	else if (step->access[0] & AVIO_STEP_WRITES)
 		step->after = avio_spin_value(arb, step->addr[0], step->size[0]);
 	avio_spin_stepped(arb, actor, step);
+	return false;
 }
 
 bool avio_arbiter_is_exit_word(const struct avio_arbiter *arb, u64 addr)
@@ -273,15 +287,43 @@ bool avio_arbiter_is_exit_word(const struct avio_arbiter *arb, u64 addr)
 	return false;
 }
 
+/*
+ * The running thread is about to wait on a futex, or to wake it. Parks it, and returns
+ * true, unless that is part of a call or of a runtime's own business.
+ */
+bool avio_arbiter_futex(struct avio_arbiter *arb, struct avio_actor *actor,
+			enum avio_step_kind kind, u64 addr)
+{
+	if (actor->in_call)
+		return false;
+	if (arb->shimmed && avio_footprint_is_quiet(arb, addr)) {
+		const struct avio_sched_step use = {
+			.addr = { addr }, .size = { sizeof(u32) }, .access = { AVIO_STEP_WRITES }
+		};
+
+		avio_footprint_add(arb, actor, &use, false);
+		return false;
+	}
+	avio_arbiter_park(arb, actor, kind, addr);
+	return true;
+}
+
+/* In a call, the log shows the call's object rather than the futex. */
+static u64 awaited(const struct avio_actor *actor)
+{
+	return actor->in_call ? actor->call.addr[0] : actor->wait.addr;
+}
+
 /* The running thread goes to sleep. If it is picked in that state, its time is up. */
 void avio_arbiter_wait(struct avio_arbiter *arb, struct avio_actor *actor,
 		       const struct avio_wait *wait, u64 now_ns)
 {
 	const bool joins = avio_arbiter_is_exit_word(arb, wait->addr);
 
-	avio_arbiter_park(arb, actor, AVIO_STEP_TIMEOUT, joins ? 0 : wait->addr);
-	actor->state = AVIO_ACTOR_WAITING;
+	avio_call_waits(arb, actor);
 	actor->wait = *wait;
+	avio_arbiter_park(arb, actor, AVIO_STEP_TIMEOUT, joins ? 0 : awaited(actor));
+	actor->state = AVIO_ACTOR_WAITING;
 	actor->brief = !joins && wait->deadline_ns <= now_ns + BRIEF_NS;
 	actor->yielding = true;
 	if (wait->deadline_ns != AVIO_NEVER && !actor->brief)
@@ -292,6 +334,7 @@ void avio_arbiter_wait(struct avio_arbiter *arb, struct avio_actor *actor,
 struct avio_actor *avio_arbiter_wake(struct avio_arbiter *arb, u64 addr, u32 bitset)
 {
 	struct avio_actor *first = NULL;
+	bool retries;
 
 	avio_for_each_actor(arb, actor)
 		if (actor->state == AVIO_ACTOR_WAITING && addr && actor->wait.addr == addr &&
@@ -299,8 +342,10 @@ struct avio_actor *avio_arbiter_wake(struct avio_arbiter *arb, u64 addr, u32 bit
 			first = actor;
 	if (!first)
 		return NULL;
+	retries = first->in_call && first->call.kind <= AVIO_CALL_SEM_WAIT;
 	/* One that could also have timed out races with the wake, rather than follows from it. */
-	avio_arbiter_park(arb, first, AVIO_STEP_WOKEN, first->brief ? addr : 0);
+	avio_arbiter_park(arb, first, AVIO_STEP_WOKEN,
+			  first->brief || retries ? awaited(first) : 0);
 	first->next.cause = first->brief ? 0 : arb->steps.n;
 	return first;
 }
@@ -310,6 +355,8 @@ void avio_arbiter_exit(struct avio_arbiter *arb, struct avio_actor *actor)
 	bool joined = false;
 
 	actor->state = AVIO_ACTOR_GONE;
+	arb->nr_alive--;
+	arb->has_strays |= !actor->exit_word;
 	if (!actor->exit_word)
 		return;
 	avio_for_each_actor(arb, other) {
@@ -322,74 +369,4 @@ void avio_arbiter_exit(struct avio_arbiter *arb, struct avio_actor *actor)
 		actor->exit_word = 0;
 	else
 		arb->nr_unjoined++;
-}
-
-static bool is_pending(const struct avio_actor *actor)
-{
-	return actor->state == AVIO_ACTOR_PARKED || actor->state == AVIO_ACTOR_WAITING;
-}
-
-/* A waiting thread is shown by what it waits for. */
-static struct avio_sched_step pending_step(const struct avio_arbiter *arb,
-					   const struct avio_actor *actor)
-{
-	struct avio_sched_step step = actor->next;
-
-	if (actor->state != AVIO_ACTOR_WAITING || actor->wait.deadline_ns != AVIO_NEVER)
-		return step;
-	step.kind = AVIO_STEP_WOKEN;
-	step.access[0] = 0;
-	avio_for_each_actor(arb, other) {
-		if (other->exit_word == actor->wait.addr) {
-			step.kind = AVIO_STEP_JOIN;
-			step.cause = other->last_step;
-		}
-	}
-	return step;
-}
-
-/* Fills in the arbiter's part of the header. The size counts the claims that are there. */
-void avio_arbiter_measure(const struct avio_arbiter *arb, struct avio_log *log)
-{
-	u32 position = 0;
-
-	log->last_code = arb->last_code;
-	log->end = arb->end;
-	log->limits = arb->limits;
-	log->nr_threads = arb->actors.n;
-	log->nr_turns = arb->turn;
-	log->diverged_step = arb->diverged_step;
-	log->redundant_step = arb->redundant_step;
-	log->nr_steps = arb->steps.n;
-	log->nr_changes = arb->changes.n;
-	avio_for_each_actor(arb, actor)
-		log->nr_pending += is_pending(actor);
-	while (avio_footprint_next(arb, &position))
-		log->nr_touches++;
-	log->size = sizeof(*log) +
-		    ((u64)log->nr_steps + log->nr_pending) * sizeof(struct avio_sched_step) +
-		    log->nr_changes * sizeof(struct avio_change) +
-		    log->nr_touches * sizeof(struct avio_touch) +
-		    log->nr_claims * sizeof(struct avio_claim);
-}
-
-/* Gives out what lies between the header and the claims. */
-int avio_arbiter_emit(const struct avio_arbiter *arb, avio_emit_fn *emit, void *arg)
-{
-	int err = emit(arg, arb->steps.v, arb->steps.n * sizeof(struct avio_sched_step));
-	const struct avio_touch *touch;
-	u32 position = 0;
-
-	avio_for_each_actor(arb, actor) {
-		if (!err && is_pending(actor)) {
-			const struct avio_sched_step step = pending_step(arb, actor);
-
-			err = emit(arg, &step, sizeof(step));
-		}
-	}
-	if (!err)
-		err = emit(arg, arb->changes.v, arb->changes.n * sizeof(struct avio_change));
-	while (!err && (touch = avio_footprint_next(arb, &position)))
-		err = emit(arg, touch, sizeof(*touch));
-	return err;
 }

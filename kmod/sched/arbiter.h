@@ -13,7 +13,9 @@
 /* A loop of up to this many steps can be recognised as a pure wait. */
 #define AVIO_RECENT_LAPS 32
 #define AVIO_REPEATS 32
+#define AVIO_DRAWS 256
 #define AVIO_NEVER (~0ULL)
+#define AVIO_PAGE_BYTES 4096ULL
 
 enum avio_actor_state {
 	AVIO_ACTOR_RUNNING,
@@ -53,8 +55,14 @@ struct avio_actor {
 	u64 loaded;
 	u8 announce; /* the kind of a step to take before its next access, or 0 */
 	u64 caller;
-	u32 last_step;
+	u32 last_step, nr_steps;
 	u32 since; /* the number of steps when it parked or began to wait */
+
+	bool in_call; /* `call` has begun, and not returned */
+	bool blocked; /* it is parked before a call that would have to wait */
+	bool in_handler; /* of a signal; set by the caller */
+	struct avio_sched_step call;
+	u32 call_step; /* the step that is yet to get the call's result; or 0 */
 
 	struct avio_wait wait;
 	bool brief; /* the deadline is near enough to be tried at any moment */
@@ -98,11 +106,14 @@ struct avio_arbiter {
 	const struct avio_plan *plan;
 	const struct avio_point *points;
 	const struct avio_turn *turns;
+	const struct avio_plan_extra *extra; /* or NULL */
+	bool shimmed; /* the target makes its calls through the shim; set by the caller */
 
 	struct avio_array actors; /* pointers, by id */
 	struct avio_array steps, changes;
 	struct avio_footprint footprint;
-	u32 nr_unjoined;
+	u32 nr_alive, nr_unjoined;
+	bool has_strays; /* a thread has ended that can no longer be joined */
 	bool outsiders; /* something that is not an actor may wake one; set by the caller */
 
 	struct avio_actor *last;
@@ -110,9 +121,11 @@ struct avio_arbiter {
 	u32 streak; /* steps in a row by `last` */
 	u32 nr_forced; /* steps in a row by threads in cycles */
 	u32 nr_early; /* time-outs that were let expire, unplanned, while a thread was ready */
-	u32 turn, turn_steps, turn_hits;
+	u32 turn, turn_steps, turn_hits, turn_naps;
 	u64 patience_ns; /* until when this turn waits for a late thread; 0: not begun */
 	s64 lowest_priority;
+	u16 draws[AVIO_DRAWS]; /* how often the priority of a step has been drawn, by its hash */
+	u32 nr_shuffles; /* and that of all steps at once */
 
 	enum avio_end end;
 	struct avio_actor *stopped; /* the one that was picked for the stop step */
@@ -142,30 +155,64 @@ static inline u64 avio_mix(u64 a, u64 b)
 	return a ^ (a >> 32);
 }
 
+/* A word's part of a hash of memory, in which parts are joined by exclusive or. */
+static inline u64 avio_word_hash(u64 addr, u64 word)
+{
+	return word ? avio_mix(addr, word) : 0;
+}
+
+/* Every other thread has been joined, so nothing that this one does can race. */
+static inline bool avio_arbiter_alone(const struct avio_arbiter *arb)
+{
+	return arb->nr_alive == 1 && !arb->nr_unjoined && !arb->has_strays;
+}
+
 /* The host provides these. Allocations are zeroed. Memory that cannot be read gives 0. */
 void *avio_arbiter_alloc(void *owner, size_t size);
 void avio_arbiter_free(void *owner, void *memory, size_t size);
 u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size); /* at most eight bytes */
+bool avio_arbiter_read(void *owner, u64 addr, u32 *word); /* false if it cannot be read */
+
+/* arbiter_plan.c */
+bool avio_plan_valid(const struct avio_plan *plan, size_t size);
+const struct avio_plan_extra *avio_plan_extra(const struct avio_plan *plan);
+const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code);
+bool avio_arbiter_is_shared(const struct avio_arbiter *arb, u64 page);
+
+/* What else is known of an access. */
+#define AVIO_ACCESS_INSIDE BIT(0) /* the shim says that it is the library's own business */
+#define AVIO_ACCESS_FORCED BIT(1) /* it is to be a step, whether or not it is at a point */
 
 /* arbiter.c */
-bool avio_plan_valid(const struct avio_plan *plan, size_t size);
 void avio_arbiter_begin(struct avio_arbiter *arb, const struct avio_plan *plan);
 void avio_arbiter_destroy(struct avio_arbiter *arb);
-const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code);
 bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct avio_actor *parent,
 		      u64 exit_word);
 void avio_arbiter_park(struct avio_arbiter *arb, struct avio_actor *actor, enum avio_step_kind kind,
 		       u64 futex);
 bool avio_arbiter_enter(struct avio_arbiter *arb, struct avio_actor *actor,
-			const struct avio_sched_step *access, u64 registers);
-void avio_arbiter_leave(struct avio_arbiter *arb, struct avio_actor *actor,
-			const struct avio_sched_step *access, bool done);
+			const struct avio_sched_step *access, u64 registers, unsigned int how);
+bool avio_arbiter_leave(struct avio_arbiter *arb, struct avio_actor *actor,
+			const struct avio_sched_step *access, bool done, unsigned int how);
+bool avio_arbiter_joined(struct avio_arbiter *arb, struct avio_actor *actor, u64 from, u64 size);
 bool avio_arbiter_is_exit_word(const struct avio_arbiter *arb, u64 addr);
+bool avio_arbiter_futex(struct avio_arbiter *arb, struct avio_actor *actor,
+			enum avio_step_kind kind, u64 addr);
 void avio_arbiter_wait(struct avio_arbiter *arb, struct avio_actor *actor,
 		       const struct avio_wait *wait, u64 now_ns);
 struct avio_actor *avio_arbiter_wake(struct avio_arbiter *arb, u64 addr, u32 bitset);
 void avio_arbiter_exit(struct avio_arbiter *arb, struct avio_actor *actor);
 
+/* arbiter_call.c */
+bool avio_call_must_wait(const struct avio_arbiter *arb, const struct avio_sched_step *call);
+void avio_calls_review(struct avio_arbiter *arb);
+bool avio_call_begin(struct avio_arbiter *arb, struct avio_actor *actor,
+		     const struct avio_sched_step *call);
+void avio_call_waits(struct avio_arbiter *arb, struct avio_actor *actor);
+void avio_call_resume(struct avio_arbiter *arb, struct avio_actor *actor);
+void avio_call_end(struct avio_arbiter *arb, struct avio_actor *actor, bool failed);
+
+/* arbiter_log.c */
 typedef int avio_emit_fn(void *arg, const void *data, size_t size);
 void avio_arbiter_measure(const struct avio_arbiter *arb, struct avio_log *log);
 int avio_arbiter_emit(const struct avio_arbiter *arb, avio_emit_fn *emit, void *arg);
@@ -175,6 +222,7 @@ void *avio_array_push(struct avio_arbiter *arb, struct avio_array *array, size_t
 
 /* arbiter_pick.c */
 struct avio_actor *avio_arbiter_pick(struct avio_arbiter *arb, u64 now_ns, u64 *retry_ns);
+bool avio_arbiter_has_rival(struct avio_arbiter *arb, u64 now_ns);
 
 /* arbiter_spin.c */
 u64 avio_spin_value(const struct avio_arbiter *arb, u64 addr, unsigned int size);
@@ -188,8 +236,13 @@ bool avio_spin_unseen(struct avio_arbiter *arb, struct avio_actor *actor,
 /* arbiter_footprint.c */
 void avio_footprint_clear(struct avio_arbiter *arb);
 void avio_footprint_free(struct avio_arbiter *arb);
-void avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor,
+bool avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor,
 			const struct avio_sched_step *access, bool known);
+void avio_footprint_await(struct avio_arbiter *arb, const struct avio_actor *actor,
+			  const struct avio_sched_step *call);
+void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *actor, u64 page,
+			 bool writable);
+bool avio_footprint_is_quiet(const struct avio_arbiter *arb, u64 addr);
 const struct avio_touch *avio_footprint_next(const struct avio_arbiter *arb, u32 *position);
 
 #endif /* AVIO_SCHED_ARBITER_H */

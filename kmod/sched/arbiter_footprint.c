@@ -2,6 +2,7 @@
 /*
  * Which instructions of which threads touched each word in a run. The client finds
  * new scheduling points in this. Each word also has a summary: the entry with code 0.
+ * So has each page that was lent, as the word one above its address.
  */
 #include "arbiter.h"
 
@@ -10,6 +11,7 @@
 /* In a summary's flags. */
 #define SHARED BIT(0)
 #define NOVEL BIT(1) /* an instruction that is not a point has touched it */
+#define KNOWN BIT(2) /* a step has */
 
 static struct avio_touch *touch_at(const struct avio_footprint *footprint, u32 position)
 {
@@ -26,6 +28,24 @@ static u32 *slot_of(const struct avio_footprint *footprint, u64 word, u64 code, 
 			       (!code || touch->thread == thread)))
 			return slot;
 	}
+}
+
+static const struct avio_touch *summary_of(const struct avio_footprint *footprint, u64 word)
+{
+	const u32 slot = footprint->index_size ? *slot_of(footprint, word, 0, 0) : 0;
+
+	return slot ? touch_at(footprint, slot - 1) : NULL;
+}
+
+static u64 loans_word(u64 addr)
+{
+	return (addr & ~(AVIO_PAGE_BYTES - 1)) + 1;
+}
+
+/* Has any thread but this one had a part in it? */
+static bool involves_other(const struct avio_touch *summary, u32 thread)
+{
+	return summary && ((summary->flags & SHARED) || summary->thread != thread);
 }
 
 static bool grow_index(struct avio_arbiter *arb)
@@ -70,30 +90,73 @@ static struct avio_touch *touch_of(struct avio_arbiter *arb, const struct avio_a
 	return touch;
 }
 
+/* Returns whether the entry is new, no step's, and meets a write of another thread or its own. */
 static bool add_word(struct avio_arbiter *arb, const struct avio_actor *actor,
 		     const struct avio_touch *new, bool known)
 {
-	struct avio_touch *touch = touch_of(arb, actor, new->word, 0);
+	const u64 key = new->code == AVIO_CODE_LOAN ? loans_word(new->word) : new->word;
+	struct avio_touch *touch =
+		arb->limits & AVIO_LIMIT_FOOTPRINT ? NULL : touch_of(arb, actor, key, 0);
+	bool contested = false;
 
-	if (!touch)
+	if (touch) {
+		touch->written |= new->written;
+		touch->flags |= known ? KNOWN : NOVEL;
+		if (touch->thread != actor->id || (new->flags & AVIO_TOUCH_HANDLER))
+			touch->flags |= SHARED;
+		contested = !known && touch->written && (touch->flags & SHARED);
+		touch = touch_of(arb, actor, new->word, new->code);
+	}
+	if (!touch) {
+		arb->limits |= AVIO_LIMIT_FOOTPRINT;
 		return false;
-	touch->written |= new->written;
-	touch->flags |= (touch->thread == actor->id ? 0 : SHARED) | (known ? 0 : NOVEL);
-
-	touch = touch_of(arb, actor, new->word, new->code);
-	if (!touch)
-		return false;
+	}
+	contested &= !touch->read && !touch->written;
 	touch->last = actor->last_step;
 	touch->read |= new->read;
 	touch->written |= new->written;
 	touch->flags |= new->flags;
-	return true;
+	return contested;
 }
 
-/* @known: the access is a step already. */
-void avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor,
+/* A block can be large, so of its words only those that others have used are noted. */
+static void add_freed(struct avio_arbiter *arb, const struct avio_actor *actor,
+		      const struct avio_sched_step *call, bool known)
+{
+	const struct avio_footprint *footprint = &arb->footprint;
+	const u64 start = call->addr[0] & ~7ULL, end = avio_step_end(call, 0);
+	const u32 nr_entries = footprint->touches.n;
+	const bool by_word = (end - start) / 8 < nr_entries;
+	struct avio_touch new = { .code = call->code, .written = 0xff };
+
+	for (u64 i = 0; by_word ? start + 8 * i < end : i < nr_entries; i++) {
+		const struct avio_touch *summary =
+			by_word ? summary_of(footprint, start + 8 * i) : touch_at(footprint, i);
+
+		if (!involves_other(summary, actor->id) || summary->code || summary->word % 8 ||
+		    summary->word < start || summary->word >= end)
+			continue;
+		new.word = summary->word;
+		add_word(arb, actor, &new, known);
+	}
+	/* And one on each page, for a thread that has it on loan. */
+	for (new.word = start; new.word < end; new.word = (new.word | (AVIO_PAGE_BYTES - 1)) + 1)
+		add_word(arb, actor, &new, known);
+}
+
+/* @known: the access is a step already. Returns whether it may give a new point. */
+bool avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor,
 			const struct avio_sched_step *access, bool known)
 {
+	const u8 flags = (access->flags & AVIO_STEP_LOCKED) |
+			 (avio_step_is_call(access) || actor->in_call ? AVIO_TOUCH_CALL : 0) |
+			 (actor->in_handler ? AVIO_TOUCH_HANDLER : 0);
+	bool contested = false;
+
+	if (access->kind == AVIO_CALL_FREE) {
+		add_freed(arb, actor, access, known);
+		return false;
+	}
 	for (int i = 0; i < 2 && access->access[i]; i++) {
 		const u64 start = access->addr[i], end = start + access->size[i];
 
@@ -106,28 +169,67 @@ void avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor
 				.code = access->code ? access->code : AVIO_CODE_KERNEL,
 				.read = access->access[i] & AVIO_STEP_READS ? bytes : 0,
 				.written = access->access[i] & AVIO_STEP_WRITES ? bytes : 0,
-				.flags = access->flags & AVIO_STEP_LOCKED,
+				.flags = flags,
 			};
 
-			if ((arb->limits & AVIO_LIMIT_FOOTPRINT) ||
-			    !add_word(arb, actor, &new, known))
-				arb->limits |= AVIO_LIMIT_FOOTPRINT;
+			contested |= add_word(arb, actor, &new, known);
 		}
 	}
+	return contested;
 }
 
-/* The next entry from *@position on whose word could give a new point, or NULL. */
-const struct avio_touch *avio_footprint_next(const struct avio_arbiter *arb, u32 *position)
+/* The call must wait. Whoever has used its object, the thread itself too, may be the reason. */
+void avio_footprint_await(struct avio_arbiter *arb, const struct avio_actor *actor,
+			  const struct avio_sched_step *call)
+{
+	struct avio_touch *summary;
+
+	avio_footprint_add(arb, actor, call, avio_arbiter_point(arb, call->code));
+	summary = touch_of(arb, actor, call->addr[0] & ~7ULL, 0);
+	if (summary)
+		summary->flags |= SHARED;
+}
+
+/* The page is open to the thread in its current step. */
+void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *actor, u64 page,
+			 bool writable)
+{
+	const struct avio_touch new = {
+		.word = page, .code = AVIO_CODE_LOAN, .read = 0xff, .written = writable ? 0xff : 0
+	};
+
+	add_word(arb, actor, &new, false);
+}
+
+/* Has the word been used in this run, but by no step? */
+bool avio_footprint_is_quiet(const struct avio_arbiter *arb, u64 addr)
+{
+	const struct avio_touch *summary = summary_of(&arb->footprint, addr & ~7ULL);
+
+	return summary && !(summary->flags & KNOWN);
+}
+
+static bool is_news(const struct avio_arbiter *arb, const struct avio_touch *touch)
 {
 	const struct avio_footprint *footprint = &arb->footprint;
+	const struct avio_touch *summary;
 
-	while (*position < footprint->touches.n) {
-		const struct avio_touch *touch = touch_at(footprint, (*position)++), *summary;
+	if (touch->code == AVIO_CODE_LOAN)
+		return true;
+	summary = summary_of(footprint, touch->word);
+	if (summary->written && (summary->flags & (SHARED | NOVEL)) == (SHARED | NOVEL))
+		return true;
+	return arb->shimmed && !(touch->flags & AVIO_TOUCH_CALL) &&
+	       involves_other(summary_of(footprint, loans_word(touch->word)), touch->thread);
+}
 
-		if (!touch->code)
-			continue;
-		summary = touch_at(footprint, *slot_of(footprint, touch->word, 0, 0) - 1);
-		if (summary->written && summary->flags == (SHARED | NOVEL))
+/* The next entry from *@position on that could give a new point or shared page, or NULL. */
+const struct avio_touch *avio_footprint_next(const struct avio_arbiter *arb, u32 *position)
+{
+	while (*position < arb->footprint.touches.n) {
+		const struct avio_touch *touch = touch_at(&arb->footprint, (*position)++);
+
+		if (touch->code && is_news(arb, touch))
 			return touch;
 	}
 	return NULL;

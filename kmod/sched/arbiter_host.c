@@ -14,7 +14,17 @@ void avio_arbiter_free(void *owner, void *memory, size_t size)
 	avio_free(owner, memory, size);
 }
 
-/* The arbiter looks at memory only for the thread that is at an access. */
+bool avio_arbiter_read(void *owner, u64 addr, u32 *word)
+{
+	int err;
+
+	pagefault_disable();
+	err = avio_mem_read(addr, word, sizeof(*word));
+	pagefault_enable();
+	return !err;
+}
+
+/* The arbiter looks at memory only in a thread of the target. */
 u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size)
 {
 	u64 value = 0;

@@ -2,7 +2,7 @@
 /*
  * Tells when running a thread would be of no use: its mutex is taken, or it spins.
  *
- * Every write traps, so a hash of the registers and of the thread's own changes to
+ * Every write traps or is on a lent page, so a hash of the registers and of the thread's own changes to
  * memory is its whole state. If that recurs, and memory still holds what the thread
  * read in between, then another lap would change nothing, and leaving it out loses
  * no behaviour. A loop that counts its laps never recurs, and is cut short instead.
@@ -15,6 +15,8 @@
 #define CUT_LAPS 24
 /* Loops that compute also reread values, and must not spend their time yielding. */
 #define UNSEEN_LAPS 512U
+/* With the shim, a spin should show before its page is lent. */
+#define SHIMMED_LAPS 128U
 #define MAX_DOUBLINGS 10
 
 /* Up to eight bytes stand for themselves; more are hashed. */
@@ -38,9 +40,15 @@ u64 avio_spin_words(const struct avio_arbiter *arb, const struct avio_sched_step
 			continue;
 		for (u64 at = access->addr[i] & ~7ULL; at < access->addr[i] + access->size[i];
 		     at += 8)
-			hash ^= avio_mix(at, avio_arbiter_peek(arb->owner, at, 8));
+			hash ^= avio_word_hash(at, avio_arbiter_peek(arb->owner, at, 8));
 	}
 	return hash;
+}
+
+/* It is an instruction that takes a lock. A call is blocked instead. */
+static bool acquires(const struct avio_actor *actor)
+{
+	return (actor->next.flags & AVIO_STEP_ACQUIRE) && !avio_step_is_call(&actor->next);
 }
 
 static bool holds(const struct avio_arbiter *arb, const struct avio_actor *actor)
@@ -147,7 +155,7 @@ void avio_spin_arrive(struct avio_arbiter *arb, struct avio_actor *actor, u64 st
 	actor->guards = recurs ? guards_from(actor, first) : cut_guard(actor);
 	if (actor->guards)
 		actor->watch = recurs ? AVIO_STALL_CYCLE : AVIO_STALL_CUT;
-	if ((actor->next.flags & AVIO_STEP_ACQUIRE) && !(actor->guards && holds(arb, actor)))
+	if (acquires(actor) && !(actor->guards && holds(arb, actor)))
 		actor->watch = AVIO_STALL_LOCK;
 	actor->stalled = actor->watch && holds(arb, actor);
 }
@@ -160,7 +168,7 @@ static void review_stalls(struct avio_arbiter *arb)
 		if (actor->state != AVIO_ACTOR_PARKED || !actor->watch)
 			continue;
 		actor->stalled = holds(arb, actor) ||
-				 ((actor->next.flags & AVIO_STEP_ACQUIRE) &&
+				 (acquires(actor) &&
 				  avio_spin_value(arb, actor->next.addr[0], actor->next.size[0]));
 		if (was_stalled && !actor->stalled && actor->watch != AVIO_STALL_LOCK)
 			actor->next.cause = arb->steps.n;
@@ -195,9 +203,11 @@ void avio_spin_stepped(struct avio_arbiter *arb, struct avio_actor *actor,
 bool avio_spin_unseen(struct avio_arbiter *arb, struct avio_actor *actor,
 		      const struct avio_sched_step *access)
 {
+	const u32 laps = arb->shimmed ? SHIMMED_LAPS : UNSEEN_LAPS;
+
 	if (!(access->access[0] & AVIO_STEP_READS) ||
 	    repeat(actor, access, avio_spin_value(arb, access->addr[0], access->size[0])) <
-		    (2 * UNSEEN_LAPS) << actor->nr_yields)
+		    (2 * laps) << actor->nr_yields)
 		return false;
 	memset(actor->repeats, 0, sizeof(actor->repeats));
 	actor->nr_yields += actor->nr_yields < MAX_DOUBLINGS;

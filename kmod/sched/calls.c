@@ -4,6 +4,7 @@
  * return early, so that is how waiters are handed back to the kernel.
  */
 #include <linux/sched/signal.h>
+#include <linux/sched/task_stack.h>
 #include <linux/time.h>
 #include <linux/uaccess.h>
 #include <uapi/linux/futex.h>
@@ -11,19 +12,17 @@
 
 #include "sched.h"
 
-/* Takes a step that is not an access. False if scheduling is over. */
+/* Takes a step for a futex operation, if that is one. False if scheduling is over. */
 static bool step(struct avio_task *task, enum avio_step_kind kind, u64 futex)
 {
-	avio_arbiter_park(&task->sched->arb, &task->actor, kind, futex);
+	if (avio_sched_inside(task) ||
+	    !avio_arbiter_futex(&task->sched->arb, &task->actor, kind, futex))
+		return true;
 	avio_sched_give_up(task);
-	return avio_sched_await(task);
-}
-
-/* Takes the lock, and returns whether the current thread then holds the turn. */
-static bool lock_in_turn(struct avio_sched *sched, struct avio_task *task)
-{
-	mutex_lock(&sched->lock);
-	return task && (avio_sched_report_in(task) || avio_sched_await(task));
+	if (!avio_sched_await(task))
+		return false;
+	avio_snapshot_step(task, task_pt_regs(current), task_pt_regs(current)->ip);
+	return true;
 }
 
 /* On the monotonic clock. False if the kernel should judge the arguments. */
@@ -63,7 +62,7 @@ static long do_sleep(struct avio_sched *sched, int clock, int flags, unsigned lo
 
 	if (!read_deadline(request, clock, flags & TIMER_ABSTIME, &wait.deadline_ns))
 		return AVIO_PASS;
-	if (lock_in_turn(sched, task))
+	if (avio_sched_lock_in_turn(sched, task))
 		err = avio_sched_wait(task, &wait);
 	avio_sched_unlock(sched);
 	if (err != -EINTR)
@@ -90,7 +89,7 @@ static long futex_wait(struct avio_task *task, const struct avio_wait *wait, u32
 		return AVIO_PASS;
 	avio_sched_unlock(sched);
 	err = get_user(value, (u32 __user *)wait->addr);
-	if (!lock_in_turn(sched, task) || err)
+	if (!avio_sched_lock_in_turn(sched, task) || err)
 		return AVIO_PASS;
 	/* An outsider may have changed it, and tried to wake us, while the lock was free. */
 	if (value != expected || avio_arbiter_peek(NULL, wait->addr, sizeof(value)) != expected)
@@ -143,7 +142,7 @@ static long do_futex_call(struct avio_sched *sched, const struct pt_regs *regs)
 			   has_bitset, &wait.deadline_ns))
 		return AVIO_PASS;
 
-	in_turn = lock_in_turn(sched, task);
+	in_turn = avio_sched_lock_in_turn(sched, task);
 	if (waits) {
 		if (in_turn)
 			result = futex_wait(task, &wait, regs->dx, op & FUTEX_PRIVATE_FLAG);

@@ -16,10 +16,19 @@ static int adopt(struct avio_sched *sched, struct avio_plan **plan, size_t *size
 	}
 	if (sched->over || (sched->leader && sched->arb.end != AVIO_END_PASSED))
 		return -EBUSY;
+	/* What the process was taken for must stay. */
+	if (sched->leader && !avio_plan_extra(*plan) != !sched->arb.extra)
+		return -EINVAL;
+	avio_loans_recall(sched);
+	avio_heap_clear(sched);
+	avio_snapshots_clear(sched);
 	swap(sched->plan, *plan);
 	swap(sched->plan_size, *size);
 	avio_arbiter_begin(&sched->arb, sched->plan);
 	avio_sched_prune(sched, false);
+	sched->features = sched->arb.shimmed && sched->arb.extra ? sched->arb.extra->flags : 0;
+	sched->nr_runs++;
+	sched->loans.nr_hot = 0;
 	sched->nr_claims = 0;
 	wake_up(&sched->looper);
 	return 0;
@@ -60,10 +69,23 @@ static int append(void *arg, const void *data, size_t size)
 	return 0;
 }
 
+static int append_rest(struct avio_sched *sched, const struct avio_log *log,
+		       const struct avio_log_extra *extra, char __user **at)
+{
+	int err = avio_arbiter_emit(&sched->arb, append, at);
+
+	err = err ?: append(at, sched->claims, log->nr_claims * sizeof(*sched->claims));
+	if (err || !sched->arb.extra)
+		return err;
+	err = append(at, extra, sizeof(*extra));
+	return err ?: avio_snapshots_emit(sched, extra->nr_snapshots, append, at);
+}
+
 static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t *pos)
 {
 	struct avio_sched *sched = file->private_data;
 	char __user *at = to;
+	struct avio_log_extra extra;
 	struct avio_log log;
 	int err;
 
@@ -82,11 +104,20 @@ static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t
 		log.stop_tid = task_pid_nr_ns(
 			container_of(sched->arb.stopped, struct avio_task, actor)->task,
 			sched->session->pid_ns);
+	extra = (struct avio_log_extra){
+		.block = sched->heap.misused,
+		.block_size = sched->heap.misused_size,
+		.flags = sched->features,
+		.nr_snapshots = avio_snapshots_count(sched),
+	};
+	if (!sched->over)
+		avio_loans_settle(sched);
 	avio_arbiter_measure(&sched->arb, &log);
+	if (sched->arb.extra)
+		log.size += sizeof(extra) + extra.nr_snapshots * sizeof(struct avio_sched_snapshot);
 	err = append(&at, &log, sizeof(log));
 	if (!err && log.size <= count)
-		err = avio_arbiter_emit(&sched->arb, append, &at) ?:
-			      append(&at, sched->claims, log.nr_claims * sizeof(*sched->claims));
+		err = append_rest(sched, &log, &extra, &at);
 	avio_sched_unlock(sched);
 	return err ?: at - to;
 }
@@ -122,13 +153,14 @@ static const struct file_operations sched_fops = {
 /* Gives the session its scheduler, which then decides what is armed. */
 struct file *avio_sched_open(struct avio_session *session, const char **why)
 {
-	const u32 needed = AVIO_F_EXACT | AVIO_F_AFTER_EXEC, allowed = AVIO_F_FOLLOW | AVIO_F_QUIET;
+	const u32 in_time = AVIO_F_AFTER_EXEC | AVIO_F_SCHEDULED;
+	const u32 allowed = in_time | AVIO_F_FOLLOW | AVIO_F_QUIET;
 	struct avio_sched *sched;
 	struct file *file;
 	int err;
 
 	*why = "scheduling needs an exact session on the page source alone, attached before exec";
-	if ((session->config.flags & ~allowed) != needed ||
+	if ((session->config.flags & ~allowed) != AVIO_F_EXACT || !avio_flag(session, in_time) ||
 	    session->config.sources != AVIO_SOURCE_PAGE)
 		return ERR_PTR(-EINVAL);
 	err = avio_sched_hooks_get(why);

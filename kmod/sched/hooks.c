@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Where the kernel calls the scheduler: three system calls, and each sleep and wake-up.
+ * Where the kernel calls the scheduler: three system calls, and each sleep, wake-up and signal.
  * Sessions that only observe do not pay for these.
  */
 #include <asm/unistd.h>
@@ -60,6 +60,15 @@ static void on_waking(void *data, struct task_struct *woken)
 	rcu_read_unlock();
 }
 
+static void on_signal(void *data, int signal, struct kernel_siginfo *info,
+		      struct k_sigaction *action)
+{
+	struct avio_task *task = avio_task_current();
+
+	if (task && action->sa.sa_handler != SIG_DFL && action->sa.sa_handler != SIG_IGN)
+		task->signal = signal;
+}
+
 static bool is_test_call(const struct pt_regs *regs)
 {
 	return regs->orig_ax == __NR_futex && (u32)regs->si == AVIO_TEST_OP;
@@ -74,7 +83,8 @@ static long carry_out(struct avio_process *proc, const struct pt_regs *regs)
 	if (!thread || !avio_process_permitted(proc) || READ_ONCE(proc->stopping))
 		return AVIO_PASS;
 	if (is_test_call(regs) && READ_ONCE(proc->session->sched))
-		result = avio_sched_test_call(proc, regs);
+		result = (u8)regs->dx >= AVIO_SHIM_HELLO ? avio_sched_shim_call(proc, regs) :
+							   avio_sched_test_call(proc, regs);
 	else if (sched)
 		result = avio_sched_syscall(sched, regs);
 	thread->sched_passes = result == AVIO_PASS;
@@ -130,7 +140,7 @@ static struct avio_hook hooks[] = {
 	{ "__x64_sys_clock_nanosleep", .redirects = true },
 };
 
-static struct avio_probe probes[] = { { "sched_waking", on_waking } };
+static struct avio_probe probes[] = { { "sched_waking", on_waking }, { "signal_deliver", on_signal } };
 
 static struct avio_hookset sched_hooks = AVIO_HOOKSET(sched_hooks, hooks, probes, redirect, NULL);
 

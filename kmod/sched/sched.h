@@ -7,11 +7,15 @@
  * other thread that gets back to user mode traps before it touches memory, and
  * waits there. Futexes and sleeps are carried out here, so that neither depends on
  * timing. Any other way to block is seen at the context switch.
+ *
+ * A target that has avioctl's shim also tells of its calls on locks and on the heap,
+ * and its holder may have pages on loan, which do not trap.
  */
 #ifndef AVIO_SCHED_H
 #define AVIO_SCHED_H
 
 #include <linux/irq_work.h>
+#include <linux/maple_tree.h>
 
 #include "arbiter.h"
 #include "state/process.h"
@@ -32,9 +36,29 @@ struct avio_task {
 	const struct mm_struct *mm; /* only compared */
 	struct avio_sched *sched;
 	unsigned long flags;
+	u64 reads[4]; /* its latest wide reads of memory that is not freed */
+	u8 nr_reads;
 	u32 worker; /* 1 + its number in a test's loop; or 0 */
+	int signal; /* the last whose handler it has begun to run, or 0; set by itself */
 	struct avio_actor actor;
 	struct rcu_head rcu;
+};
+
+/* The pages that are open to one thread. */
+struct avio_loans {
+	struct avio_actor *borrower; /* NULL if there is none */
+	struct avio_array pages;
+	u32 nr_hot; /* pages that have earned a loan in this run */
+	u32 watched_step; /* the number of steps when the watchdog last looked */
+	struct delayed_work watchdog;
+};
+
+/* The blocks that the target has freed in this run, and that its shim keeps from reuse. */
+struct avio_heap {
+	struct maple_tree blocks; /* each has its address as its value */
+	u32 nr_blocks;
+	u64 bytes;
+	u64 misused, misused_size;
 };
 
 /* Belongs to a session. Its lock comes before all of those in session.h. */
@@ -44,6 +68,12 @@ struct avio_sched {
 	struct avio_arbiter arb;
 	struct avio_plan *plan;
 	size_t plan_size;
+	u32 nr_runs; /* plans so far */
+	u32 features; /* AVIO_EXTRA_*, as far as they apply to the target */
+	struct avio_loans loans;
+	struct avio_heap heap;
+	struct avio_array snapshots; /* pointers */
+	u32 nr_touch_snapshots;
 
 	u32 nr_targets;
 	struct avio_process *proc; /* the target, until it stops */
@@ -73,6 +103,8 @@ struct avio_sched {
 struct avio_sched_access {
 	struct avio_task *task; /* NULL if the thread is not being scheduled */
 	struct avio_sched_step step;
+	unsigned long addr; /* of the fault */
+	unsigned int how; /* AVIO_ACCESS_INSIDE */
 	bool is_call;
 	bool is_linkage; /* a jump or a push, as in the stubs that lead to a library */
 	bool in_program; /* rather than in the C library, or on the way there */
@@ -94,6 +126,8 @@ void avio_sched_dispatch(struct avio_sched *sched);
 void avio_sched_give_up(struct avio_task *task);
 bool avio_sched_report_in(struct avio_task *task);
 bool avio_sched_await(struct avio_task *task);
+bool avio_sched_lock_in_turn(struct avio_sched *sched, struct avio_task *task);
+int avio_sched_doze(struct avio_task *task, u64 deadline_ns);
 int avio_sched_wait(struct avio_task *task, const struct avio_wait *wait);
 
 /* access.c */
@@ -101,12 +135,41 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 			 const struct avio_operand *ops, int nr_ops, unsigned long addr);
 bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *access,
 		      struct avio_site *site, const struct pt_regs *regs);
-void avio_sched_leave(struct avio_sched_access *access, bool done);
+void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighting *seen,
+		      bool done);
+u64 avio_sched_code(struct avio_process *proc, struct avio_site *site);
+u64 avio_sched_state(struct avio_task *task, u64 code, const struct pt_regs *regs);
+bool avio_sched_inside(struct avio_task *task);
 
-/* calls.c and loop.c. AVIO_PASS leaves the call to the kernel. */
+/* loans.c. All but the first need the lock. */
+void avio_loans_init(struct avio_sched *sched);
+bool avio_loans_offer(struct avio_task *task, const struct avio_sched_access *access,
+		      const struct pt_regs *regs);
+void avio_loans_count(struct avio_task *task, const struct avio_sched_access *access);
+void avio_loans_settle(struct avio_sched *sched);
+void avio_loans_recall(struct avio_sched *sched);
+void avio_loans_freed(struct avio_sched *sched, u64 start, u64 end);
+void avio_loans_free(struct avio_sched *sched);
+
+/* heap.c and snapshot.c, likewise. */
+void avio_heap_clear(struct avio_sched *sched);
+bool avio_heap_keep(struct avio_sched *sched, u64 addr, u64 size);
+bool avio_heap_has_freed(struct avio_sched *sched, u64 start, u64 end);
+bool avio_heap_misuses(struct avio_task *task, const struct avio_sched_step *step, bool scans);
+void avio_snapshots_clear(struct avio_sched *sched);
+void avio_snapshot_step(struct avio_task *task, const struct pt_regs *regs, u64 ip);
+void avio_snapshot_touch(struct avio_task *task, const struct avio_sched_step *access,
+			 const struct pt_regs *regs, u64 ip);
+void avio_snapshot_block(struct avio_sched *sched, struct avio_process *proc,
+			 enum avio_snapshot_kind kind, u64 block, u64 code);
+u32 avio_snapshots_count(struct avio_sched *sched);
+int avio_snapshots_emit(struct avio_sched *sched, u32 count, avio_emit_fn *emit, void *arg);
+
+/* calls.c, loop.c and shim.c. AVIO_PASS leaves the call to the kernel. */
 #define AVIO_PASS LONG_MIN
 long avio_sched_syscall(struct avio_sched *sched, const struct pt_regs *regs);
 long avio_sched_test_call(struct avio_process *proc, const struct pt_regs *regs);
+long avio_sched_shim_call(struct avio_process *proc, const struct pt_regs *regs);
 
 /* hooks.c */
 int avio_sched_hooks_get(const char **why);

@@ -3,9 +3,11 @@
 #include <linux/hrtimer.h>
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
+#include <linux/sched/task_stack.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "base/compat.h"
 #include "page/page.h"
 #include "sched.h"
 
@@ -73,6 +75,7 @@ static void release_all(struct avio_sched *sched)
 
 	WRITE_ONCE(sched->over, true);
 	sched->running = false;
+	avio_loans_settle(sched);
 	WRITE_ONCE(sched->holder, NULL);
 	list_for_each_entry(task, &sched->tasks, sibling) {
 		avio_task_unhash(task);
@@ -92,7 +95,7 @@ void avio_sched_end(struct avio_sched *sched, enum avio_end end)
 	if (!sched->arb.end || sched->arb.end == AVIO_END_PASSED)
 		WRITE_ONCE(sched->arb.end, end);
 	if (!sched->over && end != AVIO_END_PASSED && end != AVIO_END_DEADLOCK &&
-	    end != AVIO_END_STOPPED)
+	    end != AVIO_END_STOPPED && end != AVIO_END_MISUSE)
 		release_all(sched);
 	wake_up_interruptible(&sched->client);
 }
@@ -126,9 +129,12 @@ void avio_sched_dispatch(struct avio_sched *sched)
 		return;
 	}
 	arb->outsiders = (arb->limits & AVIO_LIMIT_OUTSIDER) ||
-			 hrtimer_active(&sched->leader->signal->real_timer);
+			 hrtimer_active(&sched->leader->signal->real_timer) ||
+			 avio_has_posix_timers(sched->leader->signal);
 	now_ns = ktime_get_ns();
 	actor = avio_arbiter_pick(arb, now_ns, &retry_ns);
+	if (actor != sched->loans.borrower)
+		avio_loans_recall(sched);
 	if (actor) {
 		WRITE_ONCE(sched->holder, task_of(actor));
 		if (sched->holder->task != current)
@@ -198,33 +204,37 @@ bool avio_sched_await(struct avio_task *task)
 	return !sched->over;
 }
 
+/* Takes the lock, and returns whether the current thread then holds the turn. @task may be NULL. */
+bool avio_sched_lock_in_turn(struct avio_sched *sched, struct avio_task *task)
+{
+	mutex_lock(&sched->lock);
+	return task && (avio_sched_report_in(task) || avio_sched_await(task));
+}
+
 /*
- * The holder waits for a futex or a deadline, and then for its turn. Returns 0 if it
- * was woken, -ETIMEDOUT, -EINTR for a signal, or -ECANCELED if scheduling is over.
+ * Sleeps while the current thread stays in its state. Returns -EINTR if it has left that
+ * for a signal. Drops the lock meanwhile.
  */
-int avio_sched_wait(struct avio_task *task, const struct avio_wait *wait)
+int avio_sched_doze(struct avio_task *task, u64 deadline_ns)
 {
 	struct avio_sched *sched = task->sched;
 	struct avio_actor *actor = &task->actor;
-	ktime_t deadline = wait->deadline_ns;
+	const enum avio_actor_state state = actor->state;
+	ktime_t deadline = deadline_ns;
 
-	avio_arbiter_wait(&sched->arb, actor, wait, ktime_get_ns());
 	avio_sched_give_up(task);
-	while (actor->state == AVIO_ACTOR_WAITING && !sched->over) {
-		const bool timed =
-			wait->deadline_ns != AVIO_NEVER && ktime_get_ns() < wait->deadline_ns;
+	while (actor->state == state && !sched->over && !fatal_signal_pending(current)) {
+		const bool timed = deadline_ns != AVIO_NEVER && ktime_get_ns() < deadline_ns;
 
-		if (signal_pending(current) && !fatal_signal_pending(current)) {
+		if (signal_pending(current) && !sched->arb.end) {
 			actor->state = AVIO_ACTOR_AWAY;
 			sched->arb.limits |= AVIO_LIMIT_IO;
 			return -EINTR;
 		}
-		if (fatal_signal_pending(current))
-			break;
 		settle(task);
 		/* If the deadline has passed, no timer will ask again. */
 		avio_sched_dispatch(sched);
-		if (actor->state != AVIO_ACTOR_WAITING || sched->over)
+		if (actor->state != state || sched->over || sched->arb.end)
 			break;
 		set_bit(AVIO_TASK_OUR_WAIT, &task->flags);
 		set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
@@ -235,8 +245,25 @@ int avio_sched_wait(struct avio_task *task, const struct avio_wait *wait)
 	}
 	settle(task);
 	avio_sched_dispatch(sched);
+	return 0;
+}
+
+/*
+ * The holder waits for a futex or a deadline, and then for its turn. Returns 0 if it
+ * was woken, -ETIMEDOUT, -EINTR for a signal, or -ECANCELED if scheduling is over.
+ */
+int avio_sched_wait(struct avio_task *task, const struct avio_wait *wait)
+{
+	struct avio_sched *sched = task->sched;
+	struct avio_actor *actor = &task->actor;
+
+	avio_arbiter_wait(&sched->arb, actor, wait, ktime_get_ns());
+	if (avio_sched_doze(task, wait->deadline_ns))
+		return -EINTR;
 	if (!avio_sched_await(task))
 		return -ECANCELED;
+	avio_call_resume(&sched->arb, actor);
+	avio_snapshot_step(task, task_pt_regs(current), task_pt_regs(current)->ip);
 	return actor->next.kind == AVIO_STEP_TIMEOUT ? -ETIMEDOUT : 0;
 }
 
@@ -289,6 +316,8 @@ bool avio_sched_claim(struct avio_sched *sched, struct avio_process *proc)
 	sched->leader = get_task_struct(current);
 	sched->process = proc->id;
 	sched->pid = proc->pid;
+	sched->arb.shimmed = proc->shim.end;
+	sched->features = sched->arb.shimmed && sched->arb.extra ? sched->arb.extra->flags : 0;
 	WRITE_ONCE(proc->sched, sched);
 	return true;
 }
@@ -317,8 +346,11 @@ void avio_sched_created(struct avio_process *proc, struct task_struct *child)
 		avio_sched_dispatch(sched);
 	}
 	parent = avio_task_current();
-	if (parent && sched->running && (avio_sched_report_in(parent) || avio_sched_await(parent)))
+	if (parent && sched->running && (avio_sched_report_in(parent) || avio_sched_await(parent))) {
+		/* The child runs until its first trap. */
+		avio_loans_recall(sched);
 		enrol(sched, child, parent);
+	}
 	avio_sched_unlock(sched);
 }
 
@@ -331,6 +363,7 @@ void avio_sched_stop(struct avio_process *proc)
 		return;
 	mutex_lock(&sched->lock);
 	if (sched->proc == proc) {
+		avio_loans_settle(sched);
 		sched->proc = NULL;
 		avio_sched_end(sched, READ_ONCE(proc->session->state) == AVIO_STATE_DETACHED ?
 					      AVIO_END_RELEASED :
@@ -353,6 +386,8 @@ struct avio_sched *avio_sched_new(struct avio_session *session)
 	init_waitqueue_head(&sched->looper);
 	init_irq_work(&sched->kick, kick);
 	INIT_DELAYED_WORK(&sched->review, review);
+	avio_loans_init(sched);
+	mt_init(&sched->heap.blocks);
 	return sched;
 }
 
@@ -363,6 +398,9 @@ void avio_sched_free(struct avio_sched *sched)
 		return;
 	irq_work_sync(&sched->kick);
 	cancel_delayed_work_sync(&sched->review);
+	avio_loans_free(sched);
+	avio_heap_clear(sched);
+	avio_snapshots_clear(sched);
 	avio_sched_prune(sched, true);
 	if (sched->leader)
 		put_task_struct(sched->leader);

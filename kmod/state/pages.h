@@ -53,6 +53,14 @@ struct avio_page {
 	u16 look_hits, look_useful; /* in this look: since it was last armed */
 	u8 backoff; /* sweeps to sit out */
 	u8 misses; /* looks in a row without a useful trap */
+
+	/* Under a scheduler. */
+	bool lent; /* open to the thread that runs, and not to be armed until it is recalled */
+	u32 run; /* the one that the rest is about */
+	bool was_hot; /* it has earned a loan */
+	u32 user; /* the last thread to trap on it */
+	u16 nr_uses, nr_writes; /* by that thread in a row */
+	u16 nr_reads; /* by any, since the last write */
 	struct rcu_head rcu;
 };
 

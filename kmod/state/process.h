@@ -10,6 +10,7 @@
 #include <linux/mmu_notifier.h>
 #include <linux/refcount.h>
 
+#include "../uapi/avio_sched.h"
 #include "pages.h"
 #include "pairs.h"
 #include "session.h"
@@ -202,6 +203,7 @@ struct avio_process {
 	bool stopped;
 	bool sched_counted; /* among the targets that a scheduler could take */
 	struct avio_sched *sched; /* the one that took it, or NULL */
+	struct avio_shim shim; /* all zeroes unless it has one; set while it has one thread */
 	u32 solo_accesses;
 	atomic_t nr_halting; /* threads held at a finding, for which the others wait */
 

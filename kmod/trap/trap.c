@@ -463,7 +463,7 @@ static noinline enum outcome emulate_in_turn(struct trap *trap, bool decoded)
 	outcome = decoded ? emulate_any(trap) : DECLINE;
 	trap->turn = NULL;
 	if (outcome == DONE || outcome == DECLINE)
-		avio_sched_leave(&access, outcome == DONE);
+		avio_sched_leave(&access, &trap->seen, outcome == DONE);
 	return outcome;
 }
 

@@ -127,7 +127,7 @@ static void make_all_points(struct simulator *sim)
 		const enum sim_opcode opcode = sim->program->ops[thread][pc].opcode;
 
 		if (opcode && opcode < SPAWN)
-			*vec_push(&sim->machine.points) = (struct avio_point){
+			*vec_push(&sim->machine.sight.points) = (struct avio_point){
 				.code = sim_code(thread, pc, opcode, phase),
 				.flags = opcode == LOCK && !phase ? AVIO_POINT_ACQUIRE : 0,
 			};

@@ -297,5 +297,5 @@ void simulator_init(struct simulator *sim, const struct sim_program *program)
 void simulator_free(struct simulator *sim)
 {
 	avio_arbiter_destroy(&sim->arb);
-	vec_free(&sim->machine.points);
+	vec_free(&sim->machine.sight.points);
 }

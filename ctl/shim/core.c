@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding the real functions, and talking to the scheduler. */
+#include <dlfcn.h>
+#include <string.h>
+
+#include "shim.h"
+
+#define PAGE_BYTES 4096UL
+#define HIDDEN __attribute__((visibility("hidden")))
+
+__thread volatile bool shim_inside;
+unsigned int shim_wanted;
+
+/* From the linker. */
+extern struct shim_next __start_shim_next[] HIDDEN, __stop_shim_next[] HIDDEN;
+extern char _end[] HIDDEN;
+
+/* Before glibc 2.36, dlsym() finds the first version of a function and not the usual one. */
+static void *find(const char *name)
+{
+	void *function = dlsym(RTLD_NEXT, name);
+
+	if (!strncmp(name, "pthread_cond_", strlen("pthread_cond_")) &&
+	    !strstr(name, "clock") && function == dlvsym(RTLD_NEXT, name, "GLIBC_2.2.5"))
+		return dlvsym(RTLD_NEXT, name, "GLIBC_2.3.2");
+	return function;
+}
+
+void *shim_resolve(struct shim_next *next)
+{
+	next->function = find(next->name);
+	return next->function;
+}
+
+/* Once, rather than in every run. */
+void shim_resolve_all(void)
+{
+	for (struct shim_next *next = __start_shim_next; next < __stop_shim_next; next++)
+		shim_resolve(next);
+	dlerror();
+}
+
+long shim_call(unsigned int call, uintptr_t a, uintptr_t b, const void *caller)
+{
+	register uintptr_t r10 __asm__("r10") = a;
+	register uintptr_t r8 __asm__("r8") = b;
+	register const void *r9 __asm__("r9") = caller;
+	long result = SYS_futex;
+
+	__asm__ volatile("syscall"
+			 : "+a"(result)
+			 : "D"(0L), "S"((long)AVIO_TEST_OP), "d"((long)call), "r"(r10), "r"(r8),
+			   "r"(r9)
+			 : "rcx", "r11", "memory");
+	if (result == -ENOSYS)
+		shim_wanted = 0;
+	return result;
+}
+
+void shim_hello(void)
+{
+	const struct avio_shim self = {
+		.start = (uintptr_t)__start_shim_next & ~(PAGE_BYTES - 1),
+		.end = ((uintptr_t)_end + PAGE_BYTES - 1) & ~(PAGE_BYTES - 1),
+		.inside = (const volatile char *)&shim_inside -
+			  (const char *)__builtin_thread_pointer(),
+	};
+	const long answer = shim_call(AVIO_SHIM_HELLO, (uintptr_t)&self, 0, NULL);
+
+	shim_wanted = answer > 0 ? answer : 0;
+}
+
+bool shim_enter(void)
+{
+	extern char __libc_single_threaded __attribute__((weak));
+	static bool threaded;
+
+	if (!shim_wanted || shim_inside)
+		return false;
+	/* The C library's word traps, and this one does not. */
+	if (!threaded)
+		threaded = !&__libc_single_threaded || !__libc_single_threaded;
+	shim_inside = threaded;
+	return threaded;
+}
+
+/* A handler that runs meanwhile is outside, also if it never returns. */
+bool shim_begin(enum avio_call_kind kind, unsigned int flags, const volatile void *object,
+		const void *second, const void *caller)
+{
+	long result;
+
+	shim_inside = false;
+	do
+		result = shim_call(AVIO_SHIM_BEGIN | kind << 8 | flags << 16, (uintptr_t)object,
+				   (uintptr_t)second, caller);
+	while (result == -EINTR && kind != AVIO_CALL_SEM_WAIT);
+	shim_inside = true;
+	return result != -EINTR;
+}
+
+int shim_end(int result)
+{
+	shim_call(AVIO_SHIM_END, !!result, 0, NULL);
+	shim_inside = false;
+	return result;
+}
+
+void shim_cancelled(void *unused)
+{
+	shim_end(ECANCELED);
+}

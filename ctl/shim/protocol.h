@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Between avioctl and the shim, which is always of the same build. */
+#ifndef AVIOCTL_SHIM_PROTOCOL_H
+#define AVIOCTL_SHIM_PROTOCOL_H
+
+#define SHIM_FILE_NAME "avio-shim"
+
+/*
+ * The environment gives the process that may serve, and its socket. The numbers have one
+ * width, so that the program's stack lies at one address in every run.
+ */
+#define SERVER_VARIABLE "AVIO_SERVER"
+#define SERVER_FORMAT "%08d,%08d"
+
+/*
+ * Once loaded, that process sends the name of its file on that socket, and gets one of
+ * these. It answers each SERVER_FORK with the new pid, as an int, or with a negative errno.
+ * The new process is avioctl's child, and starts when it gets the signal.
+ */
+enum { SERVER_DECLINE, SERVER_FORK };
+#define SERVER_START_SIGNAL SIGRTMAX
+
+/* AddressSanitizer would refuse to come second, and its search for leaks would trap throughout. */
+#define ASAN_DEFAULTS "verify_asan_link_order=0:detect_leaks=0"
+
+#endif

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Starting, joining and signalling threads. */
+#include <pthread.h>
+#include <signal.h>
+#include <threads.h>
+#include <unistd.h>
+
+#include "shim.h"
+
+/* A call that is the library's own business, and no step. The first thread is alone until then. */
+#define QUIETLY(call)                              \
+	({                                         \
+		const bool was_inside_ = shim_inside; \
+		int result_;                       \
+		shim_inside = true;                \
+		result_ = (call);                  \
+		shim_inside = was_inside_;         \
+		result_;                           \
+	})
+
+EXPORT int pthread_create(pthread_t *newthread, const pthread_attr_t *attr,
+			  void *(*start_routine)(void *), void *arg)
+{
+	return QUIETLY(NEXT(pthread_create)(newthread, attr, start_routine, arg));
+}
+
+EXPORT int thrd_create(thrd_t *thr, thrd_start_t func, void *arg)
+{
+	return QUIETLY(NEXT(thrd_create)(thr, func, arg));
+}
+
+EXPORT int pthread_detach(pthread_t th)
+{
+	return QUIETLY(NEXT(pthread_detach)(th));
+}
+
+static int joined(pthread_t thread, int error)
+{
+	if (!error && shim_wanted)
+		shim_call(AVIO_SHIM_JOINED, thread, 0, NULL);
+	return error;
+}
+
+static int join_inside(pthread_t thread, void **value)
+{
+	int error;
+
+	pthread_cleanup_push(shim_cancelled, NULL);
+	error = NEXT(pthread_join)(thread, value);
+	pthread_cleanup_pop(false);
+	shim_inside = false;
+	return joined(thread, error);
+}
+
+EXPORT int pthread_join(pthread_t th, void **thread_return)
+{
+	return shim_enter() ? join_inside(th, thread_return) :
+			      NEXT(pthread_join)(th, thread_return);
+}
+
+EXPORT int thrd_join(thrd_t thr, int *res)
+{
+	return joined(thr, NEXT(thrd_join)(thr, res));
+}
+
+EXPORT int pthread_timedjoin_np(pthread_t th, void **thread_return, const struct timespec *abstime)
+{
+	return joined(th, NEXT(pthread_timedjoin_np)(th, thread_return, abstime));
+}
+
+/* What follows depends on how far every other thread has got. */
+static void before_signal(const void *caller)
+{
+	if (!shim_enter())
+		return;
+	shim_begin(AVIO_CALL_KILL, 0, NULL, NULL, caller);
+	shim_inside = false;
+}
+
+EXPORT int pthread_tryjoin_np(pthread_t th, void **thread_return)
+{
+	before_signal(CALLER);
+	return joined(th, NEXT(pthread_tryjoin_np)(th, thread_return));
+}
+
+EXPORT int pthread_kill(pthread_t threadid, int signo)
+{
+	if (!pthread_equal(threadid, pthread_self()))
+		before_signal(CALLER);
+	return NEXT(pthread_kill)(threadid, signo);
+}
+
+EXPORT int pthread_sigqueue(pthread_t threadid, int signo, const union sigval value)
+{
+	before_signal(CALLER);
+	return NEXT(pthread_sigqueue)(threadid, signo, value);
+}
+
+EXPORT int pthread_cancel(pthread_t th)
+{
+	before_signal(CALLER);
+	return NEXT(pthread_cancel)(th);
+}
+
+EXPORT int kill(pid_t pid, int sig)
+{
+	if (pid <= 0 || pid == getpid())
+		before_signal(CALLER);
+	return NEXT(kill)(pid, sig);
+}
