@@ -248,7 +248,7 @@ struct avio_change {
 
 /*
  * What one instruction of one thread did to eight bytes that another thread also used,
- * or that lie on a page that was lent to another. The word of a loan is its page.
+ * or that lie on a page that was lent to another. The word of a loan is one of its page.
  */
 struct avio_touch {
 	__u64 word;
@@ -378,10 +378,15 @@ enum avio_shim_call {
 
 #define AVIO_MAX_KEPT_BLOCKS 16384
 
+enum avio_shim_place {
+	AVIO_OUTSIDE,
+	AVIO_INSIDE, /* its accesses are the library's own business */
+	AVIO_INSIDE_AT_LENGTH, /* the same until AVIO_SHIM_END, so any page may be opened to it */
+};
+
 struct avio_shim {
 	__u64 start, end; /* its own data, which is not armed */
-	/* From a thread's FS base: a byte that is set while its accesses are the library's business. */
-	__s64 inside;
+	__s64 inside; /* from a thread's FS base to a byte with its enum avio_shim_place */
 };
 
 #endif /* _UAPI_AVIO_SCHED_H */

@@ -50,17 +50,24 @@ static void prepare(void *arg)
 	dup2(runner->output[1], STDERR_FILENO);
 }
 
+static void set_cpus(pid_t pid, const cpu_set_t *set)
+{
+	struct tids tids = list_threads(pid);
+
+	vec_for_each(tid, &tids)
+		sched_setaffinity(*tid, sizeof(*set), set);
+	vec_free(&tids);
+}
+
 /*
  * Only one thread runs at a time, and handing over on one CPU is far cheaper than waking
- * another. This is for a test's loop alone, whose threads exist already, as other programs
- * may size their pools by the CPUs that they have. Letting go now and then allows
+ * another. This is for a test's loop; the shim does it for other programs. Letting go now and then allows
  * searches that run side by side to move apart.
  */
 static void share_cpu(struct runner *runner, pid_t pid)
 {
 	const int cpu = sched_getcpu();
 	cpu_set_t set = runner->cpus;
-	struct tids tids;
 
 	if (cpu < 0 || !CPU_COUNT(&set) || now_ns() < runner->pin_ns)
 		return;
@@ -70,11 +77,8 @@ static void share_cpu(struct runner *runner, pid_t pid)
 		CPU_ZERO(&set);
 		CPU_SET(cpu, &set);
 	}
-	tids = list_threads(pid);
-	*vec_push(&tids) = getpid();
-	vec_for_each(tid, &tids)
-		sched_setaffinity(*tid, sizeof(set), &set);
-	vec_free(&tids);
+	set_cpus(pid, &set);
+	sched_setaffinity(0, sizeof(set), &set);
 }
 
 static void clear_output(struct runner *runner)
@@ -332,6 +336,9 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	}
 	if (event == EVENT_TIMED_OUT)
 		release_threads(runner);
+	/* The shim has kept it to one CPU, and it now runs free. */
+	if (run->extra.flags && (event == EVENT_TIMED_OUT || run->log.end > AVIO_END_STOPPED))
+		set_cpus((pid_t)run->log.pid, &runner->cpus);
 	if (event != EVENT_INTERRUPTED && run->log.end != AVIO_END_DEADLOCK &&
 	    run->log.end != AVIO_END_MISUSE) {
 		event = await(runner, false);

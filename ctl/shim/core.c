@@ -8,7 +8,7 @@
 #define PAGE_BYTES 4096UL
 #define HIDDEN __attribute__((visibility("hidden")))
 
-__thread volatile bool shim_inside;
+__thread volatile unsigned char shim_inside;
 unsigned int shim_wanted;
 
 /* From the linker. */

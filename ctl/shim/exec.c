@@ -28,6 +28,7 @@ static int exec_with_shim(exec_fn *exec, const char *path, char *const argv[], c
 	char *const *setting = NULL;
 	size_t n = 0;
 
+	cpu_unpin();
 	for (; envp && envp[n]; n++) {
 		if (!strncmp(envp[n], PRELOAD, strlen(PRELOAD)))
 			setting = &envp[n];

@@ -25,12 +25,12 @@ static long kept_run;
 
 #define ALLOCATE(call)                                         \
 	({                                                     \
-		const bool was_inside_ = shim_inside;          \
-		shim_inside = true;                            \
+		const int was_inside_ = shim_inside;          \
+		shim_inside = was_inside_ ?: AVIO_INSIDE; \
 		allocated(call, was_inside_, CALLER);          \
 	})
 
-static void *allocated(void *block, bool was_inside, const void *caller)
+static void *allocated(void *block, int was_inside, const void *caller)
 {
 	if ((shim_wanted & AVIO_SHIM_ALLOCATIONS) && !was_inside)
 		shim_call(AVIO_SHIM_ALLOCATED, (uintptr_t)block, 0, caller);
@@ -152,7 +152,7 @@ struct cxx_operator {
 static void *operator_of(struct cxx_operator *op)
 {
 	static const char *const libraries[] = { "libstdc++.so.6", "libc++abi.so.1" };
-	const bool was_inside = shim_inside;
+	const int was_inside = shim_inside;
 	void *function = op->function;
 
 	if (function)
@@ -175,7 +175,7 @@ static void *new_block(struct cxx_operator ops[2], size_t size, const void *call
 {
 	void *(*throwing)(size_t) = operator_of(&ops[0]);
 	void *(*quiet)(size_t, const void *) = operator_of(&ops[1]);
-	const bool was_inside = shim_inside;
+	const int was_inside = shim_inside;
 	void *block = NULL;
 
 	if (!throwing || (ops[0].is_allocators && ops[1].is_allocators)) {

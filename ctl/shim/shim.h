@@ -8,6 +8,7 @@
 #define AVIOCTL_SHIM_H
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -31,8 +32,8 @@ struct shim_next {
 	void *function;
 };
 
-/* While it is set, the scheduler takes the thread's accesses for the library's own business. */
-extern __thread volatile bool shim_inside __attribute__((tls_model("initial-exec")));
+/* An enum avio_shim_place. Unless it is 0, the thread's accesses are the library's own business. */
+extern __thread volatile unsigned char shim_inside __attribute__((tls_model("initial-exec")));
 extern unsigned int shim_wanted; /* AVIO_SHIM_*; 0 once the scheduler has let go */
 
 /* core.c */
@@ -50,6 +51,11 @@ bool shim_begin(enum avio_call_kind kind, unsigned int flags, const volatile voi
 int shim_end(int result);
 /* For pthread_cleanup_push(), in a call that can be cancelled. */
 void shim_cancelled(void *unused);
+
+/* cpu.c */
+void cpu_pin(pthread_t first_thread);
+/* For a process that goes its own way. */
+void cpu_unpin(void);
 
 /* locks.c */
 bool locks_are_as_known(void);

@@ -14,6 +14,12 @@ EXPORT const char *__asan_default_options(void)
 	return ASAN_DEFAULTS;
 }
 
+static void forked(void)
+{
+	cpu_unpin();
+	shim_hello();
+}
+
 /* After the other libraries have started, and before the program does. */
 __attribute__((constructor)) static void start(void)
 {
@@ -21,7 +27,7 @@ __attribute__((constructor)) static void start(void)
 
 	shim_resolve_all();
 	if (locks_are_as_known()) {
-		pthread_atfork(NULL, NULL, shim_hello);
+		pthread_atfork(NULL, NULL, forked);
 		server_run();
 		shim_hello();
 	}

@@ -7,31 +7,47 @@
 
 #include "shim.h"
 
-/* A call that is the library's own business, and no step. The first thread is alone until then. */
-#define QUIETLY(call)                              \
-	({                                         \
-		const bool was_inside_ = shim_inside; \
-		int result_;                       \
-		shim_inside = true;                \
-		result_ = (call);                  \
-		shim_inside = was_inside_;         \
-		result_;                           \
-	})
+/* Unlike shim_enter(), this holds for the first thread while it is alone. */
+static bool enter_at_length(void)
+{
+	if (!shim_wanted || shim_inside)
+		return false;
+	shim_inside = AVIO_INSIDE_AT_LENGTH;
+	return true;
+}
+
+/* `thread` is one that has just been started; or NULL. */
+static int leave(bool entered, int error, const pthread_t *thread)
+{
+	if (!entered)
+		return error;
+	shim_inside = AVIO_INSIDE;
+	if (shim_call(AVIO_SHIM_END, 0, 0, NULL) > 0 && !error && thread)
+		cpu_pin(*thread);
+	shim_inside = AVIO_OUTSIDE;
+	return error;
+}
 
 EXPORT int pthread_create(pthread_t *newthread, const pthread_attr_t *attr,
 			  void *(*start_routine)(void *), void *arg)
 {
-	return QUIETLY(NEXT(pthread_create)(newthread, attr, start_routine, arg));
+	const bool entered = enter_at_length();
+
+	return leave(entered, NEXT(pthread_create)(newthread, attr, start_routine, arg), newthread);
 }
 
 EXPORT int thrd_create(thrd_t *thr, thrd_start_t func, void *arg)
 {
-	return QUIETLY(NEXT(thrd_create)(thr, func, arg));
+	const bool entered = enter_at_length();
+
+	return leave(entered, NEXT(thrd_create)(thr, func, arg), thr);
 }
 
 EXPORT int pthread_detach(pthread_t th)
 {
-	return QUIETLY(NEXT(pthread_detach)(th));
+	const bool entered = enter_at_length();
+
+	return leave(entered, NEXT(pthread_detach)(th), NULL);
 }
 
 static int joined(pthread_t thread, int error)
@@ -48,13 +64,12 @@ static int join_inside(pthread_t thread, void **value)
 	pthread_cleanup_push(shim_cancelled, NULL);
 	error = NEXT(pthread_join)(thread, value);
 	pthread_cleanup_pop(false);
-	shim_inside = false;
-	return joined(thread, error);
+	return leave(true, joined(thread, error), NULL);
 }
 
 EXPORT int pthread_join(pthread_t th, void **thread_return)
 {
-	return shim_enter() ? join_inside(th, thread_return) :
+	return enter_at_length() ? join_inside(th, thread_return) :
 			      NEXT(pthread_join)(th, thread_return);
 }
 

@@ -71,7 +71,7 @@ u64 avio_sched_state(struct avio_task *task, u64 code, const struct pt_regs *reg
  * Whether the current thread is in a call through the shim. A signal handler that interrupts
  * one is the program's code. Its signal stays blocked until it returns.
  */
-bool avio_sched_inside(struct avio_task *task)
+enum avio_shim_place avio_sched_inside(struct avio_task *task)
 {
 	struct avio_sched *sched = task->sched;
 
@@ -81,8 +81,14 @@ bool avio_sched_inside(struct avio_task *task)
 			task->signal = 0;
 		task->actor.in_handler = task->signal && sched->arb.shimmed;
 	}
-	return sched->arb.shimmed && sched->proc && !task->signal &&
-	       avio_arbiter_peek(NULL, current->thread.fsbase + sched->proc->shim.inside, 1);
+	if (!sched->arb.shimmed || !sched->proc || task->signal)
+		return AVIO_OUTSIDE;
+	return avio_arbiter_peek(NULL, current->thread.fsbase + sched->proc->shim.inside, 1);
+}
+
+static unsigned int how_of(const struct avio_sched_access *access)
+{
+	return access->place ? AVIO_ACCESS_INSIDE : 0;
 }
 
 /* The holder asks to run its instruction. Returns false if it has lost the turn, or must retry. */
@@ -92,14 +98,14 @@ static bool admit(struct avio_task *task, struct avio_sched_access *access,
 	struct avio_sched *sched = task->sched;
 	bool misuses;
 
-	access->how = avio_sched_inside(task) ? AVIO_ACCESS_INSIDE : 0;
+	access->place = avio_sched_inside(task);
 	if (avio_loans_offer(task, access, regs))
 		return false;
 	for (;;) {
-		misuses = !access->how && avio_heap_misuses(task, &access->step, site->runtime);
+		misuses = !access->place && avio_heap_misuses(task, &access->step, site->runtime);
 		if (avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
 				       avio_sched_state(task, access->step.code, regs),
-				       access->how | (misuses ? AVIO_ACCESS_FORCED : 0)))
+				       how_of(access) | (misuses ? AVIO_ACCESS_FORCED : 0)))
 			break;
 		/* That was the first half of an instruction. */
 		if (task->actor.has_loaded)
@@ -157,7 +163,7 @@ void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighti
 	mutex_lock(&task->sched->lock);
 	if (task->sched->holder == task) {
 		if (avio_arbiter_leave(&task->sched->arb, &task->actor, &access->step, done,
-				       access->how))
+				       how_of(access)))
 			avio_snapshot_touch(task, &access->step, seen->frame, seen->site->ip);
 		avio_loans_count(task, access);
 		/* After a tail call no caller is better than the one before. */

@@ -194,8 +194,9 @@ void avio_footprint_await(struct avio_arbiter *arb, const struct avio_actor *act
 void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *actor, u64 page,
 			 bool writable)
 {
+	/* Loans for writing have the second word, which keeps their steps apart. */
 	const struct avio_touch new = {
-		.word = page, .code = AVIO_CODE_LOAN, .read = 0xff, .written = writable ? 0xff : 0
+		.word = page + (writable ? 8 : 0), .code = AVIO_CODE_LOAN, .read = 0xff, .written = writable ? 0xff : 0
 	};
 
 	add_word(arb, actor, &new, false);

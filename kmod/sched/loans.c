@@ -18,14 +18,24 @@
 /* Writable loans are hashed at every step, so only this many outlast one. */
 #define MAX_HASHED 8
 #define MAX_LOANS 512
-/* A thread's frames and its thread-local storage, around the two registers. */
+/* A thread's frames above its stack pointer, and glibc's data for it around its FS base. */
 #define STACK_ABOVE (16 * PAGE_SIZE)
-#define LOCAL_SPAN PAGE_SIZE
+#define LOCAL_BELOW 512
+#define LOCAL_ABOVE 2304
+
+enum reason {
+	/* The log has these two, as another thread could race with them. */
+	OWN, /* the page has its stack or its thread-local storage */
+	HOT,
+	ALONE,
+	BUSINESS, /* only the C library runs until it is recalled */
+};
 
 struct loan {
 	unsigned long addr;
 	u64 hash; /* of its words, as far as the borrower's memory_hash knows them */
-	bool writable, hot;
+	bool writable;
+	enum reason reason;
 };
 
 enum terms { REFUSED, READ_ONLY, READ_WRITE };
@@ -50,6 +60,12 @@ static u64 hash_of(const struct avio_page *page)
 	return hash;
 }
 
+/* A thread that starts or joins another is not spinning. */
+static bool is_hashed(const struct loan *loan)
+{
+	return loan->writable && loan->reason != BUSINESS;
+}
+
 /* Tells the arbiter what has happened to the page, and with @recall arms it again. */
 static void account(struct avio_sched *sched, struct loan *loan, bool recall)
 {
@@ -57,12 +73,13 @@ static void account(struct avio_sched *sched, struct loan *loan, bool recall)
 	struct avio_page *page;
 	u64 hash = loan->hash + loan->writable;
 
-	avio_footprint_loan(&sched->arb, borrower, loan->addr, loan->writable);
+	if (loan->reason <= HOT)
+		avio_footprint_loan(&sched->arb, borrower, loan->addr, loan->writable);
 	rcu_read_lock();
 	page = sched->proc ? avio_page_find(sched->proc, loan->addr) : NULL;
 	if (page) {
 		spin_lock(&page->lock);
-		if (page->lent && loan->writable)
+		if (page->lent && is_hashed(loan))
 			hash = hash_of(page);
 		if (page->lent && recall) {
 			page->lent = false;
@@ -89,6 +106,23 @@ void avio_loans_recall(struct avio_sched *sched)
 		avio_flush_tlb(sched->proc);
 }
 
+/* The borrower has come back from the C library. */
+void avio_loans_leave(struct avio_sched *sched)
+{
+	struct avio_loans *loans = &sched->loans;
+	u32 nr_left = 0;
+
+	for (u32 i = 0; i < loans->pages.n; i++) {
+		if (loan_at(loans, i)->reason == BUSINESS)
+			account(sched, loan_at(loans, i), true);
+		else
+			*loan_at(loans, nr_left++) = *loan_at(loans, i);
+	}
+	if (nr_left < loans->pages.n && sched->proc)
+		avio_flush_tlb(sched->proc);
+	loans->pages.n = nr_left;
+}
+
 /* Brings the log, and the hash by which a spin is known, up to date. */
 void avio_loans_settle(struct avio_sched *sched)
 {
@@ -106,7 +140,7 @@ void avio_loans_freed(struct avio_sched *sched, u64 start, u64 end)
 	for (u32 i = 0; i < sched->loans.pages.n; i++) {
 		const struct loan *loan = loan_at(&sched->loans, i);
 
-		if (!loan->hot && loan->addr < end && start < loan->addr + PAGE_SIZE)
+		if (loan->reason != HOT && loan->addr < end && start < loan->addr + PAGE_SIZE)
 			return avio_loans_recall(sched);
 	}
 }
@@ -123,8 +157,11 @@ static bool writes_at(const struct avio_sched_access *access)
 
 static bool is_own(unsigned long addr, const struct pt_regs *regs)
 {
-	return addr - (regs->sp - AVIO_RED_ZONE) < STACK_ABOVE ||
-	       addr - (current->thread.fsbase - LOCAL_SPAN) < 2 * LOCAL_SPAN;
+	const unsigned long bottom = regs->sp - AVIO_RED_ZONE, base = current->thread.fsbase;
+
+	/* The stack of any thread but the first ends at its base. */
+	return addr - bottom < min(STACK_ABOVE, base - bottom) ||
+	       addr - (base - LOCAL_BELOW) < LOCAL_BELOW + LOCAL_ABOVE;
 }
 
 static enum terms by_heat(const struct avio_task *task, const struct avio_page *page, bool writes)
@@ -163,7 +200,7 @@ static void watch(struct avio_sched *sched)
 		sched->loans.watched_step = sched->arb.steps.n;
 }
 
-static bool lend(struct avio_task *task, unsigned long addr, enum terms terms, bool hot)
+static bool lend(struct avio_task *task, unsigned long addr, enum terms terms, enum reason reason)
 {
 	struct avio_sched *sched = task->sched;
 	struct loan *loan = new_loan(sched, addr);
@@ -172,9 +209,10 @@ static bool lend(struct avio_task *task, unsigned long addr, enum terms terms, b
 
 	if (!loan)
 		return false;
-	*loan = (struct loan){ .addr = addr, .writable = terms == READ_WRITE, .hot = hot };
+	*loan = (struct loan){ addr, 0, terms == READ_WRITE, reason };
 	sched->loans.borrower = &task->actor;
-	avio_footprint_loan(&sched->arb, &task->actor, addr, loan->writable);
+	if (reason <= HOT)
+		avio_footprint_loan(&sched->arb, &task->actor, addr, loan->writable);
 	rcu_read_lock();
 	page = avio_page_find(sched->proc, addr);
 	if (page) {
@@ -182,11 +220,11 @@ static bool lend(struct avio_task *task, unsigned long addr, enum terms terms, b
 		protected = page->armed && !loan->writable && avio_page_protect(sched->proc, page);
 		lent = page->armed && !protected;
 		if (lent) {
-			loan->hash = loan->writable ? hash_of(page) : 0;
+			loan->hash = is_hashed(loan) ? hash_of(page) : 0;
 			avio_page_open(sched->proc, page, AVIO_GAP_BUDGET);
 			page->lent = true;
-			sched->loans.nr_hot += hot && !page->was_hot;
-			page->was_hot |= hot;
+			sched->loans.nr_hot += reason == HOT && !page->was_hot;
+			page->was_hot |= reason == HOT;
 		}
 		spin_unlock(&page->lock);
 	}
@@ -205,13 +243,10 @@ bool avio_loans_offer(struct avio_task *task, const struct avio_sched_access *ac
 	struct avio_sched *sched = task->sched;
 	const struct avio_page *page;
 	enum terms terms = REFUSED;
-	bool lendable, alone;
+	bool lendable, shared, has_freed;
 
 	if (!(sched->features & AVIO_EXTRA_LOANS) || !sched->proc || task->actor.granted ||
 	    task->actor.announce)
-		return false;
-	alone = avio_arbiter_alone(&sched->arb) && !sched->looping;
-	if (!alone && avio_arbiter_is_shared(&sched->arb, addr))
 		return false;
 	rcu_read_lock();
 	page = avio_page_find(sched->proc, addr);
@@ -219,10 +254,17 @@ bool avio_loans_offer(struct avio_task *task, const struct avio_sched_access *ac
 	if (lendable)
 		terms = by_heat(task, page, writes_at(access));
 	rcu_read_unlock();
-	if (lendable && (alone || is_own(access->addr, regs)) &&
-	    !avio_heap_has_freed(sched, addr, addr + PAGE_SIZE))
-		return lend(task, addr, READ_WRITE, false);
-	return terms && lend(task, addr, terms, true);
+	if (!lendable)
+		return false;
+	shared = avio_arbiter_is_shared(&sched->arb, addr);
+	has_freed = avio_heap_has_freed(sched, addr, addr + PAGE_SIZE);
+	if (!has_freed && avio_arbiter_alone(&sched->arb) && !sched->looping)
+		return lend(task, addr, READ_WRITE, ALONE);
+	if (!has_freed && !shared && is_own(access->addr, regs))
+		return lend(task, addr, READ_WRITE, OWN);
+	if (access->place == AVIO_INSIDE_AT_LENGTH)
+		return lend(task, addr, READ_WRITE, BUSINESS);
+	return terms && !shared && lend(task, addr, terms, HOT);
 }
 
 static void count_up(u16 *count)

@@ -104,7 +104,7 @@ struct avio_sched_access {
 	struct avio_task *task; /* NULL if the thread is not being scheduled */
 	struct avio_sched_step step;
 	unsigned long addr; /* of the fault */
-	unsigned int how; /* AVIO_ACCESS_INSIDE */
+	enum avio_shim_place place;
 	bool is_call;
 	bool is_linkage; /* a jump or a push, as in the stubs that lead to a library */
 	bool in_program; /* rather than in the C library, or on the way there */
@@ -139,7 +139,7 @@ void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighti
 		      bool done);
 u64 avio_sched_code(struct avio_process *proc, struct avio_site *site);
 u64 avio_sched_state(struct avio_task *task, u64 code, const struct pt_regs *regs);
-bool avio_sched_inside(struct avio_task *task);
+enum avio_shim_place avio_sched_inside(struct avio_task *task);
 
 /* loans.c. All but the first need the lock. */
 void avio_loans_init(struct avio_sched *sched);
@@ -148,6 +148,7 @@ bool avio_loans_offer(struct avio_task *task, const struct avio_sched_access *ac
 void avio_loans_count(struct avio_task *task, const struct avio_sched_access *access);
 void avio_loans_settle(struct avio_sched *sched);
 void avio_loans_recall(struct avio_sched *sched);
+void avio_loans_leave(struct avio_sched *sched);
 void avio_loans_freed(struct avio_sched *sched, u64 start, u64 end);
 void avio_loans_free(struct avio_sched *sched);
 

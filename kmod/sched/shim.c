@@ -140,6 +140,7 @@ static long in_turn(struct avio_task *task, const struct avio_sched_step *call,
 	case AVIO_SHIM_END:
 		avio_call_end(arb, &task->actor, regs->r10);
 		task->actor.caller = 0;
+		avio_loans_leave(task->sched);
 		return 1;
 	case AVIO_SHIM_JOINED:
 		if (!avio_arbiter_joined(arb, &task->actor, regs->r10, THREAD_BYTES))
