@@ -23,6 +23,7 @@ struct description {
 /* What has been learnt of all the targets so far. */
 struct tally {
 	struct runner runner;
+	struct sight first_sight; /* with which each target starts; it has no point */
 	struct json_object *triples, *pairs;
 	size_t nr[NR_VERDICTS], nr_locked, nr_ordered;
 	uint64_t nr_runs, failing_run;
@@ -237,10 +238,9 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 		.describe = describe,
 		.arg = tally,
 	};
-	struct sight first = { 0 };
 	bool has_failed_first;
 
-	sight_copy(&first, &runner->machine.sight);
+	machine_set_sight(&runner->machine, &tally->first_sight);
 	codes_forget(runner);
 	provoke(&p);
 	close_scene(tally);
@@ -258,9 +258,7 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 		fputs(tally->nr[VERDICT_CONFIRMED] ? "\n" : "", stderr);
 		conclude_report(&tally->diagnosis, runner, &p.failing);
 	}
-	machine_set_sight(&runner->machine, &first);
 	runner->machine.deadline_ns = deadline_ns;
-	sight_free(&first);
 	provocation_free(&p);
 }
 
@@ -314,6 +312,7 @@ static int run(const struct options *options)
 	if (options->targets)
 		load_targets(&tally, options->targets);
 	runner_open(runner, options);
+	tally.first_sight = runner->machine.sight;
 	tally.triples = json_object_new_array();
 	tally.pairs = json_object_new_array();
 	for (;; runner->machine.target++) {

@@ -18,8 +18,19 @@
 /* Evidence counts most. Then a triple explains more than a pair. */
 #define PER_EVIDENCE 4
 #define FOR_TRIPLE 3
-#define FOR_VARIABLES 2
 #define FOR_THE_MISUSE 100
+
+/* A failure that needs several switches has a window at each. The likeliest bug is blamed. */
+enum suspicion {
+	UNEXPLAINED,
+	DEFENDED, /* it closes with a compare-and-swap that notices the change */
+	MISORDERED,
+	REPEATED, /* P and I are one instruction, most likely in two operations */
+	SPLIT, /* across two variables */
+	INTERLEAVED,
+	LOST, /* an update is lost, or a compare-and-swap does not notice the change */
+	MISUSED,
+};
 
 struct inquiry {
 	struct machine *machine;
@@ -205,7 +216,6 @@ static void find_opening(struct inquiry *q, struct blame *found)
 			if (!passes(q))
 				continue;
 			passed = cut;
-			found->score += FOR_VARIABLES;
 		}
 		evidence = evidence_of(failing, &q->trial, step);
 		if (evidence > best) {
@@ -287,6 +297,37 @@ static void narrow_to_a_lock(struct inquiry *q, struct blame *found, struct run 
 	run_swap(&found->passing, whole);
 }
 
+static enum suspicion suspicion_of(const struct run *failing, const struct blame *blame)
+{
+	const struct avio_sched_step *p, *i;
+
+	if (blame->kind == VIOLATION_NONE)
+		return UNEXPLAINED;
+	if (blame->kind == VIOLATION_ORDER)
+		return blame->score >= FOR_THE_MISUSE ? MISUSED : MISORDERED;
+	p = run_step(failing, blame->step[AVIO_P]);
+	i = blame->step[AVIO_I] && blame->step[AVIO_I] <= failing->log.nr_steps ?
+		    run_step(failing, blame->step[AVIO_I]) :
+		    NULL;
+	if (i && (i->flags & AVIO_STEP_LOCKED) && i->before == i->after)
+		return DEFENDED;
+	if (blame->kind == VIOLATION_VARIABLES)
+		return SPLIT;
+	if (blame->code == 6 || (i && (i->flags & AVIO_STEP_LOCKED) && i->before == p->after))
+		return LOST;
+	return i && i->code == p->code ? REPEATED : INTERLEAVED;
+}
+
+static bool is_better(const struct inquiry *q, const struct blame *found)
+{
+	const enum suspicion new = suspicion_of(q->failing, found);
+	const enum suspicion old = suspicion_of(q->failing, q->best);
+
+	if (!q->best->last_moved)
+		return found->last_moved;
+	return new > old || (new == old && found->score > q->best->score);
+}
+
 static void try_switch(struct inquiry *q, uint32_t cut, uint32_t thread)
 {
 	struct blame found = { .cut = cut, .thread = thread };
@@ -300,7 +341,7 @@ static void try_switch(struct inquiry *q, uint32_t cut, uint32_t thread)
 		find_opening(q, &found);
 	if (!found.kind && !q->best->last_moved)
 		narrow_to_a_lock(q, &found, &whole);
-	if (found.score > q->best->score || (!q->best->last_moved && found.last_moved)) {
+	if (is_better(q, &found)) {
 		blame_free(q->best);
 		*q->best = found;
 	} else {
@@ -311,7 +352,9 @@ static void try_switch(struct inquiry *q, uint32_t cut, uint32_t thread)
 
 static bool goes_on(const struct inquiry *q, int nr_trials)
 {
-	return !q->stopped && !q->best->kind && nr_trials < MAX_OTHER_TRIALS;
+	const enum suspicion suspicion = suspicion_of(q->failing, q->best);
+
+	return !q->stopped && suspicion <= REPEATED && suspicion != MISORDERED && nr_trials < MAX_OTHER_TRIALS;
 }
 
 /* A failure without a preemption rests on a race, perhaps with a thread that has not yet run. */
@@ -359,7 +402,7 @@ static void inquire(struct blame *blame, struct machine *machine, const struct r
 		if (run_preempts(failing, step) && nr_preemptions++ < MAX_PREEMPTIONS)
 			try_switch(&q, step, run_step(failing, step - 1)->thread);
 	}
-	if (!blame->last_moved || failing->failure.kind != FAILURE_DEADLOCK)
+	if (blame->kind || !blame->last_moved || failing->failure.kind != FAILURE_DEADLOCK)
 		try_others(&q);
 	races_free(&q.races);
 	clocks_free(&q.creation);

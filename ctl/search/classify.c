@@ -4,10 +4,14 @@
  * which the program's own code called into them, which takes a call stack.
  */
 #include <string.h>
+#include <stdio.h>//DBG
 
 #include "binary/disasm.h"
+#include "binary/units.h"
 #include "lib/text.h"
 #include "runner.h"
+
+#define ARRAY_BYTES 65536
 
 /* All of these lists are of names without their leading underscores. */
 static const char *const sync_functions[] = {
@@ -34,7 +38,8 @@ struct descent {
 	bool reaches_user;
 	const char *called; /* the function that the program called; or NULL */
 	const char *runtime_entry; /* the outermost that is on a runtime's own business */
-	bool in_runtime, in_machinery, in_sync, in_stream;
+	bool in_runtime, in_machinery, in_stream;
+	bool in_sync; /* of the C library's frames, the outermost is a lock's or the like */
 	bool waits_for_zero; /* the instruction itself is part of such a lock */
 };
 
@@ -57,13 +62,22 @@ static const char *callee_at(const struct place *place)
 	return NULL;
 }
 
+/* Generic code belongs to the runtime in whose source file it was instantiated. */
+static bool is_in_runtimes_unit(const struct place *place)
+{
+	Dwarf_Die unit;
+
+	return image_unit_at(place->image, place->addr, &unit) && dwarf_diename(&unit) &&
+	       runtimes_source(internf("/%s", dwarf_diename(&unit))).owner == OWNER_RUNTIME;
+}
+
 static void descend_into(struct descent *d, const struct place *place, bool is_leaf)
 {
 	const struct frames *frames = image_frames(place->image, place->addr);
 	const struct code *code = runtime_code(place);
 
 	if (code->kind != CODE_USER) {
-		d->in_sync |= matches_any(bare(code->name), sync_functions);
+		d->in_sync = matches_any(bare(code->name), sync_functions);
 		d->in_machinery |= code->kind == CODE_MACHINERY;
 		d->in_stream |= matches_any(bare(code->name), stream_functions);
 	}
@@ -80,6 +94,10 @@ static void descend_into(struct descent *d, const struct place *place, bool is_l
 			d->in_runtime = true;
 			d->runtime_entry = frame->function;
 		}
+	}
+	if (is_in_runtimes_unit(place)) {
+		d->in_runtime = true;
+		d->runtime_entry = NULL;
 	}
 }
 
@@ -114,10 +132,8 @@ static enum code_class in_libc(const struct descent *d, const struct code *leaf,
 	const char *called = bare(d->called);
 	const size_t length = strlen(called);
 
-	if (!strcmp(bare(leaf->name), "pthread_mutex_lock"))
-		return CLASS_LOCK;
-	if (matches_any(bare(leaf->name), sync_functions) || (d->in_sync && d->reaches_user))
-		return CLASS_SYNC;
+	if (d->in_sync)
+		return strcmp(bare(leaf->name), "pthread_mutex_lock") != 0 ? CLASS_SYNC : CLASS_LOCK;
 	if (d->in_machinery || d->in_stream)
 		return CLASS_QUIET;
 	if (leaf->kind == CODE_ON_DATA)
@@ -135,7 +151,8 @@ static enum code_class judge(const struct place *places, size_t n, const struct 
 	const struct code *leaf = runtime_code(places);
 	enum code_class class = CLASS_PROGRAM;
 
-	*sure = n > 1 || d.reaches_user || leaf->kind == CODE_MACHINERY;
+	*sure = d.reaches_user || (n > 1 && (d.in_runtime || d.in_stream)) ||
+		(d.in_machinery && !d.in_sync);
 	if (d.in_runtime)
 		class = in_a_runtime(&d, touch);
 	else if (leaf->kind != CODE_USER)
@@ -144,17 +161,24 @@ static enum code_class judge(const struct place *places, size_t n, const struct 
 	return (touch->flags & AVIO_TOUCH_CALL) && class < CLASS_QUIET ? CLASS_SYNC : class;
 }
 
+/* The module takes only a few for each instruction, so the nearest stands for a whole array. */
 static const struct avio_sched_snapshot *snapshot_of(const struct run *run,
 						     const struct avio_touch *touch)
 {
+	const struct avio_sched_snapshot *best = NULL;
+	uint64_t nearest = ARRAY_BYTES;
+
 	for (uint32_t i = 0; i < run->extra.nr_snapshots; i++) {
 		const struct avio_sched_snapshot *snapshot = &run->snapshots[i];
+		const uint64_t distance = llabs((long long)(snapshot->addr - touch->word));
 
 		if (snapshot->kind == AVIO_SNAPSHOT_TOUCH && snapshot->code == touch->code &&
-		    snapshot->addr == touch->word)
-			return snapshot;
+		    distance < nearest) {
+			best = snapshot;
+			nearest = distance;
+		}
 	}
-	return NULL;
+	return best;
 }
 
 /* A class, whether it is sure, and one more bit so that none is NULL. */
@@ -207,7 +231,11 @@ enum code_class classify_touch(struct machine *machine, const struct run *run,
 	first = codes_unwind(runner, snapshot, &chain);
 	if (first < chain.n)
 		class = judge(chain.at + first, chain.n - first, touch, sure);
-	*map_slot(&runner->classes, key, sizeof(key)) = pack(class, *sure);
+	if (getenv("DBG")) { dprintf(2, "class %d sure %d word %llx:", class, *sure, touch->word); for (size_t i = first; i < chain.n && i < first + 7; i++) if (chain.at[i].image) dprintf(2, " < %.50s", image_frames(chain.at[i].image, chain.at[i].addr)->v[0].function); dprintf(2, "\n"); }//DBG
+	if (snapshot->addr == touch->word)
+		*map_slot(&runner->classes, key, sizeof(key)) = pack(class, *sure);
+	else
+		*sure = false;
 	return class;
 }
 

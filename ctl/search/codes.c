@@ -61,7 +61,8 @@ void codes_forget(struct runner *runner)
 {
 	map_free(&runner->files, free);
 	map_free(&runner->classes, NULL);
-	runner->files = runner->classes = (struct map){ 0 };
+	map_free(&runner->lines, free);
+	runner->files = runner->classes = runner->lines = (struct map){ 0 };
 }
 
 struct place codes_place(const struct runner *runner, uint64_t code)

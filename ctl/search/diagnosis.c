@@ -64,7 +64,7 @@ static uint32_t end_of_difference(const struct scene *scene, const struct blame 
 	return end;
 }
 
-void diagnosis_tell_passing(struct cause *cause, const struct runner *runner,
+void diagnosis_tell_passing(struct cause *cause, struct runner *runner,
 			    const struct blame *blame, const struct run *failing)
 {
 	const struct run *run = &blame->passing;
@@ -150,7 +150,7 @@ static void mark(struct diagnosis *diagnosis, const struct run *run)
 		diagnosis->critical_step = critical;
 }
 
-void diagnosis_build(struct diagnosis *diagnosis, const struct runner *runner,
+void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner,
 		     const struct run *run, const struct blame *blame)
 {
 	struct scene scene;

@@ -81,7 +81,7 @@ static bool race(const struct clocks *clocks, const struct candidate *x, const s
 	    !((a->written & (b->read | b->written)) | (a->read & b->written)))
 		return false;
 	if (a->thread == b->thread)
-		return ((a->flags | b->flags) & AVIO_TOUCH_HANDLER) && x->class == CLASS_PROGRAM &&
+		return ((a->flags ^ b->flags) & AVIO_TOUCH_HANDLER) && x->class == CLASS_PROGRAM &&
 		       y->class == CLASS_PROGRAM;
 	return are_concurrent(clocks, a, b);
 }
@@ -109,11 +109,15 @@ static void add_checks(struct points *points, struct candidate *word, size_t n)
 static void settle_classes(struct candidate *word, size_t n)
 {
 	enum code_class class = CLASS_IGNORED;
+	bool any_quiet = false;
 
 	for (size_t i = 0; i < n; i++) {
 		if (word[i].sure && word[i].class < class)
 			class = word[i].class;
+		any_quiet |= word[i].class == CLASS_QUIET && word[i].touch->code != AVIO_CODE_KERNEL;
 	}
+	if (class == CLASS_IGNORED && any_quiet)
+		class = CLASS_QUIET;
 	for (size_t i = 0; i < n && class != CLASS_IGNORED; i++) {
 		if (!word[i].sure && (word[i].class != CLASS_LOCK || class > CLASS_LOCK))
 			word[i].class = class == CLASS_LOCK ? CLASS_SYNC : class;

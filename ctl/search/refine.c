@@ -19,13 +19,13 @@ static bool is_same_step(const struct run *run, const struct avio_sched_step *a,
 	       (a->addr[0] == b->addr[0] || run->log.looping);
 }
 
-static bool has_same_steps(const struct run *run, const struct run *trial)
+static bool goes_alike(const struct run *run, const struct run *trial)
 {
 	for (uint32_t i = 0; i < run->log.nr_steps; i++) {
 		if (i >= trial->log.nr_steps || !is_same_step(run, &run->steps[i], &trial->steps[i]))
 			return false;
 	}
-	return true;
+	return same_failure(&trial->failure, &run->failure);
 }
 
 /* Could the thread have taken this step, in place of the one that did? */
@@ -74,7 +74,7 @@ static bool repeat(struct machine *machine, const struct run *run, struct run *t
 	turns_of_run(&plan.turns, run, AVIO_TURN_TRY);
 	turns_copy(&turns, &plan.turns);
 	ok = machine_run(machine, &plan, trial);
-	if (ok && !has_same_steps(run, trial)) {
+	if (ok && !goes_alike(run, trial)) {
 		plan.turns.n = 0;
 		for (size_t i = 0; ok && i < turns.n; i++) {
 			const uint32_t thread = turns.v[i].thread;
@@ -145,7 +145,7 @@ void refine_without_loans(struct machine *machine, struct run *run)
 	machine->deadline_ns = deadline_ns;
 	if (!affordable)
 		machine_set_sight(machine, &old);
-	else if (has_same_steps(run, &trial) && same_failure(&trial.failure, &run->failure))
+	else if (goes_alike(run, &trial))
 		run_swap(run, &trial);
 	else
 		adopt(machine, run, &old);

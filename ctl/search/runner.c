@@ -305,7 +305,7 @@ static enum event await_end(struct runner *runner, const struct plan *plan, stru
  * Tracing is slow, so a run that outlasts its time is let go and given as long again.
  * Only one that does not end even then has failed.
  */
-static bool run_plan(struct machine *machine, const struct plan *plan, struct run *run)
+static bool run_once(struct machine *machine, const struct plan *plan, struct run *run)
 {
 	struct runner *runner = (struct runner *)machine;
 	const bool fresh = runner->fd < 0;
@@ -353,6 +353,28 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	run->failure = event == EVENT_EXITED ? judge_exit(runner) : judge_held(run, event);
 	/* A plain run to compare with may have been cut short. */
 	return !runner->launch.interrupted && !(run->failure.kind && machine_is_late(machine));
+}
+
+/* A program that fails before its second thread may only be unable to bear the shim. */
+static bool run_plan(struct machine *machine, const struct plan *plan, struct run *run)
+{
+	struct runner *runner = (struct runner *)machine;
+	const uint32_t features = machine->sight.features;
+
+	if (!run_once(machine, plan, run))
+		return false;
+	if (!run->failure.kind || run->log.nr_threads || !features || machine->nr_runs ||
+	    plan->turns.n)
+		return true;
+	preload_stop(&runner->preload);
+	machine->sight.features = 0;
+	run->failure = (struct failure){ FAILURE_NONE, 0 };
+	if (!run_once(machine, plan, run))
+		return false;
+	if (!run->failure.kind || run->log.nr_threads)
+		warn("%s fails at its start with avio's library in it, so it is searched without",
+		     runner->launch.argv[0]);
+	return true;
 }
 
 bool runner_finish(struct runner *runner)

@@ -29,6 +29,7 @@ struct runner {
 
 	struct map files; /* struct module, by tag */
 	struct map classes; /* by code, and by code and word */
+	struct map lines; /* scene.c: how the program's short functions are called */
 	struct process *process; /* as last seen, for the names of variables */
 };
 

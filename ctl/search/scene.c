@@ -67,7 +67,7 @@ static void note_line(struct scene *scene, const struct callers *callers, uint64
 
 	if (callers->n < 2 || !inner->path || inner->line > inner->function_line + WRAPPER_LINES)
 		return;
-	slot = line_slot(&scene->lines, inner);
+	slot = line_slot(&scene->runner->lines, inner);
 	if (!*slot)
 		*slot = xcopy(&(struct line_use){ outer->path, outer->line, addr, false },
 			      sizeof(*use));
@@ -110,7 +110,7 @@ static void note_snapshot(struct scene *scene, uint32_t step,
 	note_name(scene, &chain, at);
 }
 
-void scene_open(struct scene *scene, const struct runner *runner, const struct run *run)
+void scene_open(struct scene *scene, struct runner *runner, const struct run *run)
 {
 	*scene = (struct scene){ .runner = runner,
 				 .run = run,
@@ -133,7 +133,6 @@ void scene_close(struct scene *scene)
 {
 	sections_free(&scene->sections);
 	free(scene->snapshots);
-	map_free(&scene->lines, free);
 	map_free(&scene->names, NULL);
 }
 
@@ -167,7 +166,7 @@ struct frame scene_frame(const struct scene *scene, uint32_t step, const char **
 		const struct callers callers =
 			callers_of(&chain, codes_unwind(scene->runner, snapshot, &chain));
 		const struct line_use *use =
-			callers.n > 1 ? *line_slot((struct map *)&scene->lines, callers.frames) :
+			callers.n > 1 ? *line_slot(&scene->runner->lines, callers.frames) :
 					NULL;
 
 		if (callers.n)
@@ -196,6 +195,7 @@ const char *scene_object(const struct scene *scene, uint32_t step)
 	const struct avio_sched_step *at = run_step(scene->run, step);
 	const struct avio_sched_snapshot *snapshot = scene->snapshots[step];
 	const char *name = codes_variable(scene->runner, at, snapshot ? snapshot->time_ns : 0);
+	const struct module *module;
 	uint64_t key[2];
 
 	name_key(key, at);
@@ -203,6 +203,11 @@ const char *scene_object(const struct scene *scene, uint32_t step)
 		name = map_get(&scene->names, key, sizeof(key));
 	if (name)
 		return without_insides(name, at);
+	module = scene->runner->process ? process_data_at(scene->runner->process, at->addr[0], 0) :
+					  NULL;
+	if (module && !module->unmapped_ns)
+		return internf("%s+%#" PRIx64, base_name(module->path),
+			       (uint64_t)at->addr[0] - module_bias(module));
 	return internf("%s%#" PRIx64, at->kind == AVIO_CALL_FREE ? "the block at " : "",
 		       (uint64_t)at->addr[0]);
 }

@@ -8,16 +8,15 @@
 #include "sections.h"
 
 struct scene {
-	const struct runner *runner;
+	struct runner *runner;
 	const struct run *run;
 	struct sections sections;
 	const struct avio_sched_snapshot **snapshots; /* by step; or NULL */
-	struct map lines; /* how each of the program's lines that makes an access is called */
 	struct map names; /* by address and size: of what is no global */
 };
 
 /* scene.c */
-void scene_open(struct scene *scene, const struct runner *runner, const struct run *run);
+void scene_open(struct scene *scene, struct runner *runner, const struct run *run);
 void scene_close(struct scene *scene);
 /* The user's own line. `via` may be NULL. */
 struct frame scene_frame(const struct scene *scene, uint32_t step, const char **via);

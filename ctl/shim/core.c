@@ -26,9 +26,21 @@ static void *find(const char *name)
 	return function;
 }
 
+static void *do_nothing(void)
+{
+	return NULL;
+}
+
+/* dlsym() may free its last error, or allocate, before those functions have been found. */
 void *shim_resolve(struct shim_next *next)
 {
+	static __thread volatile bool resolving;
+
+	if (resolving)
+		return do_nothing;
+	resolving = true;
 	next->function = find(next->name);
+	resolving = false;
 	return next->function;
 }
 

@@ -29,6 +29,7 @@ void avio_sched_describe(struct avio_sched_access *access, const struct avio_ins
 	}
 	step->flags = (insn->flags & AVIO_INSN_LOCKED ? AVIO_STEP_LOCKED : 0) |
 		      (ops[0].size <= sizeof(u64) ? AVIO_STEP_VALUES : 0);
+	access->is_vector_read = (insn->flags & AVIO_INSN_VECTOR) && !writes;
 	access->is_call = (insn->flags & call) == call && writes;
 	access->is_linkage = (insn->flags & call) == AVIO_INSN_BRANCH ||
 			     ((insn->flags & call) == AVIO_INSN_STACK && writes);
@@ -96,13 +97,14 @@ static bool admit(struct avio_task *task, struct avio_sched_access *access,
 		  const struct avio_site *site, const struct pt_regs *regs)
 {
 	struct avio_sched *sched = task->sched;
+	const struct pt_regs *scan = site->runtime && access->is_vector_read ? regs : NULL;
 	bool misuses;
 
 	access->place = avio_sched_inside(task);
 	if (avio_loans_offer(task, access, regs))
 		return false;
 	for (;;) {
-		misuses = !access->place && avio_heap_misuses(task, &access->step, site->runtime);
+		misuses = !access->place && avio_heap_misuses(task, &access->step, scan);
 		if (avio_arbiter_enter(&sched->arb, &task->actor, &access->step,
 				       avio_sched_state(task, access->step.code, regs),
 				       how_of(access) | (misuses ? AVIO_ACCESS_FORCED : 0)))

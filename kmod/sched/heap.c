@@ -8,7 +8,6 @@
 #define MAX_KEPT_BYTES (64ULL << 20)
 /* A string function reads whole vectors, up to this far beyond either end of its string. */
 #define OVERREAD 256
-#define VECTOR_BYTES 16
 
 void avio_heap_clear(struct avio_sched *sched)
 {
@@ -49,35 +48,42 @@ bool avio_heap_has_freed(struct avio_sched *sched, u64 start, u64 end)
 }
 
 /*
- * The first read of a string function is at its argument, unless that is near the end of a
- * page. Any later one may have run on from a live neighbour of the freed block.
+ * A string function reads whole vectors, and so runs over from a live block into its neighbours.
+ * Its read counts only if it is far from the last ones and from the end of a page, where such
+ * code aligns its pointer, and if it is at an argument or lies in the freed block alone.
  */
-static bool may_overread(const struct avio_task *task, u64 addr)
+static bool may_overread(const struct avio_task *task, const struct avio_sched_step *step,
+			 const struct pt_regs *regs, u64 block_end)
 {
+	const u64 addr = step->addr[0];
+
 	for (unsigned int i = 0; i < ARRAY_SIZE(task->reads); i++)
 		if (addr - task->reads[i] + OVERREAD <= 2 * OVERREAD)
 			return true;
-	return offset_in_page(addr) >= PAGE_SIZE - OVERREAD;
+	return offset_in_page(addr) >= PAGE_SIZE - OVERREAD ||
+	       (addr != regs->di && addr != regs->si && addr + step->size[0] > block_end);
 }
 
-/* Whether the step is on a freed block, which is then noted. @scans: it is the C library's. */
-bool avio_heap_misuses(struct avio_task *task, const struct avio_sched_step *step, bool scans)
+/*
+ * Whether the step is on a freed block, which is then noted. @scan has the registers if it is
+ * a vector read of the C library's, and is otherwise NULL.
+ */
+bool avio_heap_misuses(struct avio_task *task, const struct avio_sched_step *step,
+		       const struct pt_regs *scan)
 {
 	struct avio_heap *heap = &task->sched->heap;
 
 	for (int i = 0; heap->nr_blocks && i < 2 && step->access[i]; i++) {
-		const bool is_scan = scans && step->access[i] == AVIO_STEP_READS &&
-				     step->size[i] >= VECTOR_BYTES;
-		unsigned long index = step->addr[i];
-		const void *block = mt_find(&heap->blocks, &index, index);
+		unsigned long end = step->addr[i];
+		const void *block = mt_find(&heap->blocks, &end, end);
 
-		if (block && !(is_scan && may_overread(task, step->addr[i]))) {
+		if (block && !(scan && may_overread(task, step, scan, end))) {
 			heap->misused = xa_to_value(block);
-			heap->misused_size = index - heap->misused;
+			heap->misused_size = end - heap->misused;
 			return true;
 		}
 	}
-	if (scans && step->access[0] == AVIO_STEP_READS && step->size[0] >= VECTOR_BYTES)
+	if (scan)
 		task->reads[task->nr_reads++ % ARRAY_SIZE(task->reads)] = step->addr[0];
 	return false;
 }

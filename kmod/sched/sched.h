@@ -36,7 +36,7 @@ struct avio_task {
 	const struct mm_struct *mm; /* only compared */
 	struct avio_sched *sched;
 	unsigned long flags;
-	u64 reads[4]; /* its latest wide reads of memory that is not freed */
+	u64 reads[4]; /* the C library's latest vector reads in it */
 	u8 nr_reads;
 	u32 worker; /* 1 + its number in a test's loop; or 0 */
 	int signal; /* the last whose handler it has begun to run, or 0; set by itself */
@@ -105,7 +105,7 @@ struct avio_sched_access {
 	struct avio_sched_step step;
 	unsigned long addr; /* of the fault */
 	enum avio_shim_place place;
-	bool is_call;
+	bool is_call, is_vector_read;
 	bool is_linkage; /* a jump or a push, as in the stubs that lead to a library */
 	bool in_program; /* rather than in the C library, or on the way there */
 	bool stale; /* it must work on `loaded` */
@@ -156,7 +156,8 @@ void avio_loans_free(struct avio_sched *sched);
 void avio_heap_clear(struct avio_sched *sched);
 bool avio_heap_keep(struct avio_sched *sched, u64 addr, u64 size);
 bool avio_heap_has_freed(struct avio_sched *sched, u64 start, u64 end);
-bool avio_heap_misuses(struct avio_task *task, const struct avio_sched_step *step, bool scans);
+bool avio_heap_misuses(struct avio_task *task, const struct avio_sched_step *step,
+		       const struct pt_regs *scan);
 void avio_snapshots_clear(struct avio_sched *sched);
 void avio_snapshot_step(struct avio_task *task, const struct pt_regs *regs, u64 ip);
 void avio_snapshot_touch(struct avio_task *task, const struct avio_sched_step *access,

@@ -80,7 +80,7 @@ static long await_grant(struct avio_task *task, const struct avio_sched_step *ca
 	struct avio_sched *sched = task->sched;
 
 	for (;;) {
-		*misuses = avio_heap_misuses(task, call, false);
+		*misuses = avio_heap_misuses(task, call, NULL);
 		if (avio_arbiter_enter(&sched->arb, &task->actor, call,
 				       avio_sched_state(task, call->code, regs),
 				       *misuses ? AVIO_ACCESS_FORCED : 0))

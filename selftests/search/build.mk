@@ -5,7 +5,7 @@ SEARCH_T := $(B)/selftests/search
 ARBITER_SOURCES := $(filter-out %_host.c,$(wildcard kmod/sched/arbiter*.c))
 SEARCH_ARBITER := $(patsubst kmod/sched/%.c,$(SEARCH_T)/%.o,$(ARBITER_SOURCES))
 
-$(SEARCH_ARBITER): $(SEARCH_T)/%.o: kmod/sched/%.c kmod/sched/arbiter.h uapi/avio_sched.h
+$(SEARCH_ARBITER): $(SEARCH_T)/%.o: kmod/sched/%.c $(wildcard kmod/sched/arbiter*.h) uapi/avio_sched.h
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -Wno-unused-parameter -c -o $@ $<
 
@@ -32,10 +32,10 @@ $(SEARCH_T)/lib_boost: selftests/search/lib_boost.cc selftests/search/cases.h in
 
 PROGRAMS += $(SEARCH_C_PROGRAMS) $(SEARCH_T)/lib_boost
 
-SEARCH_READER := ctl/search/schedule.c ctl/search/run.c $(wildcard ctl/lib/*.c)
+SEARCH_READER := $(addprefix ctl/search/,schedule.c cause.c run.c) $(wildcard ctl/lib/*.c)
 
 $(SEARCH_T)/fuzz_schedule: selftests/search/fuzz_schedule.c selftests/search/simulator.c \
-		$(SEARCH_READER) $(ARBITER_SOURCES) $(wildcard kmod/sched/arbiter.h ctl/search/*.h uapi/*.h)
+		$(SEARCH_READER) $(ARBITER_SOURCES) $(wildcard kmod/sched/arbiter*.h ctl/search/*.h uapi/*.h)
 	@mkdir -p $(@D)
 	clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined \
 		-o $@ $(filter %.c,$^) $(CTL_LIBS)

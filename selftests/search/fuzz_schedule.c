@@ -8,7 +8,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 /* The arbiter must also survive following it on a program that it was not made for. */
 static void replay(const struct schedule *schedule)
 {
-	static const struct sim_program program = { {
+	static const struct sim_program program = { .ops = {
 		{ { SPAWN, 0, 1 }, { ADD, 0, 1 }, { WAKE, 1, 0 }, { JOIN, 0, 1 } },
 		{ { LOCK, 2, 0 }, { ADD, 0, 1 }, { UNLOCK, 2, 0 }, { TIMED_WAIT, 1, 0 } },
 	} };
@@ -38,7 +38,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		schedule_write(out, &schedule);
 		fclose(out);
 		if (schedule_parse(&again, text, size) || again.turns.n != schedule.turns.n ||
-		    again.points.n != schedule.points.n)
+		    again.sight.points.n != schedule.sight.points.n)
 			abort();
 		free(text);
 		replay(&schedule);

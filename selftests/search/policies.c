@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Searching, provoking, cutting down and saving schedules, on the simulated machine. */
 #include "ktap.h"
+#include "search/blame.h"
+#include "search/provoke.h"
 #include "search/schedule.h"
 #include "search/search.h"
-#include "search/triples.h"
 #include "simulator.h"
 
 enum { X, Y, FLAG, OWNERS, MUTEX, OTHER_MUTEX };
@@ -24,63 +25,63 @@ enum { X, Y, FLAG, OWNERS, MUTEX, OTHER_MUTEX };
 		__VA_ARGS__ \
 	}
 
-static const struct sim_program lost_update = { { { RUN_BOTH, CHECK(X, 2) },
+static const struct sim_program lost_update = { .ops = { { RUN_BOTH, CHECK(X, 2) },
 						  TWICE(INCREMENT(X)) } };
-static const struct sim_program one_instruction = { { { RUN_BOTH, CHECK(X, 2) },
+static const struct sim_program one_instruction = { .ops = { { RUN_BOTH, CHECK(X, 2) },
 						      TWICE(OP(ADD, X, 1)) } };
-static const struct sim_program atomic = { { { RUN_BOTH, CHECK(X, 2) },
+static const struct sim_program atomic = { .ops = { { RUN_BOTH, CHECK(X, 2) },
 					     TWICE(OP(ATOMIC_ADD, X, 1)) } };
-static const struct sim_program locked = { { { RUN_BOTH, CHECK(X, 2) },
+static const struct sim_program locked = { .ops = { { RUN_BOTH, CHECK(X, 2) },
 					     TWICE(LOCKED(MUTEX, INCREMENT(X))) } };
-static const struct sim_program split_lock = { {
+static const struct sim_program split_lock = { .ops = {
 	{ RUN_BOTH, CHECK(X, 2) },
 	TWICE(LOCKED(MUTEX, DO(LOAD, X)), LOCKED(MUTEX, OP(STORE, X, 1))),
 } };
-static const struct sim_program harmless = { { { RUN_BOTH }, TWICE(INCREMENT(X)) } };
+static const struct sim_program harmless = { .ops = { { RUN_BOTH }, TWICE(INCREMENT(X)) } };
 /* The second thread to come never writes in a good run. */
-static const struct sim_program check_then_act = { {
+static const struct sim_program check_then_act = { .ops = {
 	{ RUN_BOTH, CHECK(OWNERS, 1) },
 	TWICE(DO(LOAD, X), WITH(SKIP, 2), OP(SET, X, 1), OP(ATOMIC_ADD, OWNERS, 1)),
 } };
-static const struct sim_program flagged = { {
+static const struct sim_program flagged = { .ops = {
 	{ RUN_BOTH, CHECK(X, 2) },
 	{ INCREMENT(X), OP(SET, FLAG, 1) },
 	{ DO(SPIN, FLAG), INCREMENT(X) },
 } };
-static const struct sim_program joined = { {
+static const struct sim_program joined = { .ops = {
 	{ INCREMENT(X), WITH(SPAWN, 1), INCREMENT(X), WITH(JOIN, 1), INCREMENT(X) },
 	{ INCREMENT(X) },
 } };
-static const struct sim_program two_variables = { {
+static const struct sim_program two_variables = { .ops = {
 	{ RUN_BOTH },
 	{ OP(SET, X, 1), OP(SET, OWNERS, 1) },
 	{ DO(LOAD, X), WITH(SKIP, 1), DO(END, 0), CHECK(OWNERS, 1) },
 } };
 static const struct sim_program wrong_order = {
-	{ { RUN_BOTH }, { OP(SET, X, 1) }, { CHECK(X, 1) } }
+	.ops = { { RUN_BOTH }, { OP(SET, X, 1) }, { CHECK(X, 1) } }
 };
-static const struct sim_program lock_order = { {
+static const struct sim_program lock_order = { .ops = {
 	{ RUN_BOTH },
 	{ LOCKED(MUTEX, LOCKED(OTHER_MUTEX, DO(LOAD, X))) },
 	{ LOCKED(OTHER_MUTEX, LOCKED(MUTEX, DO(LOAD, X))) },
 } };
-static const struct sim_program unjoined = { {
+static const struct sim_program unjoined = { .ops = {
 	{ WITH(SPAWN, 1), OP(SET, X, 1), DO(EXIT, 0) },
 	{ DO(LOAD, Y), CHECK(X, 0) },
 } };
 static const struct sim_program counting = {
-	{ { RUN_BOTH }, { DO(COUNTING_SPIN, FLAG) }, { OP(SET, FLAG, 1) } }
+	.ops = { { RUN_BOTH }, { DO(COUNTING_SPIN, FLAG) }, { OP(SET, FLAG, 1) } }
 };
 static const struct sim_program endless = {
-	{ { RUN_BOTH }, { DO(SPIN, FLAG) }, { OP(SET, X, 1) } }
+	.ops = { { RUN_BOTH }, { DO(SPIN, FLAG) }, { OP(SET, X, 1) } }
 };
-static const struct sim_program crowd = { {
+static const struct sim_program crowd = { .ops = {
 	{ WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3), CHECK(X, 3) },
 	TWICE(OP(SET, Y, 1), INCREMENT(X)),
 	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
 } };
 /* Large enough to outweigh the survey that each shard repeats. */
-static const struct sim_program throng = { {
+static const struct sim_program throng = { .ops = {
 	{ WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3) },
 	TWICE(OP(SET, Y, 1), INCREMENT(X), INCREMENT(Y)),
 	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
@@ -103,6 +104,7 @@ static const struct run *explore(const struct sim_program *program, struct searc
 }
 
 #define DPOR ((struct search){ .bound = UNBOUNDED })
+#define GUIDED ((struct search){ .strategy = STRATEGY_GUIDED, .bound = UNBOUNDED })
 #define PCT(number) \
 	((struct search){ .strategy = STRATEGY_PCT, .depth = 3, .seed = (number), .max_runs = 500 })
 
@@ -110,15 +112,20 @@ static void finds(const char *name, const struct sim_program *program, enum fail
 		  enum violation_kind violation, uint32_t nr_preemptions)
 {
 	const struct run *run = explore(program, DPOR);
+	const bool minimal = minimise(&sim.machine, &search.run, UINT64_MAX);
+	struct blame blame = { 0 };
 
-	if (!ktap_check(run->failure.kind == failure &&
-				minimise(&sim.machine, &search.run, UINT64_MAX) &&
-				run_nr_preemptions(run) == nr_preemptions &&
-				violation_find(run).kind == violation,
-			"dpor finds %s, cuts it to %u preemptions and names it", name,
+	blame_find(&blame, &sim.machine, &search.run);
+	if (!ktap_check(run->failure.kind == failure && minimal &&
+				run_nr_preemptions(run) == nr_preemptions && blame.kind == violation &&
+				blame.last_moved && !blame.passing.failure.kind,
+			"dpor finds %s, cuts it to %u preemptions and finds what makes it pass", name,
 			nr_preemptions))
 		ktap_diag("failure %d, %u preemptions, violation %d", run->failure.kind,
-			  run_nr_preemptions(run), violation_find(run).kind);
+			  run_nr_preemptions(run), blame.kind);
+	blame_free(&blame);
+	ktap_check(explore(program, GUIDED)->failure.kind == failure && search.nr_runs <= 10,
+		   "the default finds %s in 10 runs", name);
 	ktap_eq(explore(program, PCT(1))->failure.kind, failure, "pct finds %s", name);
 }
 
@@ -139,6 +146,9 @@ static void test_searches(void)
 	ktap_check(!explore(&locked, DPOR)->failure.kind && !search.limits &&
 			   search.nr_schedules == 2,
 		   "so have two critical sections");
+	ktap_check(!explore(&locked, GUIDED)->failure.kind && !search.limits &&
+			   search.nr_schedules == 2,
+		   "the default goes on to the same end");
 	ktap_check(!explore(&flagged, DPOR)->failure.kind && !search.limits,
 		   "a spin loop is searched to the end");
 	ktap_check(!explore(&counting, DPOR)->failure.kind && search.limits == AVIO_LIMIT_SPIN,
@@ -202,25 +212,40 @@ static void test_minimising(void)
 static void provokes(const char *name, const struct sim_program *program, enum verdict verdict,
 		     bool by_lock, bool by_order)
 {
-	struct provocation p = { .machine = &sim.machine, .max_runs = 20 };
+	struct provocation p = { .machine = &sim.machine, .max_runs = 20, .triples_only = true };
 	enum verdict best = VERDICT_UNTRIED;
 
 	simulator_free(&sim);
 	simulator_init(&sim, program);
 	provoke(&p);
-	vec_for_each(triple, &p.prediction.triples)
-		best = !best || triple->verdict < best ? triple->verdict : best;
+	vec_for_each(triple, &p.triples)
+		if (!triple->expected && (!best || triple->verdict < best))
+			best = triple->verdict;
 	if (!ktap_check(best == verdict && !!p.failing_run == (verdict == VERDICT_CONFIRMED) &&
-				!!p.prediction.nr_locked == by_lock &&
-				!!p.prediction.nr_ordered == by_order,
+				!!p.nr_locked == by_lock &&
+				!!p.nr_ordered == by_order,
 			"provoke %s", name))
-		ktap_diag("verdict %d; ruled out: %zu, %zu", best, p.prediction.nr_locked,
-			  p.prediction.nr_ordered);
+		ktap_diag("verdict %d; ruled out: %zu, %zu", best, p.nr_locked, p.nr_ordered);
+	provocation_free(&p);
+}
+
+static void provokes_pair(const char *name, const struct sim_program *program, enum flip_kind kind)
+{
+	struct provocation p = { .machine = &sim.machine, .max_runs = 10 };
+
+	simulator_free(&sim);
+	simulator_init(&sim, program);
+	provoke(&p);
+	ktap_check(p.pairs.n && p.pairs.v[p.pairs.n - 1].verdict == VERDICT_CONFIRMED &&
+			   p.pairs.v[p.pairs.n - 1].kind == kind && p.failing_run == p.nr_runs,
+		   "provoke confirms %s, and stops there", name);
 	provocation_free(&p);
 }
 
 static void test_provoking(void)
 {
+	provokes_pair("an order violation", &wrong_order, FLIP_ORDER);
+	provokes_pair("a violation across two variables", &two_variables, FLIP_VARIABLES);
 	provokes("confirms a lost update", &lost_update, VERDICT_CONFIRMED, false, false);
 	provokes("confirms one inside an instruction", &one_instruction, VERDICT_CONFIRMED, false,
 		 false);
@@ -277,7 +302,7 @@ static void test_files(void)
 		schedule_free(&part);
 	}
 	ktap_eq((long long)nr_accepted, 0, "no truncated file is accepted");
-	refuses(text, "\"format\": 1", "\"format\": 2", "newer avioctl");
+	refuses(text, "\"format\": 1", "\"format\": 3", "newer avioctl");
 	refuses(text, "\"type\": \"schedule\"", "\"type\": \"profile\"", "not a schedule");
 	refuses(text, "\"failure\": \"status\"", "\"failure\": \"none\"", "\"failure\" must be");
 	refuses(text, "\"failure_code\": 1", "\"failure_code\": 256", "does not fit");

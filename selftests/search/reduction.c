@@ -10,9 +10,13 @@
 /* A program with more schedules than this is left out. */
 #define MAX_ENUMERATED 3000
 #define NR_SHARDS 3
+#define NR_SEARCHES 4
 /* Words 0 to 2 are data, and these are the rest. */
 #define FLAG 3
 #define MUTEX 4
+/* Themes from this one on make their calls through the shim. */
+#define FIRST_SHIMMED 5
+#define NR_THEMES 9
 
 struct outcome {
 	struct map states;
@@ -54,7 +58,7 @@ static void emit_statement(struct generator *g, unsigned int theme, unsigned int
 	const unsigned int mutex = below(g, 2);
 	const bool nested = !below(g, 3), passive = thread == 1 || (thread > 2 && below(g, 2));
 
-	switch (below(g, 2) ? theme : 0) {
+	switch (below(g, theme < FIRST_SHIMMED ? 2 : 4) ? theme : 0) {
 	case 1:
 		emit(g, LOCK, MUTEX + mutex, 0);
 		if (nested)
@@ -72,6 +76,28 @@ static void emit_statement(struct generator *g, unsigned int theme, unsigned int
 			emit(g, SET, FLAG, below(g, 2));
 		emit(g, passive ? WAIT + nested : WAKE, FLAG, 0);
 		break;
+	case 5:
+		emit(g, nested ? TRY_LOCK : CALL_LOCK, MUTEX, 0);
+		if (nested)
+			emit(g, SKIP, 0, 2);
+		emit_access(g);
+		emit(g, CALL_UNLOCK, MUTEX, 0);
+		break;
+	case 6:
+		emit(g, mutex ? WRITE_LOCK : READ_LOCK, MUTEX, 0);
+		emit_access(g);
+		emit(g, mutex ? CALL_UNLOCK : READ_UNLOCK, MUTEX, 0);
+		break;
+	case 7:
+		emit(g, passive ? SEM_WAIT : SEM_POST, FLAG, 0);
+		emit_access(g);
+		break;
+	case 8:
+		emit(g, CALL_LOCK, MUTEX, 0);
+		emit(g, passive ? COND_WAIT : COND_SIGNAL, FLAG, MUTEX);
+		emit_access(g);
+		emit(g, CALL_UNLOCK, MUTEX, 0);
+		break;
 	case 4:
 		emit(g, LOAD, below(g, 3), 0);
 		emit(g, SKIP, 0, 1);
@@ -84,9 +110,9 @@ static void emit_statement(struct generator *g, unsigned int theme, unsigned int
 static void generate(struct sim_program *program, uint64_t seed)
 {
 	struct generator g = { .state = seed };
-	const unsigned int theme = below(&g, 5), nr_threads = 2 + below(&g, 2);
+	const unsigned int theme = below(&g, NR_THEMES), nr_threads = 2 + below(&g, 2);
 
-	memset(program, 0, sizeof(*program));
+	*program = (struct sim_program){ .shimmed = theme >= FIRST_SHIMMED };
 	for (unsigned int thread = 1; thread <= nr_threads; thread++) {
 		g.op = program->ops[thread];
 		for (unsigned int n = 1 + below(&g, 5 - nr_threads); n; n--)
@@ -173,17 +199,18 @@ static bool agrees(struct outcome *reference, const struct sim_program *program,
 }
 
 struct totals {
-	unsigned int nr_programs, nr_deadlocking, nr_wrong[3];
-	uint64_t nr_states, nr_enumerated, nr_runs[3];
+	unsigned int nr_programs, nr_deadlocking, nr_wrong[NR_SEARCHES];
+	uint64_t nr_states, nr_enumerated, nr_runs[NR_SEARCHES];
 };
 
 static void compare(struct totals *totals, uint64_t seed)
 {
-	static const char *const names[] = { "dpor", "sharded dpor", "bounded dpor" };
+	static const char *const names[] = { "dpor", "sharded dpor", "bounded dpor", "the default" };
 	const struct search searches[] = {
 		{ .bound = UNBOUNDED, .nr_shards = 1 },
 		{ .bound = UNBOUNDED, .nr_shards = NR_SHARDS },
 		{ .bound = seed % 3, .nr_shards = 1 },
+		{ .strategy = STRATEGY_GUIDED, .bound = UNBOUNDED, .nr_shards = 1 },
 	};
 	struct outcome whole = { 0 }, bounded = { 0 };
 	struct sim_program program;
@@ -199,7 +226,7 @@ static void compare(struct totals *totals, uint64_t seed)
 		totals->nr_states += whole.states.n;
 		totals->nr_enumerated += whole.nr_runs;
 	}
-	for (int i = 0; i < 3 && !whole.limits; i++) {
+	for (int i = 0; i < NR_SEARCHES && !whole.limits; i++) {
 		if (agrees(i == 2 ? &bounded : &whole, &program, searches[i], &totals->nr_runs[i]))
 			continue;
 		totals->nr_wrong[i]++;
@@ -212,7 +239,7 @@ static void compare(struct totals *totals, uint64_t seed)
 int main(int argc, char **argv)
 {
 	const uint64_t first = argc > 1 ? strtoull(argv[1], NULL, 0) : 0;
-	const uint64_t count = argc > 1 ? 1 : getenv("AVIO_LONG") ? 20000 : 500;
+	const uint64_t count = argc > 1 ? 1 : getenv("AVIO_LONG") ? 20000 : 900;
 	struct totals totals = { 0 };
 
 	for (uint64_t seed = first; seed < first + count; seed++)
@@ -227,6 +254,7 @@ int main(int argc, char **argv)
 	ktap_eq(totals.nr_wrong[0], 0, "reduction reaches exactly the states of enumeration");
 	ktap_eq(totals.nr_wrong[1], 0, "so do its shards together");
 	ktap_eq(totals.nr_wrong[2], 0, "and so it does within a preemption bound");
+	ktap_eq(totals.nr_wrong[3], 0, "the default search, with its guide, does too");
 	ktap_check(totals.nr_runs[0] * 10 < totals.nr_enumerated,
 		   "reduction saves nine runs in ten");
 	return ktap_done();

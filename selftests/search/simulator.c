@@ -27,6 +27,12 @@ u64 avio_arbiter_peek(void *owner, u64 addr, unsigned int size)
 	return value;
 }
 
+bool avio_arbiter_read(void *owner, u64 addr, u32 *word)
+{
+	*word = avio_arbiter_peek(owner, addr, sizeof(*word));
+	return true;
+}
+
 static uint64_t address(unsigned int word)
 {
 	return BASE + word * sizeof(uint32_t);
@@ -48,10 +54,15 @@ static uint64_t code_of(const struct simulator *sim, const struct sim_thread *t)
 	return sim_code(thread, t->pc, ops[t->pc].opcode, t->phase);
 }
 
-static enum code_class classify(struct machine *machine, uint64_t code)
+static enum code_class classify(struct machine *machine, const struct run *run,
+				const struct avio_touch *touch, bool *sure)
 {
+	const uint64_t code = touch->code;
 	const enum sim_opcode opcode = (code & 0xff) / 4;
 
+	*sure = true;
+	if (touch->flags & AVIO_TOUCH_CALL)
+		return CLASS_SYNC;
 	if (opcode == JOIN)
 		return CLASS_QUIET;
 	if (opcode == LOCK && !(code & 3))
@@ -138,10 +149,10 @@ static bool access_memory(struct simulator *sim, struct sim_thread *t, const str
 
 	if (locked || op->opcode == ADD)
 		step.access[0] = RW;
-	if (!avio_arbiter_enter(&sim->arb, &t->actor, &step, avio_mix(step.code, t->r)))
+	if (!avio_arbiter_enter(&sim->arb, &t->actor, &step, avio_mix(step.code, t->r), 0))
 		return false;
 	execute(t, op, &sim->memory[word]);
-	avio_arbiter_leave(&sim->arb, &t->actor, &step, true);
+	avio_arbiter_leave(&sim->arb, &t->actor, &step, true, 0);
 	return true;
 }
 
@@ -164,6 +175,69 @@ static bool futex(struct simulator *sim, struct sim_thread *t, enum avio_step_ki
 		avio_arbiter_wake(&sim->arb, wait.addr, 1);
 	t->calling = false;
 	return true;
+}
+
+static struct avio_sched_step call_of(const struct simulator *sim, const struct sim_thread *t,
+				      const struct sim_op *op)
+{
+	static const enum avio_call_kind kinds[] = {
+		AVIO_CALL_LOCK,	     AVIO_CALL_LOCK,	    AVIO_CALL_UNLOCK,	   AVIO_CALL_READ_LOCK,
+		AVIO_CALL_WRITE_LOCK, AVIO_CALL_READ_UNLOCK, AVIO_CALL_SEM_WAIT,   AVIO_CALL_SEM_POST,
+		AVIO_CALL_COND_WAIT, AVIO_CALL_COND_SIGNAL,
+	};
+	struct avio_sched_step call = {
+		.code = code_of(sim, t),
+		.kind = kinds[op->opcode - CALL_LOCK],
+		.addr = { address(op->word), address(op->arg) },
+		.size = { 4, 4 },
+		.access = { op->opcode == READ_LOCK || op->opcode == READ_UNLOCK ? AVIO_STEP_READS : RW,
+			    op->opcode == COND_WAIT ? RW : 0 },
+	};
+
+	if (call.kind <= AVIO_CALL_SEM_WAIT && op->opcode != TRY_LOCK)
+		call.flags = AVIO_STEP_ACQUIRE;
+	return call;
+}
+
+/* The words are as glibc keeps them. Returns whether the call has failed. */
+static bool carry_out(struct simulator *sim, struct sim_thread *t, const struct sim_op *op)
+{
+	static const int changes[] = { [READ_LOCK] = 8, [WRITE_LOCK] = 3, [READ_UNLOCK] = -8,
+				       [SEM_WAIT] = -1, [SEM_POST] = 1,	  [COND_SIGNAL] = 0 };
+	uint32_t *word = &sim->memory[op->word];
+
+	if (op->opcode == TRY_LOCK)
+		see(t, *word);
+	if (op->opcode == COND_SIGNAL)
+		avio_arbiter_wake(&sim->arb, address(op->word), 1);
+	*word = op->opcode <= CALL_UNLOCK ? op->opcode != CALL_UNLOCK : *word + changes[op->opcode];
+	return op->opcode == TRY_LOCK && t->r;
+}
+
+static void make_call(struct simulator *sim, struct sim_thread *t, const struct sim_op *op)
+{
+	const struct sim_op relock = { CALL_LOCK, op->arg, 0 };
+	struct avio_sched_step call;
+
+	if (t->phase == 1) {
+		avio_call_resume(&sim->arb, &t->actor);
+		avio_call_end(&sim->arb, &t->actor, false);
+		t->phase = 2;
+	}
+	op = t->phase ? &relock : op;
+	call = call_of(sim, t, op);
+	if (!avio_arbiter_enter(&sim->arb, &t->actor, &call, avio_mix(call.code, t->r), 0))
+		return;
+	avio_call_begin(&sim->arb, &t->actor, &call);
+	if (op->opcode == COND_WAIT) {
+		sim->memory[op->arg] = 0;
+		t->phase = 1;
+		avio_arbiter_wait(&sim->arb, &t->actor,
+				  &(struct avio_wait){ call.addr[0], AVIO_NEVER, 1 }, 0);
+		return;
+	}
+	avio_call_end(&sim->arb, &t->actor, carry_out(sim, t, op));
+	go_on(t);
 }
 
 static void spawn(struct simulator *sim, struct sim_thread *parent, unsigned int thread)
@@ -205,6 +279,11 @@ static void interpret(struct simulator *sim, struct sim_thread *t)
 		/* As the return from pthread_create() would, this shows the arbiter that it goes on. */
 		access_memory(sim, t, &(struct sim_op){ SET, 0, 0 },
 			      SIM_WORDS + SIM_THREADS + thread);
+	} else if (op->opcode >= CALL_LOCK && op->opcode <= COND_SIGNAL) {
+		make_call(sim, t, op);
+	} else if (op->opcode == JOIN && sim->arb.shimmed &&
+		   avio_arbiter_joined(&sim->arb, &t->actor, address(SIM_WORDS + op->arg), 1)) {
+		go_on(t);
 	} else if (op->opcode == JOIN && t->phase) {
 		wait_for_exit(sim, t, SIM_WORDS + op->arg);
 	} else if (op->opcode == LOCK && t->phase == 2) {
@@ -235,13 +314,16 @@ static int append(void *arg, const void *data, size_t size)
 
 static void read_log(struct simulator *sim, struct run *run)
 {
+	const struct avio_log_extra extra = { .flags = sim->arb.shimmed ? AVIO_EXTRA_SHIM : 0 };
 	struct avio_log log = { 0 };
 	char *to;
 
 	avio_arbiter_measure(&sim->arb, &log);
+	log.size += sizeof(extra);
 	to = run_reserve(run, log.size);
 	append(&to, &log, sizeof(log));
 	avio_arbiter_emit(&sim->arb, append, &to);
+	append(&to, &extra, sizeof(extra));
 	run_unpack(run);
 }
 
@@ -290,12 +372,12 @@ void simulator_init(struct simulator *sim, const struct sim_program *program)
 			     .target = 1,
 			     .max_steps = 3000 },
 		.program = program,
-		.arb.owner = sim,
+		.arb = { .owner = sim, .shimmed = program->shimmed },
 	};
 }
 
 void simulator_free(struct simulator *sim)
 {
 	avio_arbiter_destroy(&sim->arb);
-	vec_free(&sim->machine.sight.points);
+	sight_free(&sim->machine.sight);
 }

@@ -27,6 +27,17 @@ enum sim_opcode {
 	WAIT, /* futex wait while word == arg, once */
 	TIMED_WAIT, /* the same; r = whether it timed out */
 	WAKE, /* one waiter */
+	/* Calls through the shim. */
+	CALL_LOCK,
+	TRY_LOCK, /* r = whether it failed */
+	CALL_UNLOCK, /* of a mutex, or after WRITE_LOCK */
+	READ_LOCK,
+	WRITE_LOCK,
+	READ_UNLOCK,
+	SEM_WAIT,
+	SEM_POST,
+	COND_WAIT, /* with the mutex in word arg */
+	COND_SIGNAL,
 	SKIP, /* if r != 0, skip arg instructions */
 	EXPECT, /* fail unless r == arg */
 	EXIT, /* the process */
@@ -42,6 +53,7 @@ struct sim_op {
 /* Thread 0 starts by itself. */
 struct sim_program {
 	struct sim_op ops[SIM_THREADS][SIM_OPS + 1];
+	bool shimmed;
 };
 
 struct sim_thread {
