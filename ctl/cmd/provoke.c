@@ -27,6 +27,7 @@ struct tally {
 	struct json_object *triples, *pairs;
 	size_t nr[NR_VERDICTS], nr_locked, nr_ordered;
 	uint64_t nr_runs, failing_run;
+	uint64_t start_ns, end_ns; /* the end of the last run */
 	const char *output; /* of that run */
 	bool cut_short, unfinished;
 	struct map wanted; /* with --targets: by the places of P and I */
@@ -51,6 +52,7 @@ static void ran(struct provocation *p, const struct run *run, void *arg)
 
 	close_scene(tally);
 	tally->nr_runs++;
+	tally->end_ns = now_ns();
 	if (run->failure.kind && !tally->failing_run) {
 		tally->failing_run = tally->nr_runs;
 		tally->output = runner_last_words(&tally->runner);
@@ -313,6 +315,7 @@ static int run(const struct options *options)
 		load_targets(&tally, options->targets);
 	runner_open(runner, options);
 	tally.first_sight = runner->machine.sight;
+	tally.start_ns = tally.end_ns = now_ns();
 	tally.triples = json_object_new_array();
 	tally.pairs = json_object_new_array();
 	for (;; runner->machine.target++) {
@@ -330,6 +333,8 @@ static int run(const struct options *options)
 	root = diagnosis_json(runner, tally.failing_run ? &tally.diagnosis : NULL);
 	json_object_object_add(root, "runs", json_object_new_uint64(tally.nr_runs));
 	json_object_object_add(root, "failing_run", json_object_new_uint64(tally.failing_run));
+	json_object_object_add(root, "elapsed_ns",
+			       json_object_new_uint64(tally.end_ns - tally.start_ns));
 	json_object_object_add(root, "triples", tally.triples);
 	json_object_object_add(root, "pairs", tally.pairs);
 	json_object_object_add(root, "ruled_out_by_locks", json_object_new_uint64(tally.nr_locked));

@@ -315,7 +315,7 @@ static enum suspicion suspicion_of(const struct run *failing, const struct blame
 		return SPLIT;
 	if (blame->code == 6 || (i && (i->flags & AVIO_STEP_LOCKED) && i->before == p->after))
 		return LOST;
-	return i && i->code == p->code ? REPEATED : INTERLEAVED;
+	return run_step(&blame->passing, blame->last_moved)->code == p->code ? REPEATED : INTERLEAVED;
 }
 
 static bool is_better(const struct inquiry *q, const struct blame *found)
@@ -391,6 +391,21 @@ static void try_others(struct inquiry *q)
 	map_free(&tried, NULL);
 }
 
+/* The thread before this step was switched out though it could have gone on, if only after a nap. */
+static bool interrupts(const struct run *run, uint32_t step)
+{
+	if (step < 2 || run_step(run, step)->thread == run_step(run, step - 1)->thread)
+		return false;
+	for (uint32_t next = step; !run_preempts(run, step) && next <= run_end(run); next++) {
+		const struct avio_sched_step *at = run_step(run, next);
+
+		if (at->thread == run_step(run, step - 1)->thread)
+			return at->kind == AVIO_STEP_YIELD ||
+			       (at->kind == AVIO_STEP_TIMEOUT && !at->addr[0]);
+	}
+	return run_preempts(run, step);
+}
+
 static void inquire(struct blame *blame, struct machine *machine, const struct run *failing)
 {
 	struct inquiry q = { .machine = machine, .failing = failing, .best = blame };
@@ -399,8 +414,10 @@ static void inquire(struct blame *blame, struct machine *machine, const struct r
 	races_find(&q.races, failing);
 	clocks_of_creation(&q.creation, failing);
 	for (uint32_t step = failing->log.nr_steps; step && !q.stopped; step--) {
-		if (run_preempts(failing, step) && nr_preemptions++ < MAX_PREEMPTIONS)
+		if (nr_preemptions < MAX_PREEMPTIONS && interrupts(failing, step)) {
+			nr_preemptions++;
 			try_switch(&q, step, run_step(failing, step - 1)->thread);
+		}
 	}
 	if (blame->kind || !blame->last_moved || failing->failure.kind != FAILURE_DEADLOCK)
 		try_others(&q);

@@ -102,6 +102,8 @@ struct moment tell_step(const struct scene *scene, uint32_t step)
 	else if (at->access[0] && at->kind != AVIO_STEP_WOKEN)
 		m.object = scene_object(scene, step);
 	m.at = scene_frame(scene, step, &m.via);
+	if (at->kind == AVIO_CALL_EXIT && m.at.system)
+		m.at = (struct frame){ 0 };
 	return m;
 }
 

@@ -141,7 +141,7 @@ EXPORT void *realloc(void *ptr, size_t size)
 
 /*
  * The C++ library's operators call malloc() and free(), but those of jemalloc, tcmalloc and
- * AddressSanitizer do not. Only a plugin may have loaded that library, so they are found late.
+ * AddressSanitizer do not. A plugin may load that library later, and for itself alone.
  */
 struct cxx_operator {
 	const char *name;
@@ -201,7 +201,21 @@ static void delete_block(struct cxx_operator *op, void *block, const void *calle
 static struct cxx_operator new_ops[] = { { .name = "_Znwm" }, { .name = "_ZnwmRKSt9nothrow_t" } };
 static struct cxx_operator new_array_ops[] = { { .name = "_Znam" },
 					       { .name = "_ZnamRKSt9nothrow_t" } };
-static struct cxx_operator delete_op = { .name = "_ZdlPv" }, delete_array_op = { .name = "_ZdaPv" };
+static struct cxx_operator delete_ops[] = { { .name = "_ZdlPv" }, { .name = "_ZdlPvm" } };
+static struct cxx_operator delete_array_ops[] = { { .name = "_ZdaPv" }, { .name = "_ZdaPvm" } };
+
+/* Finding them is slow, and should not be part of every run. */
+__attribute__((constructor(101))) static void know_operators(void)
+{
+	const bool has_cxx = dlsym(RTLD_NEXT, new_ops->name);
+
+	for (int i = 0; has_cxx && i < 2; i++) {
+		operator_of(&new_ops[i]);
+		operator_of(&new_array_ops[i]);
+		operator_of(&delete_ops[i]);
+		operator_of(&delete_array_ops[i]);
+	}
+}
 
 void *cxx_new(size_t size) __asm__("_Znwm");
 void *cxx_new_array(size_t size) __asm__("_Znam");
@@ -222,36 +236,32 @@ EXPORT void *cxx_new_array(size_t size)
 
 EXPORT void cxx_delete(void *block)
 {
-	delete_block(&delete_op, block, CALLER);
+	delete_block(delete_ops, block, CALLER);
 }
 
 EXPORT void cxx_delete_array(void *block)
 {
-	delete_block(&delete_array_op, block, CALLER);
+	delete_block(delete_array_ops, block, CALLER);
 }
 
 /* The C++ library's sized forms go on to the plain ones, which the program may have replaced. */
-static void delete_sized(struct cxx_operator *op, struct cxx_operator *plain, void *block,
+static void delete_sized(struct cxx_operator ops[2], void *block,
 			 size_t size, const void *caller)
 {
-	void (*release)(void *, size_t) = operator_of(op);
+	void (*release)(void *, size_t) = operator_of(&ops[1]);
 
-	if (release && !op->is_allocators)
+	if (release && !ops[1].is_allocators)
 		release(block, size);
 	else
-		delete_block(plain, block, caller);
+		delete_block(ops, block, caller);
 }
 
 EXPORT void cxx_delete_sized(void *block, size_t size)
 {
-	static struct cxx_operator op = { .name = "_ZdlPvm" };
-
-	delete_sized(&op, &delete_op, block, size, CALLER);
+	delete_sized(delete_ops, block, size, CALLER);
 }
 
 EXPORT void cxx_delete_array_sized(void *block, size_t size)
 {
-	static struct cxx_operator op = { .name = "_ZdaPvm" };
-
-	delete_sized(&op, &delete_array_op, block, size, CALLER);
+	delete_sized(delete_array_ops, block, size, CALLER);
 }

@@ -5,12 +5,10 @@
 . selftests/lib/ktap.sh
 . selftests/search/lib.sh
 
-single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2"
-others="transfer-O2 order-O2 deadlock-O2" repeats=2
+single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2" levels=O2 repeats=2
 if [ -n "${AVIO_LONG:-}" ]; then
 	single=$(bugs classic single counter | sed 's/.*/&-O0 &-O2/')
-	others=$(bugs group order deadlock | sed 's/.*/&-O0 &-O2/')
-	repeats=100
+	levels="O0 O2" repeats=100
 fi
 
 plain_runs()
@@ -34,23 +32,27 @@ for program in $single; do
 		'.failure == null and all(.triples[]; .verdict != "confirmed" and .verdict != "untried")'
 done
 
-for program in $others ${AVIO_LONG:+$single}; do
-	cmd=("$K/$program" --free)
-	case $program in
-	deadlock*)
+while read -r name kind _ variable _ <&3; do
+	case $kind in
+	none) continue ;;
+	deadlock)
 		condition='.failure.kind == "deadlock" and ([.failure.stuck[].object] | sort) ==
 			["directories[0].lock, which thread 1 holds",
 			 "directories[1].lock, which thread 2 holds", "thread 1 to exit"]'
 		;;
-	order*) condition='.failure.violation == "order" and .failure.preemptions == 0' ;;
-	transfer*) condition='.failure.variable == "checking" and .failure.preemptions == 1' ;;
-	*) condition='.failure.preemptions == 1' ;;
+	order) condition="$(blames "$variable") and .failure.violation == \"order\"" ;;
+	*)
+		condition=".failure | .preemptions == 1 and .violation == \"atomicity\" and
+			([.variable, .second_variable // empty] | join(\",\") | ltrimstr(\"struct \")) ==
+			\"$variable\""
+		;;
 	esac
-	sched explore -- "${cmd[@]}"
-	expect "$program: explore finds it" 1 "$condition"
-	ktap_eq "$program: its schedule replays" "$(replays 2 "${cmd[@]}")" 2
-	[ "$program" = deadlock-O2 ] || [ -n "${AVIO_LONG:-}" ] || continue
-	sched explore -- "${cmd[@]}" --correct
-	expect "$program: explore passes its twin exhaustively" 0 '.exhaustive and .schedules > 1'
-done
+	for level in $levels; do
+		cmd=("$K/$name-$level" --free)
+		exposes "$name-$level: explore exposes it, and blames its variable" "$condition" "${cmd[@]}"
+		[[ $kind = single && -z ${AVIO_LONG:-} ]] ||
+			ktap_eq "$name-$level: its schedule replays" "$(replays 1 "${cmd[@]}")" 1
+		passes "$name-$level: its twin passes" "${cmd[@]}" --correct
+	done
+done 3< <(grep '^[a-z]' kernels/manifest)
 ktap_done

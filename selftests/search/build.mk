@@ -53,7 +53,8 @@ bench-explore:
 	scripts/avio-vm --timeout 7200 -- selftests/search/bench $(TABLES)
 
 ## make check-replay       save a schedule of each bug, and replay it REPLAYS times in a new boot
-## make bench-explore      schedules per second and runs to a failure; TABLES= selects
+## make bench-explore      runs and seconds to a failure, and the cost of a run; TABLES= selects
 
 HOST_TESTS += selftests/search/cli.sh
-GUEST_TESTS += $(addprefix selftests/search/,bugs.sh header.sh replay.sh waits.sh)
+GUEST_TESTS += $(addprefix selftests/search/,bugs.sh cases.sh deep.sh generated.sh header.sh \
+	programs.sh replay.sh runtimes.sh waits.sh)

@@ -25,6 +25,8 @@ refused 'give I/N' explore --shard 3
 refused 'give dpor, pct or enumerate' explore --strategy dfs
 refused 'need --strategy pct' explore --seed 1
 refused 'does not apply' explore --strategy pct --preemptions 2
+refused 'do not apply to --strategy guided' explore --strategy guided --shard 1/2
+refused 'give a number from 0.001' explore --max-time 0
 refused 'needs --schedule FILE' replay
 (cd "$tmp" && ln -s "$OLDPWD/build" .)
 cd "$tmp" || exit

@@ -4,6 +4,7 @@
 # shellcheck disable=SC2034,SC2154
 
 S=build/selftests/search
+P=$S/programs
 K=build/kernels
 
 # sched COMMAND [OPTION...] -- CMD...: leaves $status, $err, $tmp/json and $tmp/schedule. The
@@ -29,6 +30,38 @@ expect()
 	fi
 }
 
+# blames VARIABLE [FUNCTION...]: a jq condition. The failure repeats, a passing run is shown, and
+# the marks are on that variable and in these functions, in the history's order.
+blames()
+{
+	local functions
+
+	functions=$(jq -cn '$ARGS.positional' --args "${@:2}")
+	echo "(.failure | .reproduced and any(.passing[]; .moved) and .variable == \"$1\" and
+		($functions == [] or [.history[] | select(.mark).function] == $functions))"
+}
+
+# exposes NAME CONDITION CMD...: the default search fails it within 30 runs.
+exposes()
+{
+	sched explore --max-runs 30 -- "${@:3}"
+	expect "$1" 1 "$2"
+}
+
+# passes NAME CMD...: the default search passes it exhaustively.
+passes()
+{
+	sched explore -- "${@:2}"
+	expect "$1" 0 .exhaustive
+}
+
+# survives NAME RUNS CMD...: the same for one that has too many schedules, or a limit.
+survives()
+{
+	sched explore --max-runs "$2" -- "${@:3}"
+	expect "$1" 0 '.failure == null'
+}
+
 # bugs KIND...: the names of the bug programs of these kinds.
 bugs()
 {
@@ -40,7 +73,7 @@ replays()
 {
 	local left=$1 wanted count=0
 	shift
-	wanted=$(jq '{ status: .failure_code, deadlock: 124 }[.failure] // 128 + .failure_code' \
+	wanted=$(jq '{ status: .failure_code, deadlock: 124, "use-after-free": 1, "double-free": 1 }[.failure] // 128 + .failure_code' \
 		"$tmp/schedule")
 	while ((left--)); do
 		avioctl replay --timeout 100 --schedule "$tmp/schedule" -- "$@" >/dev/null 2>&1
