@@ -174,3 +174,16 @@ const char *destination_name(struct image *image, struct destination to)
 		*slot = (void *)symbol_display_name(to.name);
 	return *slot;
 }
+
+/* A call is direct, or goes through a slot. */
+const char *image_callee_at(struct image *image, uint64_t addr)
+{
+	for (uint64_t length = 5; length <= 6; length++) {
+		struct instruction insn;
+
+		if (image_instruction(image, addr + 1 - length, &insn) && insn.is_call &&
+		    insn.length == length)
+			return destination_name(image, instruction_destination(image, &insn));
+	}
+	return NULL;
+}

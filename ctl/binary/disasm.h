@@ -35,5 +35,7 @@ struct destination image_destination(struct image *image, uint64_t target);
 struct destination instruction_destination(struct image *image, const struct instruction *insn);
 /* As the programmer wrote it; or NULL. */
 const char *destination_name(struct image *image, struct destination to);
+/* The same, for the call that ends with this byte. */
+const char *image_callee_at(struct image *image, uint64_t addr);
 
 #endif

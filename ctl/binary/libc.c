@@ -9,6 +9,7 @@
  */
 #include <string.h>
 
+#include "disasm.h"
 #include "lib/text.h"
 #include "symbols.h"
 #include "units.h"
@@ -35,6 +36,13 @@ static const char *const on_data[] = {
 	"snprintf*",  "vsprintf*", "vsnprintf*",     "*sscanf", "rand_r",	  "[dejlmn]rand48*",
 	"gmtime*",    "asctime*",  "inet_ntoa",	     "tsearch", "tfind",	  "tdelete",
 	"hsearch*",   "insque",	   "remque",	     NULL,
+};
+
+/* They return a buffer of the C library's, which is the program's data from then on. */
+static const char *const static_results[] = {
+	"localtime", "ctime",	 "getpwnam",  "getpwuid",  "getgrnam", "getgrgid", "gethostbyname",
+	"getservby*[et]", "readdir", "readdir64", "ttyname",   "ptsname",  "[ef]cvt",  "l64a",
+	"tmpnam",    "getlogin", "getdate",   "ether_ntoa", NULL,
 };
 
 /* In a static program: names that only the C library defines, besides those with an underscore. */
@@ -105,9 +113,14 @@ static enum code_kind kind_by_name(const char *name)
 	return matches_any(name, on_data) ? CODE_ON_DATA : CODE_INTERNAL;
 }
 
-bool libc_works_on_data(const char *function)
+/* A reentrant form has no result of its own, and what it shares is behind the library's locks. */
+bool libc_lends_data(const char *function)
 {
-	return kind_by_name(function) == CODE_ON_DATA;
+	static const char *const reentrant[] = { "*_r", NULL };
+	const char *name = function ? function + strspn(function, "_") : "";
+
+	return !matches_any(name, reentrant) &&
+	       (kind_by_name(name) == CODE_ON_DATA || matches_any(name, static_results));
 }
 
 /* Notes the target of each "lea target(%rip), %reg" that is the start of a function. */
@@ -191,12 +204,16 @@ bool runtime_hides(const struct place *places, size_t n)
 {
 	const enum code_kind leaf = runtime_code(places)->kind;
 	enum code_kind entry = leaf;
+	size_t i = 0;
 
-	for (size_t i = 0; i < n && runtime_code(&places[i])->kind != CODE_USER; i++) {
+	for (; i < n && runtime_code(&places[i])->kind != CODE_USER; i++) {
 		entry = runtime_code(&places[i])->kind;
 		/* Such as the memset inside calloc, or the malloc inside strdup. */
 		if (entry == CODE_MACHINERY)
 			return true;
 	}
-	return leaf == CODE_INTERNAL && entry != CODE_ON_DATA;
+	if (leaf != CODE_INTERNAL || entry == CODE_ON_DATA)
+		return false;
+	/* One that has jumped to its work is not on the stack, but the call names it. */
+	return i == n || !libc_lends_data(image_callee_at(places[i].image, places[i].addr));
 }

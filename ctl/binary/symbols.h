@@ -123,8 +123,8 @@ struct code {
 };
 
 const struct code *runtime_code(const struct place *place);
-/* Whether that function uses its caller's memory, or a static result that it returns. */
-bool libc_works_on_data(const char *function);
+/* Whether what that function touches is its caller's, as a static result is. Takes NULL. */
+bool libc_lends_data(const char *function);
 /* Whether an access with this call stack is the C library's or the loader's own business. */
 bool runtime_hides(const struct place *places, size_t n);
 

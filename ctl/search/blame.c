@@ -25,7 +25,7 @@ enum suspicion {
 	UNEXPLAINED,
 	DEFENDED, /* it closes with a compare-and-swap that notices the change */
 	MISORDERED,
-	REPEATED, /* P and I are one instruction, most likely in two operations */
+	REPEATED, /* I has not run, or is P's instruction again: most likely another operation */
 	SPLIT, /* across two variables */
 	INTERLEAVED,
 	LOST, /* an update is lost, or a compare-and-swap does not notice the change */
@@ -114,6 +114,14 @@ static struct use use_of(const struct avio_sched_step *step)
 			     .access = step->access[0] };
 }
 
+/* I, if the failing run got there. */
+static const struct avio_sched_step *closing_of(const struct run *failing, const struct blame *blame)
+{
+	const uint32_t step = blame->step[AVIO_I];
+
+	return step && step <= failing->log.nr_steps ? run_step(failing, step) : NULL;
+}
+
 /* Makes the pair a triple, if I's thread had used the variable just before R. */
 static void find_triple(const struct inquiry *q, struct blame *blame,
 			const struct avio_sched_step *closing)
@@ -130,6 +138,9 @@ static void find_triple(const struct inquiry *q, struct blame *blame,
 		    !uses_overlap(&p, &i))
 			continue;
 		blame->code = clocks_ordered(&q->creation, step, remote) ? 0 : case_of(&p, &r, &i);
+		/* A read that has not run has not been given a wrong value. */
+		if (blame->code < 5 && !closing_of(q->failing, blame))
+			blame->code = 0;
 		if (blame->code) {
 			blame->kind = VIOLATION_ATOMICITY;
 			blame->step[AVIO_P] = step;
@@ -306,16 +317,16 @@ static enum suspicion suspicion_of(const struct run *failing, const struct blame
 	if (blame->kind == VIOLATION_ORDER)
 		return blame->score >= FOR_THE_MISUSE ? MISUSED : MISORDERED;
 	p = run_step(failing, blame->step[AVIO_P]);
-	i = blame->step[AVIO_I] && blame->step[AVIO_I] <= failing->log.nr_steps ?
-		    run_step(failing, blame->step[AVIO_I]) :
-		    NULL;
+	i = closing_of(failing, blame);
 	if (i && (i->flags & AVIO_STEP_LOCKED) && i->before == i->after)
 		return DEFENDED;
 	if (blame->kind == VIOLATION_VARIABLES)
 		return SPLIT;
-	if (blame->code == 6 || (i && (i->flags & AVIO_STEP_LOCKED) && i->before == p->after))
+	if (!i)
+		return REPEATED;
+	if (blame->code == 6 || ((i->flags & AVIO_STEP_LOCKED) && i->before == p->after))
 		return LOST;
-	return run_step(&blame->passing, blame->last_moved)->code == p->code ? REPEATED : INTERLEAVED;
+	return i->code == p->code ? REPEATED : INTERLEAVED;
 }
 
 static bool is_better(const struct inquiry *q, const struct blame *found)
@@ -350,11 +361,13 @@ static void try_switch(struct inquiry *q, uint32_t cut, uint32_t thread)
 	run_free(&whole);
 }
 
+/* That a thread's next operation would have put things right explains little. */
 static bool goes_on(const struct inquiry *q, int nr_trials)
 {
 	const enum suspicion suspicion = suspicion_of(q->failing, q->best);
 
-	return !q->stopped && suspicion <= REPEATED && suspicion != MISORDERED && nr_trials < MAX_OTHER_TRIALS;
+	return !q->stopped && nr_trials < MAX_OTHER_TRIALS &&
+	       (suspicion <= DEFENDED || (suspicion == REPEATED && !closing_of(q->failing, q->best)));
 }
 
 /* A failure without a preemption rests on a race, perhaps with a thread that has not yet run. */

@@ -4,7 +4,6 @@
  * which the program's own code called into them, which takes a call stack.
  */
 #include <string.h>
-#include <stdio.h>//DBG
 
 #include "binary/disasm.h"
 #include "binary/units.h"
@@ -19,13 +18,6 @@ static const char *const sync_functions[] = {
 	"pthread_spin_*",  "pthread_barrier_*", "pthread_once*",
 	"sem_*",	   "new_sem_*",		"mtx_*",
 	"cnd_*",	   "call_once",		NULL,
-};
-
-/* They return a buffer of the C library's, which is the program's data from then on. */
-static const char *const static_results[] = {
-	"localtime", "ctime",	 "getpwnam",  "getpwuid",  "getgrnam", "getgrgid", "gethostbyname",
-	"getservby*[et]", "readdir", "readdir64", "ttyname",   "ptsname",  "[ef]cvt",  "l64a",
-	"tmpnam",    "getlogin", "getdate",   "ether_ntoa", NULL,
 };
 
 /* A string function that these call is filling a stream's buffer. */
@@ -46,20 +38,6 @@ struct descent {
 static const char *bare(const char *name)
 {
 	return name ? name + strspn(name, "_") : "";
-}
-
-/* The place is in the last byte of a call, which is direct or goes through a slot. */
-static const char *callee_at(const struct place *place)
-{
-	for (uint64_t length = 5; length <= 6; length++) {
-		struct instruction insn;
-
-		if (image_instruction(place->image, place->addr + 1 - length, &insn) &&
-		    insn.is_call && insn.length == length)
-			return destination_name(place->image,
-						instruction_destination(place->image, &insn));
-	}
-	return NULL;
 }
 
 /* Generic code belongs to the runtime in whose source file it was instantiated. */
@@ -85,7 +63,7 @@ static void descend_into(struct descent *d, const struct place *place, bool is_l
 		if (!frame->system) {
 			d->reaches_user = true;
 			if (frame == frames->v && !is_leaf)
-				d->called = callee_at(place) ?: d->called;
+				d->called = image_callee_at(place->image, place->addr) ?: d->called;
 			return;
 		}
 		d->called = frame->function;
@@ -129,17 +107,13 @@ static enum code_class in_a_runtime(const struct descent *d, const struct avio_t
 static enum code_class in_libc(const struct descent *d, const struct code *leaf,
 			       const struct avio_touch *touch)
 {
-	const char *called = bare(d->called);
-	const size_t length = strlen(called);
-
 	if (d->in_sync)
 		return strcmp(bare(leaf->name), "pthread_mutex_lock") != 0 ? CLASS_SYNC : CLASS_LOCK;
 	if (d->in_machinery || d->in_stream)
 		return CLASS_QUIET;
 	if (leaf->kind == CODE_ON_DATA)
 		return CLASS_PROGRAM;
-	if (!d->reaches_user || (length > 2 && !strcmp(called + length - 2, "_r")) ||
-	    (!libc_works_on_data(called) && !matches_any(called, static_results)))
+	if (!d->reaches_user || !libc_lends_data(d->called))
 		return CLASS_QUIET;
 	return touch->flags & AVIO_STEP_LOCKED ? CLASS_SYNC : CLASS_PROGRAM;
 }
@@ -231,7 +205,6 @@ enum code_class classify_touch(struct machine *machine, const struct run *run,
 	first = codes_unwind(runner, snapshot, &chain);
 	if (first < chain.n)
 		class = judge(chain.at + first, chain.n - first, touch, sure);
-	if (getenv("DBG")) { dprintf(2, "class %d sure %d word %llx:", class, *sure, touch->word); for (size_t i = first; i < chain.n && i < first + 7; i++) if (chain.at[i].image) dprintf(2, " < %.50s", image_frames(chain.at[i].image, chain.at[i].addr)->v[0].function); dprintf(2, "\n"); }//DBG
 	if (snapshot->addr == touch->word)
 		*map_slot(&runner->classes, key, sizeof(key)) = pack(class, *sure);
 	else

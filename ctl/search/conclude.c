@@ -77,6 +77,9 @@ void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct
 	uint64_t block;
 
 	runner->machine.deadline_ns = 0;
+	/* A busy machine must not add a yield to the schedule. */
+	if (!(run->log.limits & AVIO_LIMIT_PATIENCE))
+		runner->machine.sight.patience_ms = MAX_PATIENCE_MS;
 	/* Each try at a time-out would cost two more. */
 	if (run->failure.kind != FAILURE_TIMEOUT)
 		investigate(diagnosis, runner, run, &blame);

@@ -14,6 +14,7 @@
 #define DEFAULT_MAX_STEPS 200000
 #define PAGE_BYTES 4096ULL
 #define FIRST_PATIENCE_MS 50
+#define MAX_PATIENCE_MS 3200
 /* A count that lets a thread run until it must wait. */
 #define TO_THE_END 10000
 

@@ -5,12 +5,10 @@
  * pages likewise, where one of the two was a loan.
  */
 #include <string.h>
-#include <stdio.h>//DBG
 
 #include "machine.h"
 
 #define PATIENCE_FACTOR 4
-#define MAX_PATIENCE_MS 3200
 
 struct candidate {
 	const struct avio_touch *touch;
@@ -181,7 +179,6 @@ static void learn_page(struct pages *pages, const struct clocks *clocks,
 			    !(loan->touch->written | other->touch->written) ||
 			    !are_concurrent(clocks, loan->touch, other->touch))
 				continue;
-			if (getenv("DBG")) dprintf(2, "page %lx loan t%u w%x %u-%u; other %llx code %llx t%u w%x %u-%u\n", page, loan->touch->thread, loan->touch->written, loan->touch->first, loan->touch->last, other->touch->word, other->touch->code, other->touch->thread, other->touch->written, other->touch->first, other->touch->last);//DBG
 			*vec_push(pages) = page;
 			vec_sort(pages, ascending);
 			return;

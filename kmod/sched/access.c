@@ -4,6 +4,7 @@
 
 /* What an instruction that cannot be decoded is taken to read and write. */
 #define UNKNOWN_BYTES 16
+#define MAX_FRAME_BYTES 16384
 
 /* @insn is NULL if it could not be decoded. */
 void avio_sched_describe(struct avio_sched_access *access, const struct avio_insn *insn,
@@ -87,6 +88,15 @@ enum avio_shim_place avio_sched_inside(struct avio_task *task)
 	return avio_arbiter_peek(NULL, current->thread.fsbase + sched->proc->shim.inside, 1);
 }
 
+/* glibc keeps a thread's exit word just above its stack. A fiber's stack is further off. */
+static void note_stack(struct avio_actor *actor, unsigned long sp)
+{
+	const u64 bottom = actor->stack_bottom ?: actor->exit_word;
+
+	if (sp - AVIO_RED_ZONE < bottom && bottom - sp + AVIO_RED_ZONE < MAX_FRAME_BYTES)
+		actor->stack_bottom = sp - AVIO_RED_ZONE;
+}
+
 static unsigned int how_of(const struct avio_sched_access *access)
 {
 	return access->place ? AVIO_ACCESS_INSIDE : 0;
@@ -100,6 +110,7 @@ static bool admit(struct avio_task *task, struct avio_sched_access *access,
 	const struct pt_regs *scan = site->runtime && access->is_vector_read ? regs : NULL;
 	bool misuses;
 
+	note_stack(&task->actor, regs->sp);
 	access->place = avio_sched_inside(task);
 	if (avio_loans_offer(task, access, regs))
 		return false;

@@ -74,6 +74,7 @@ bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct
 	/* It has the stack of one that nobody joined. */
 	avio_for_each_actor(arb, other) {
 		if (exit_word && other->exit_word == exit_word && other->state == AVIO_ACTOR_GONE) {
+			avio_footprint_forget(arb, other);
 			other->exit_word = 0;
 			arb->nr_unjoined--;
 			arb->has_strays = true;

@@ -66,6 +66,7 @@ struct avio_actor {
 
 	struct avio_wait wait;
 	bool brief; /* the deadline is near enough to be tried at any moment */
+	u64 stack_bottom; /* the lowest that it is known to have used; set by the caller */
 	u64 exit_word; /* what the kernel clears when it exits; 0 once another has seen that */
 
 	enum avio_readiness readiness; /* as last logged */
@@ -242,6 +243,7 @@ void avio_footprint_await(struct avio_arbiter *arb, const struct avio_actor *act
 			  const struct avio_sched_step *call);
 void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *actor, u64 page,
 			 bool writable);
+void avio_footprint_forget(struct avio_arbiter *arb, const struct avio_actor *gone);
 bool avio_footprint_is_quiet(const struct avio_arbiter *arb, u64 addr);
 const struct avio_touch *avio_footprint_next(const struct avio_arbiter *arb, u32 *position);
 

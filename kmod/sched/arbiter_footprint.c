@@ -12,6 +12,8 @@
 #define SHARED BIT(0)
 #define NOVEL BIT(1) /* an instruction that is not a point has touched it */
 #define KNOWN BIT(2) /* a step has */
+/* In those of any other entry, beside AVIO_TOUCH_*. */
+#define FORGOTTEN BIT(7)
 
 static struct avio_touch *touch_at(const struct avio_footprint *footprint, u32 position)
 {
@@ -202,6 +204,28 @@ void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *acto
 	add_word(arb, actor, &new, false);
 }
 
+/* Another thread gets its stack. What only it has used there is then no race with that one. */
+void avio_footprint_forget(struct avio_arbiter *arb, const struct avio_actor *gone)
+{
+	for (u32 i = 0; gone->stack_bottom && i < arb->footprint.touches.n; i++) {
+		struct avio_touch *touch = touch_at(&arb->footprint, i);
+
+		if (touch->code > AVIO_CODE_LOAN && touch->word >= gone->stack_bottom &&
+		    touch->word < gone->exit_word &&
+		    !involves_other(summary_of(&arb->footprint, touch->word), gone->id))
+			touch->flags |= FORGOTTEN;
+	}
+	/* The next thread there may be forgotten in its turn. */
+	for (u32 i = 0; gone->stack_bottom && i < arb->footprint.touches.n; i++) {
+		struct avio_touch *summary = touch_at(&arb->footprint, i);
+
+		if (!summary->code && summary->word >= gone->stack_bottom &&
+		    summary->word < gone->exit_word && !(summary->word % 8) &&
+		    !involves_other(summary, gone->id))
+			summary->thread = arb->actors.n;
+	}
+}
+
 /* Has the word been used in this run, but by no step? */
 bool avio_footprint_is_quiet(const struct avio_arbiter *arb, u64 addr)
 {
@@ -217,6 +241,8 @@ static bool is_news(const struct avio_arbiter *arb, const struct avio_touch *tou
 
 	if (touch->code == AVIO_CODE_LOAN)
 		return true;
+	if (touch->flags & FORGOTTEN)
+		return false;
 	summary = summary_of(footprint, touch->word);
 	if (summary->written && (summary->flags & (SHARED | NOVEL)) == (SHARED | NOVEL))
 		return true;

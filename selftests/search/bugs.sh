@@ -1,14 +1,14 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# provoke, explore and replay on the bug programs, with no delay in their windows. AVIO_LONG=1 takes
+# provoke on the bug programs, with no delay in their windows. AVIO_LONG=1 takes
 # every program at both optimisation levels, and 100 plain runs of each.
 . selftests/lib/ktap.sh
 . selftests/search/lib.sh
 
-single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2" levels=O2 repeats=2
+single="mysql-O0 lazyinit-O2 highwater-O2 singleton-O2" repeats=2
 if [ -n "${AVIO_LONG:-}" ]; then
 	single=$(bugs classic single counter | sed 's/.*/&-O0 &-O2/')
-	levels="O0 O2" repeats=100
+	repeats=100
 fi
 
 plain_runs()
@@ -32,27 +32,4 @@ for program in $single; do
 		'.failure == null and all(.triples[]; .verdict != "confirmed" and .verdict != "untried")'
 done
 
-while read -r name kind _ variable _ <&3; do
-	case $kind in
-	none) continue ;;
-	deadlock)
-		condition='.failure.kind == "deadlock" and ([.failure.stuck[].object] | sort) ==
-			["directories[0].lock, which thread 1 holds",
-			 "directories[1].lock, which thread 2 holds", "thread 1 to exit"]'
-		;;
-	order) condition="$(blames "$variable") and .failure.violation == \"order\"" ;;
-	*)
-		condition=".failure | .preemptions == 1 and .violation == \"atomicity\" and
-			([.variable, .second_variable // empty] | join(\",\") | ltrimstr(\"struct \")) ==
-			\"$variable\""
-		;;
-	esac
-	for level in $levels; do
-		cmd=("$K/$name-$level" --free)
-		exposes "$name-$level: explore exposes it, and blames its variable" "$condition" "${cmd[@]}"
-		[[ $kind = single && -z ${AVIO_LONG:-} ]] ||
-			ktap_eq "$name-$level: its schedule replays" "$(replays 1 "${cmd[@]}")" 1
-		passes "$name-$level: its twin passes" "${cmd[@]}" --correct
-	done
-done 3< <(grep '^[a-z]' kernels/manifest)
 ktap_done

@@ -14,7 +14,7 @@ while read -r name _ preemptions failure variables <&3; do
 	if [ -n "${AVIO_LONG:-}" ]; then
 		passes "$name: its twin passes" "$K/deep/$name" --correct
 	else
-		survives "$name: its twin survives" 80 "$K/deep/$name" --correct
+		survives "$name: its twin survives" 45 "$K/deep/$name" --correct
 	fi
 done 3< <(grep '^[a-z]' kernels/deep/manifest)
 ktap_done

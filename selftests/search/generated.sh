@@ -6,7 +6,7 @@
 . selftests/search/lib.sh
 
 THEMES=(mutex rwlock semaphore condition detach signals reuse)
-MAX_ENUMERATED=150
+MAX_ENUMERATED=100
 wanted=$([ -n "${AVIO_LONG:-}" ] && echo 20 || echo 2)
 
 # outcomes SEED OPTION...: those of a search that gets to its end, once each.

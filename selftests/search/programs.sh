@@ -52,9 +52,9 @@ provokes "a variable is not named from a plugin that has gone" \
 
 exposes "the C library's static result is the program's data" \
 	'[.failure.history[] | select(.mark).function] | unique == ["stamp"]' $P/static_result
-ktap_run avioctl run --json "$tmp/json" -- $P/static_result 2000
+ktap_run avioctl run --json "$tmp/report" -- $P/static_result 2000
 ktap_check "to run as well" jq -e 'any(.findings[]; .hidden == null and .i.function == "stamp")' \
-	"$tmp/json"
+	"$tmp/report"
 exposes "a store that a signal puts off is told once" \
 	'[.failure.history[] | select(.action == "writes" and .object == "value").value] == ["7"]' \
 	$P/write_that_never_ran
@@ -85,7 +85,7 @@ for command in provoke explore; do
 	ktap_wait 100 test -e "$tmp/$command"
 	kill -TERM $!
 	wait $!
-	ktap_match "an interrupted $command says so" "$? $(xargs <"$tmp/err")" '^143 .*avio: interrupted'
+	ktap_match "an interrupted $command says so" "$? $(tr '\n' ' ' <"$tmp/err")" '^143 .*avio: interrupted'
 	ktap_check "and saves no schedule" test ! -e "$tmp/schedule"
 done
 

@@ -22,7 +22,7 @@ for way in cond spin pipe ${long:+semaphore barrier counting polling spinlock}; 
 done
 
 # On one CPU and without preemption at a wake-up, the writer comes to its next access first.
-sched explore -- taskset 1 chrt --batch 0 $S/blocking pipe broken
+sched explore --strategy dpor -- taskset 1 chrt --batch 0 $S/blocking pipe broken
 expect "a thread that wakes another keeps its turn, whichever is quicker" 1 \
 	'.schedules > 1 and .failure.reproduced'
 
@@ -60,8 +60,8 @@ gone()
 hold()
 {
 	rm -f "$READY_FILE"
-	avioctl explore --timeout 100 --no-minimise --max-runs 1 --schedule "$tmp/schedule" -- \
-		$S/blocking held >/dev/null 2>&1 &
+	avioctl explore --timeout 100 --no-minimise --no-preload --max-runs 1 \
+		--schedule "$tmp/schedule" -- $S/blocking held >/dev/null 2>&1 &
 	avioctl=$!
 	ktap_wait 100 test -s "$READY_FILE"
 	pid=$(<"$READY_FILE")
@@ -73,6 +73,17 @@ kill -KILL "$avioctl"
 wait "$avioctl" 2>/dev/null
 ktap_check "it goes on when avioctl dies" ktap_wait 100 gone "$READY_FILE"
 kill -KILL "$pid"
+
+# The run, the loaded process and its next copy.
+copies()
+{
+	[ "$(pgrep -cx interrupted)" = "$1" ]
+}
+avioctl explore -- $P/interrupted 2>/dev/null &
+ktap_check "a run is a copy of a loaded process" ktap_wait 100 copies 3
+kill -KILL $!
+wait $! 2>/dev/null
+ktap_check "and nothing is left of them when avioctl dies" ktap_wait 100 copies 0
 
 hold
 kill -STOP "$avioctl"

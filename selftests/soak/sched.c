@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <pthread.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "avio_sched.h"
@@ -14,6 +16,7 @@
 #define LOG_BYTES (4 << 20)
 #define MAX_DWELL_MS 400
 #define NR_DAMAGED_PLANS 8
+#define NR_STRAY_CALLS 200
 
 enum ending { BY_CLOSE, BY_FINISH, BY_DETACH, BY_KILL, NR_ENDINGS };
 
@@ -68,6 +71,7 @@ static struct avio_turn random_turn(void)
 static size_t compose(struct avio_plan *plan)
 {
 	struct avio_point *points = (void *)(plan + 1);
+	struct avio_plan_extra *extra;
 	struct avio_turn *turns;
 
 	*plan = (struct avio_plan){
@@ -83,7 +87,14 @@ static size_t compose(struct avio_plan *plan)
 	turns = (void *)(points + plan->nr_points);
 	for (unsigned int i = 0; i < plan->nr_turns; i++)
 		turns[i] = random_turn();
-	return (char *)(turns + plan->nr_turns) - (char *)plan;
+	if (!random_below(4))
+		return (char *)(turns + plan->nr_turns) - (char *)plan;
+	plan->flags = AVIO_PLAN_EXTRA;
+	extra = (void *)(turns + plan->nr_turns);
+	*extra = (struct avio_plan_extra){ .flags = AVIO_EXTRA_ALL,
+					   .patience_ms = random_below(20),
+					   .first_snapshot = random_below(2) };
+	return (char *)(extra + 1) - (char *)plan;
 }
 
 /* A damaged plan may still be a valid one. Returns whether the module took it. */
@@ -93,6 +104,7 @@ static bool give_plan(int fd, bool damaged)
 		struct avio_plan plan;
 		struct avio_point points[MAX_POINTS];
 		struct avio_turn turns[MAX_TURNS];
+		struct avio_plan_extra extra;
 	} buffer = {};
 	size_t size = compose(&buffer.plan);
 
@@ -105,6 +117,43 @@ static bool give_plan(int fd, bool damaged)
 		return true;
 	REQUIRE(errno == EBUSY || errno == ENOMEM || (damaged && errno == EINVAL));
 	return false;
+}
+
+static long shim_call(uint64_t call, uint64_t a, uint64_t b)
+{
+	return syscall(SYS_futex, NULL, AVIO_TEST_OP, call, a, b, random_bits());
+}
+
+/* They are about memory that nothing else uses, and none of them waits. */
+static void *make_stray_calls(void *arg)
+{
+	static char unused[8 * PAGE];
+
+	for (int i = 0; i < NR_STRAY_CALLS; i++) {
+		const uint64_t kind = AVIO_CALL_LOCK - 1 + random_below(20);
+		const uint64_t addr = random_below(8) ? (uintptr_t)unused + random_below(4 * PAGE) :
+							random_bits();
+
+		/* A second free would end the run, so the only one comes last. */
+		if (kind != AVIO_CALL_FREE)
+			shim_call((AVIO_SHIM_BEGIN + random_below(5)) | kind << 8, addr, addr);
+	}
+	shim_call(AVIO_SHIM_BEGIN | AVIO_CALL_FREE << 8, (uintptr_t)unused + 4 * PAGE, 2 * PAGE);
+	return arg;
+}
+
+/* The scheduler then lends pages to the victim, under whatever the scenario does to them. */
+void pose_as_shim(void)
+{
+	static __thread const char inside;
+	const struct avio_shim self = { .start = PAGE,
+					.end = 2 * PAGE,
+					.inside = &inside - (char *)__builtin_thread_pointer() };
+	pthread_t thread;
+
+	if (shim_call(AVIO_SHIM_HELLO, (uintptr_t)&self, 0) > 0 && getpid() % 2)
+		REQUIRE(!pthread_create(&thread, NULL, make_stray_calls, NULL) &&
+			!pthread_join(thread, NULL));
 }
 
 static void execs_when_told(void)

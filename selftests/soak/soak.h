@@ -90,7 +90,9 @@ void beside_live_patch(const struct victim *victim);
 void under_perf(const struct victim *victim);
 void under_uprobes(const struct victim *unused);
 
-/* sched.c. @meanwhile may be NULL. */
+/* sched.c */
+void pose_as_shim(void);
+/* @meanwhile may be NULL. */
 void schedule_scenario(const struct scenario *scenario, void (*meanwhile)(void));
 
 /* requests.c */

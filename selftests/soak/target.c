@@ -45,8 +45,10 @@ void exec_again(void)
 
 void resume_victim(int argc, char **argv)
 {
-	if (argc == 2 && !strcmp(argv[1], AS_VICTIM))
-		repeat();
+	if (argc != 2 || strcmp(argv[1], AS_VICTIM) != 0)
+		return;
+	pose_as_shim();
+	repeat();
 }
 
 struct victim victim_start(const struct scenario *scenario)
