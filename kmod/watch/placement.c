@@ -143,7 +143,8 @@ static struct census take_census(const struct avio_process *proc)
 
 /*
  * An emulator slows every access to a watched page. Those cannot be counted, and
- * the words that pages suggest are on hot ones, so assume the worst. The hunt keeps off those.
+ * the words that pages suggest are on hot ones, so assume the worst. The hunt avoids pages
+ * that it knows to be hot, and pays little. If it watches one anyway, the rest is not charged.
  */
 static s64 neighbours_ns(const struct avio_process *proc, u64 elapsed_ns)
 {
