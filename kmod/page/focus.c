@@ -34,7 +34,6 @@ bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page)
 {
 	struct avio_window *window = page->window;
 
-	proc->pages.sampler.window_traps++;
 	window->by_page.ns += proc->session->governor.trap_ns;
 	window->too_hot = avio_page_too_hot(proc, page);
 	return atomic_dec_return(&window->credit) > 0 && READ_ONCE(window->weight) &&
@@ -141,15 +140,6 @@ static void pay(struct list_head *windows, size_t offset, s64 amount, int most)
 				       room),
 				   purse);
 	}
-}
-
-/* Returns what the windows' traps and the leases have cost since the last call. */
-s64 avio_focus_cost(struct avio_process *proc)
-{
-	struct avio_sampler *sampler = &proc->pages.sampler;
-
-	return xchg(&sampler->window_traps, 0) * proc->session->governor.trap_ns +
-	       xchg(&sampler->leases_ns, 0);
 }
 
 /* In instalments: at once, a hold would overdraw the budget and open the page before its I. */

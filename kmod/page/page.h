@@ -81,7 +81,6 @@ void avio_arm_dirty(struct avio_process *proc);
 bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page);
 void avio_focus_follow(struct avio_process *proc, struct avio_thread *thread,
 		       const struct pt_regs *regs);
-s64 avio_focus_cost(struct avio_process *proc);
 unsigned long avio_focus(struct avio_process *proc);
 
 /* leads.c */

@@ -431,7 +431,7 @@ static void page_tick(struct avio_process *proc, s64 share_ns)
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
 	if (wants_hunt(proc))
 		avio_writers_start(proc);
-	focus_ns = adjust_level(proc) + avio_focus_cost(proc);
+	focus_ns = adjust_level(proc);
 	if (avio_overdrawn(proc->session) || !avio_pmu_gate_open(proc->session))
 		return;
 

@@ -69,11 +69,10 @@ struct avio_sampler {
 	unsigned long nr_sweeps;
 	s64 sweep_ns; /* in a hunt: what is left of its share */
 	unsigned long last_split; /* jiffies */
-	unsigned long focus_traps, window_traps, sweep_traps; /* since the last tick */
+	unsigned long focus_traps, sweep_traps; /* since the last tick */
 	s64 look_traps,
 		rare_traps; /* those that a hunt's long looks, and its focus, may still cause */
 	unsigned int nr_looks; /* long ones begun in this tick */
-	s64 leases_ns; /* what the hunt's watchpoints have cost in that time */
 	unsigned long hints[8]; /* addresses from the PMU, for the next tick */
 	unsigned int nr_hints;
 };

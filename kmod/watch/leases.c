@@ -41,7 +41,6 @@ static void pay(struct avio_watchpoint *point, s64 ns)
 	} else {
 		proc->watches.allowance_ns -= ns;
 	}
-	proc->pages.sampler.leases_ns += ns;
 }
 
 static u32 affordable_hits(const struct avio_process *proc, const struct avio_window *window)
