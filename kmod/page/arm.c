@@ -260,13 +260,7 @@ void avio_arm(struct avio_process *proc, struct avio_arming *arming)
 unsigned long avio_arm_range(struct avio_process *proc, unsigned long addr, unsigned long size,
 			     unsigned long limit)
 {
-	struct avio_arming arming = {
-		.start = addr & PAGE_MASK,
-		.end = PAGE_ALIGN(addr + size),
-		.limit = limit,
-		.credit = AVIO_USEFUL_CREDIT,
-		.insist = true,
-	};
+	struct avio_arming arming = avio_range_arming(addr, size, limit);
 
 	avio_arm(proc, &arming);
 	return arming.nr_armed;

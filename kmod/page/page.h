@@ -23,6 +23,19 @@ struct avio_arming {
 	unsigned long nr_armed, nr_seen;
 };
 
+/* For up to @limit pages of a range, private ones too. */
+static inline struct avio_arming avio_range_arming(unsigned long addr, unsigned long size,
+						   unsigned long limit)
+{
+	return (struct avio_arming){
+		.start = addr & PAGE_MASK,
+		.end = PAGE_ALIGN(addr + size),
+		.limit = limit,
+		.credit = AVIO_USEFUL_CREDIT,
+		.insist = true,
+	};
+}
+
 /* pte.c */
 struct avio_table {
 	pte_t *pte;

@@ -238,15 +238,11 @@ static unsigned long arm_hinted(struct avio_process *proc)
 
 	while (sampler->nr_hints) {
 		const unsigned long addr = sampler->hints[--sampler->nr_hints];
-		struct avio_arming arming = { .start = addr & PAGE_MASK,
-					      .end = PAGE_ALIGN(addr + 1),
-					      .limit = 1,
-					      .credit = AVIO_USEFUL_CREDIT,
-					      .insist = true,
-					      .refocused = avio_hunts(proc) };
+		struct avio_arming arming = avio_range_arming(addr, 1, 1);
 		const struct avio_page *page;
 		bool is_private;
 
+		arming.refocused = avio_hunts(proc);
 		rcu_read_lock();
 		page = avio_page_find(proc, addr);
 		is_private = page && READ_ONCE(page->backoff);
