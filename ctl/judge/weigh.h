@@ -15,11 +15,6 @@ static inline void weigh(struct finding *finding, int weight, const char *text)
 		(struct reason){ text, weight < 0 ? -weight : weight, weight < 0 };
 }
 
-static inline bool is_predicted(const struct finding *finding)
-{
-	return finding->evidence.flags & AVIO_FINDING_PREDICTED;
-}
-
 /* Whether the values are those of two threads that count on from the same number. */
 static inline bool loses_steps(const struct finding *finding)
 {

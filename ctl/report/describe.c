@@ -79,14 +79,9 @@ const char *finding_harm(const struct finding *finding)
 	return code < ARRAY_SIZE(harm) && harm[code] ? harm[code] : "interleaved use";
 }
 
-static bool is_prediction(const struct finding *finding)
-{
-	return finding->evidence.flags & AVIO_FINDING_PREDICTED;
-}
-
 const char *finding_frequency(const struct finding *finding)
 {
-	return internf("%s %s", is_prediction(finding) ? "watched" : "seen",
+	return internf("%s %s", is_predicted(finding) ? "watched" : "seen",
 		       text_times(finding->count));
 }
 
@@ -94,7 +89,7 @@ const char *finding_title(const struct finding *finding)
 {
 	const char *variable = variable_title(&finding->variable);
 
-	if (is_prediction(finding))
+	if (is_predicted(finding))
 		return internf("prediction: possible %s of %s (case %u)", finding_harm(finding),
 			       variable, finding->code);
 	if (!is_atomicity(finding))
@@ -109,7 +104,7 @@ static const char *what_happened(const struct finding *finding)
 	const char *r = frame_location(&finding->access[AVIO_R].at);
 	const char *i = frame_location(&finding->access[AVIO_I].at);
 
-	if (is_prediction(finding))
+	if (is_predicted(finding))
 		return internf(
 			"This is a prediction. The write at %s was seen on the same data at another time, and nothing is known to keep it from coming between %s and %s.",
 			r, p, i);

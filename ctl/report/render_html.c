@@ -86,7 +86,7 @@ static void emit_access(FILE *out, const struct finding *finding, int role)
 
 	emit(out, "<div class=access><b>@ @ @</b>", internf("%c", "PRI"[role]),
 	     access->write ? "writes" : "reads", access_value(access));
-	if (role == AVIO_R && finding->evidence.flags & AVIO_FINDING_PREDICTED)
+	if (role == AVIO_R && is_predicted(finding))
 		emit(out, " <span class=dim>at another time</span>");
 	else if (access->time_ns > first->time_ns)
 		emit(out, " <span class=dim>+@</span>",
@@ -144,9 +144,9 @@ static void emit_finding(FILE *out, const struct report *report, const struct fi
 	emit(out, "@><h2>@. @</h2>", finding->hidden ? " hidden" : "", text_count(nr),
 	     finding_title(finding));
 	emit(out, "<p class=dim>@ @ in @, score @, id <a href=\"#@\">@</a></p><p>@</p>\n",
-	     finding->evidence.flags & AVIO_FINDING_PREDICTED ? "Watched" : "Seen",
-	     text_times(finding->count), finding->program ? finding->program : "the program",
-	     internf("%d", finding->score), finding->id, finding->id, finding_explanation(finding));
+	     is_predicted(finding) ? "Watched" : "Seen", text_times(finding->count),
+	     finding->program ? finding->program : "the program", internf("%d", finding->score),
+	     finding->id, finding->id, finding_explanation(finding));
 	emit_timeline(out, finding);
 	emit(out, "<dl>");
 	emit_term(out, "Suspect", finding_reasons(finding, false));

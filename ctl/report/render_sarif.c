@@ -201,7 +201,7 @@ static void put_accesses(struct sarif *sarif, json *result, const struct finding
 static const char *rule_for(struct sarif *sarif, const struct finding *finding)
 {
 	const bool by_case = !strcmp(finding->kind, "atomicity");
-	const bool predicted = finding->evidence.flags & AVIO_FINDING_PREDICTED;
+	const bool predicted = is_predicted(finding);
 	const char *id = by_case ? internf("%s/case-%u", predicted ? "prediction" : "atomicity",
 					   finding->code) :
 				   finding->kind;

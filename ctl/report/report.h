@@ -212,6 +212,11 @@ struct finding {
 	VEC(struct reason) reasons; /* the weightiest first */
 };
 
+static inline bool is_predicted(const struct finding *finding)
+{
+	return finding->evidence.flags & AVIO_FINDING_PREDICTED;
+}
+
 struct coverage {
 	uint64_t counters[AVIO_NR_COUNTERS];
 	uint64_t elapsed_ns;
