@@ -230,15 +230,6 @@ int findings_score_one(const struct process *process, const struct avio_rec_find
 	return hidden ? 0 : finding.score;
 }
 
-static void note_once(struct findings *findings, const char *note)
-{
-	vec_for_each(known, &findings->notes) {
-		if (*known == note)
-			return;
-	}
-	*vec_push(&findings->notes) = note;
-}
-
 void findings_add_record(struct findings *findings, const struct process *process,
 			 const struct avio_rec_finding *rec)
 {
@@ -251,7 +242,7 @@ void findings_add_record(struct findings *findings, const struct process *proces
 
 	fill_key(&key, process, rec, why_hidden(process, rec, &runtime));
 	if (runtime && runtime->note)
-		note_once(findings, internf("%s: %s", runtime->name, runtime->note));
+		note_once(&findings->notes, internf("%s: %s", runtime->name, runtime->note));
 	slot = map_slot(&findings->by_key, &key, sizeof(key));
 	if (!*slot) {
 		*slot = xalloc(sizeof(*draft));

@@ -11,7 +11,7 @@
 struct findings {
 	struct map by_key;
 	VEC(struct draft *) drafts;
-	VEC(const char *) notes; /* of the runtimes that were met */
+	struct note_list notes; /* of the runtimes that were met */
 };
 
 /* Judges and merges a process's records. The process must outlive findings_finish(). */

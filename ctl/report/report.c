@@ -63,13 +63,13 @@ bool finding_is_suspect(const struct finding *finding)
 	       finding_hidden_as(finding, "suppressed") || finding_hidden_as(finding, "baseline");
 }
 
-void report_note_once(struct report *report, const char *note)
+void note_once(struct note_list *notes, const char *note)
 {
-	vec_for_each(known, &report->notes) {
+	vec_for_each(known, notes) {
 		if (*known == note)
 			return;
 	}
-	*vec_push(&report->notes) = note;
+	*vec_push(notes) = note;
 }
 
 void evidence_merge(struct evidence *into, const struct evidence *from)

@@ -254,6 +254,12 @@ struct finding_list {
 	size_t n, cap;
 };
 
+/* Interned strings. */
+struct note_list {
+	const char **v;
+	size_t n, cap;
+};
+
 struct report {
 	const char *version; /* of the avioctl that made it */
 	struct target target;
@@ -263,7 +269,7 @@ struct report {
 	VEC(struct watched) watched;
 	struct coverage coverage;
 	struct cost cost;
-	VEC(const char *) notes; /* what else the reader must know */
+	struct note_list notes; /* what else the reader must know */
 };
 
 extern const char *const source_names[]; /* by bit of AVIO_SOURCE_* */
@@ -275,7 +281,8 @@ void finding_free(struct finding *finding);
 void report_swap_windows(struct report *report);
 size_t report_nr_shown(const struct report *report);
 #define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
-void report_note_once(struct report *report, const char *note); /* it is interned */
+void note_once(struct note_list *notes, const char *note); /* it is interned */
+#define report_note_once(report, note) note_once(&(report)->notes, note)
 bool finding_hidden_as(const struct finding *finding, const char *why);
 /* Shown; or hidden only as part of another finding, or because the user has dealt with it. */
 bool finding_is_suspect(const struct finding *finding);
