@@ -76,10 +76,13 @@ static const struct runtime *runtime_behind(const struct chain *trace)
 		const struct frames *frames = image_frames(place->image, place->addr);
 
 		vec_for_each(frame, frames) {
+			struct entry entry;
+
 			if (!frame->system)
 				return NULL;
-			if (frame_entry(frame).owner == OWNER_RUNTIME)
-				return frame_entry(frame).runtime;
+			entry = frame_entry(frame);
+			if (entry.owner == OWNER_RUNTIME)
+				return entry.runtime;
 		}
 	}
 	return NULL;
