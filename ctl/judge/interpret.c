@@ -76,10 +76,13 @@ static const struct runtime *runtime_behind(const struct chain *trace)
 		const struct frames *frames = image_frames(place->image, place->addr);
 
 		vec_for_each(frame, frames) {
+			struct entry entry;
+
 			if (!frame->system)
 				return NULL;
-			if (frame_entry(frame).owner == OWNER_RUNTIME)
-				return frame_entry(frame).runtime;
+			entry = frame_entry(frame);
+			if (entry.owner == OWNER_RUNTIME)
+				return entry.runtime;
 		}
 	}
 	return NULL;
@@ -230,15 +233,6 @@ int findings_score_one(const struct process *process, const struct avio_rec_find
 	return hidden ? 0 : finding.score;
 }
 
-static void note_once(struct findings *findings, const char *note)
-{
-	vec_for_each(known, &findings->notes) {
-		if (*known == note)
-			return;
-	}
-	*vec_push(&findings->notes) = note;
-}
-
 void findings_add_record(struct findings *findings, const struct process *process,
 			 const struct avio_rec_finding *rec)
 {
@@ -251,7 +245,7 @@ void findings_add_record(struct findings *findings, const struct process *proces
 
 	fill_key(&key, process, rec, why_hidden(process, rec, &runtime));
 	if (runtime && runtime->note)
-		note_once(findings, internf("%s: %s", runtime->name, runtime->note));
+		note_once(&findings->notes, internf("%s: %s", runtime->name, runtime->note));
 	slot = map_slot(&findings->by_key, &key, sizeof(key));
 	if (!*slot) {
 		*slot = xalloc(sizeof(*draft));

@@ -23,6 +23,19 @@ struct avio_arming {
 	unsigned long nr_armed, nr_seen;
 };
 
+/* For up to @limit pages of a range, private ones too. */
+static inline struct avio_arming avio_range_arming(unsigned long addr, unsigned long size,
+						   unsigned long limit)
+{
+	return (struct avio_arming){
+		.start = addr & PAGE_MASK,
+		.end = PAGE_ALIGN(addr + size),
+		.limit = limit,
+		.credit = AVIO_USEFUL_CREDIT,
+		.insist = true,
+	};
+}
+
 /* pte.c */
 struct avio_table {
 	pte_t *pte;
@@ -83,7 +96,6 @@ void avio_arm_dirty(struct avio_process *proc);
 bool avio_focus_keeps(struct avio_process *proc, const struct avio_page *page);
 void avio_focus_follow(struct avio_process *proc, struct avio_thread *thread,
 		       const struct pt_regs *regs);
-s64 avio_focus_cost(struct avio_process *proc);
 unsigned long avio_focus(struct avio_process *proc);
 
 /* leads.c */
