@@ -314,7 +314,8 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 	} else if (!awaits_exec && test_tsk_thread_flag(task, TIF_ADDR32)) {
 		*why = "that is a 32-bit program, and only x86-64 code can be observed";
 		err = -EOPNOTSUPP;
-	} else if (!awaits_exec && avio_flag(session, AVIO_F_SCHEDULED) && get_nr_threads(task) > 1) {
+	} else if (!awaits_exec && avio_flag(session, AVIO_F_SCHEDULED) &&
+		   get_nr_threads(task) > 1) {
 		*why = "that process has started its threads, and cannot be scheduled; attach sooner";
 		err = -EINVAL;
 	} else {

@@ -40,9 +40,10 @@ static const char *const on_data[] = {
 
 /* They return a buffer of the C library's, which is the program's data from then on. */
 static const char *const static_results[] = {
-	"localtime", "ctime",	 "getpwnam",  "getpwuid",  "getgrnam", "getgrgid", "gethostbyname",
-	"getservby*[et]", "readdir", "readdir64", "ttyname",   "ptsname",  "[ef]cvt",  "l64a",
-	"tmpnam",    "getlogin", "getdate",   "ether_ntoa", NULL,
+	"localtime", "ctime",	      "getpwnam",	"getpwuid", "getgrnam",
+	"getgrgid",  "gethostbyname", "getservby*[et]", "readdir",  "readdir64",
+	"ttyname",   "ptsname",	      "[ef]cvt",	"l64a",	    "tmpnam",
+	"getlogin",  "getdate",	      "ether_ntoa",	NULL,
 };
 
 /* In a static program: names that only the C library defines, besides those with an underscore. */

@@ -211,7 +211,8 @@ static void tell_all(struct tally *tally, const struct provocation *p, bool has_
 	vec_for_each(triple, &p->triples) {
 		const bool was_aimed_at = triple->run == p->failing_run;
 
-		if (!has_cause || memcmp(triple->code, diagnosis->blamed, sizeof(triple->code)) != 0)
+		if (!has_cause ||
+		    memcmp(triple->code, diagnosis->blamed, sizeof(triple->code)) != 0)
 			tell(tally, triple->description, triple->number,
 			     has_cause && was_aimed_at ? VERDICT_UNTRIED : triple->verdict,
 			     &triple->failure);
@@ -324,7 +325,8 @@ static int run(const struct options *options)
 				  0 :
 				  runner->nr_targets - runner->machine.target;
 		if (!nr_left || tally.nr_runs >= max_runs || runner->launch.interrupted ||
-		    machine_is_late(&runner->machine) || (tally.failing_run && !options->keep_going))
+		    machine_is_late(&runner->machine) ||
+		    (tally.failing_run && !options->keep_going))
 			break;
 	}
 	if (!tally.failing_run)

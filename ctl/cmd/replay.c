@@ -39,8 +39,7 @@ static void check_steps(const struct schedule *schedule, const struct runner *ru
 	if (!step)
 		return;
 	if (step <= run->log.nr_steps) {
-		const struct frame at =
-			codes_step_frame(runner, run_step(run, step));
+		const struct frame at = codes_step_frame(runner, run_step(run, step));
 
 		if (at.module)
 			where = internf(", which began at %s", frame_location(&at));

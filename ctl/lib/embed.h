@@ -4,9 +4,10 @@
 #define AVIOCTL_LIB_EMBED_H
 
 /* NOLINTBEGIN(bugprone-macro-parentheses) */
-#define EMBED(name, path)         \
-	extern const char name[], name##_end[]; \
-	__asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n" #name "_end: .byte 0\n.popsection")
+#define EMBED(name, path)                                                       \
+	extern const char name[], name##_end[];                                 \
+	__asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n" #name \
+		"_end: .byte 0\n.popsection")
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 #endif

@@ -115,7 +115,8 @@ static struct use use_of(const struct avio_sched_step *step)
 }
 
 /* I, if the failing run got there. */
-static const struct avio_sched_step *closing_of(const struct run *failing, const struct blame *blame)
+static const struct avio_sched_step *closing_of(const struct run *failing,
+						const struct blame *blame)
 {
 	const uint32_t step = blame->step[AVIO_I];
 
@@ -202,7 +203,8 @@ static void find_opening(struct inquiry *q, struct blame *found)
 	uint32_t resumed = found->step[AVIO_R], passed = 0, tried = 0;
 	int nr_tried = 0, best = -1;
 
-	while (resumed <= failing->log.nr_steps && run_step(failing, resumed)->thread != found->thread)
+	while (resumed <= failing->log.nr_steps &&
+	       run_step(failing, resumed)->thread != found->thread)
 		resumed++;
 	for (uint32_t step = found->cut - 1; step && step + HORIZON > found->cut; step--) {
 		const struct avio_sched_step *at = run_step(failing, step);
@@ -367,7 +369,8 @@ static bool goes_on(const struct inquiry *q, int nr_trials)
 	const enum suspicion suspicion = suspicion_of(q->failing, q->best);
 
 	return !q->stopped && nr_trials < MAX_OTHER_TRIALS &&
-	       (suspicion <= DEFENDED || (suspicion == REPEATED && !closing_of(q->failing, q->best)));
+	       (suspicion <= DEFENDED ||
+		(suspicion == REPEATED && !closing_of(q->failing, q->best)));
 }
 
 /* A failure without a preemption rests on a race, perhaps with a thread that has not yet run. */
@@ -380,7 +383,8 @@ static void try_others(struct inquiry *q)
 
 	for (size_t i = q->races.all.n; i-- && goes_on(q, 2 * nr_trials);) {
 		const struct race *race = &q->races.all.v[i];
-		const uint32_t key[] = { sections_cut(&q->races.sections, race->earlier, race->later),
+		const uint32_t key[] = { sections_cut(&q->races.sections, race->earlier,
+						      race->later),
 					 run_step(run, race->later)->thread };
 		void **slot = map_slot(&tried, key, sizeof(key));
 
@@ -391,7 +395,8 @@ static void try_others(struct inquiry *q)
 		try_switch(q, key[0], key[1]);
 		nr_trials++;
 	}
-	while (last_turn > 1 && run_step(run, last_turn - 1)->thread == run_step(run, last_turn)->thread)
+	while (last_turn > 1 &&
+	       run_step(run, last_turn - 1)->thread == run_step(run, last_turn)->thread)
 		last_turn--;
 	for (uint32_t step = run->log.nr_steps + 1; step <= run_end(run) && goes_on(q, nr_trials);
 	     step++) {

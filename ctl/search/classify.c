@@ -108,7 +108,8 @@ static enum code_class in_libc(const struct descent *d, const struct code *leaf,
 			       const struct avio_touch *touch)
 {
 	if (d->in_sync)
-		return strcmp(bare(leaf->name), "pthread_mutex_lock") != 0 ? CLASS_SYNC : CLASS_LOCK;
+		return strcmp(bare(leaf->name), "pthread_mutex_lock") != 0 ? CLASS_SYNC :
+									     CLASS_LOCK;
 	if (d->in_machinery || d->in_stream)
 		return CLASS_QUIET;
 	if (leaf->kind == CODE_ON_DATA)

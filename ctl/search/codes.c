@@ -75,7 +75,8 @@ struct place codes_place(const struct runner *runner, uint64_t code)
 
 bool codes_is_shim(const struct place *place)
 {
-	return place->module && starts_with(base_name(place->module->path), "memfd:" SHIM_FILE_NAME);
+	return place->module &&
+	       starts_with(base_name(place->module->path), "memfd:" SHIM_FILE_NAME);
 }
 
 bool codes_is_in_header(const struct frame *frame)

@@ -51,21 +51,23 @@ static uint32_t end_of_difference(const struct scene *scene, const struct blame 
 {
 	const struct run *run = scene->run;
 	uint32_t end = sections_end(&scene->sections, blame->last_moved);
-	const uint32_t remote = blame->kind ? step_counterpart(failing, blame->step[AVIO_R], run) : 0;
+	const uint32_t remote =
+		blame->kind ? step_counterpart(failing, blame->step[AVIO_R], run) : 0;
 
 	if (remote > end && remote <= run->log.nr_steps && remote < end + MAX_OVERTAKEN)
 		return remote;
 	if (end < run->log.nr_steps) {
 		const uint32_t next = run_step(run, ++end)->thread, most = end + MAX_OVERTAKEN;
 
-		while (end < run->log.nr_steps && end < most && run_step(run, end + 1)->thread == next)
+		while (end < run->log.nr_steps && end < most &&
+		       run_step(run, end + 1)->thread == next)
 			end++;
 	}
 	return end;
 }
 
-void diagnosis_tell_passing(struct cause *cause, struct runner *runner,
-			    const struct blame *blame, const struct run *failing)
+void diagnosis_tell_passing(struct cause *cause, struct runner *runner, const struct blame *blame,
+			    const struct run *failing)
 {
 	const struct run *run = &blame->passing;
 	struct scene scene;
@@ -133,7 +135,8 @@ static void tell_cause(struct diagnosis *diagnosis, const struct scene *scene,
 static void mark(struct diagnosis *diagnosis, const struct run *run)
 {
 	const struct cause *cause = &diagnosis->cause;
-	const uint32_t critical = cause->step[cause->step[AVIO_P] && cause->step[AVIO_I] ? AVIO_I : AVIO_R];
+	const uint32_t critical =
+		cause->step[cause->step[AVIO_P] && cause->step[AVIO_I] ? AVIO_I : AVIO_R];
 
 	vec_for_each(m, &diagnosis->history) {
 		for (int role = 0; role < AVIO_NR_ROLES; role++) {
@@ -150,8 +153,8 @@ static void mark(struct diagnosis *diagnosis, const struct run *run)
 		diagnosis->critical_step = critical;
 }
 
-void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner,
-		     const struct run *run, const struct blame *blame)
+void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner, const struct run *run,
+		     const struct blame *blame)
 {
 	struct scene scene;
 

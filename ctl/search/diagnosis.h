@@ -29,11 +29,11 @@ struct diagnosis {
 const char *failure_summary(const struct failure *failure);
 const char *triple_title(uint32_t number, const char *variable);
 /* Each of these two is given the runner's last run. The first starts the cause, if there is one. */
-void diagnosis_tell_passing(struct cause *cause, struct runner *runner,
-			    const struct blame *blame, const struct run *failing);
+void diagnosis_tell_passing(struct cause *cause, struct runner *runner, const struct blame *blame,
+			    const struct run *failing);
 /* `blame` is NULL if the cause is already in words. */
-void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner,
-		     const struct run *run, const struct blame *blame);
+void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner, const struct run *run,
+		     const struct blame *blame);
 void diagnosis_free(struct diagnosis *diagnosis);
 
 /* diagnosis_print.c */

@@ -55,7 +55,10 @@ static void print_moment(FILE *out, const struct moment *m, const int *width, bo
 	fill_cells(m, cells);
 	if (m->preempts)
 		fputs("      -- preempted --\n", out);
-	line = xasprintf("  %-3s %-*s  %-*s  %-*s  %s%s", m->moved ? "+" : in_history ? text_safe(m->mark) : "",
+	line = xasprintf("  %-3s %-*s  %-*s  %-*s  %s%s",
+			 m->moved   ? "+" :
+			 in_history ? text_safe(m->mark) :
+				      "",
 			 width[WHO], cells[WHO], width[WHAT], cells[WHAT], width[WHERE],
 			 cells[WHERE], text_safe(m->instruction),
 			 in_history && m->pending ? "  (never reached)" : "");
@@ -164,7 +167,8 @@ struct json_object *diagnosis_json(const struct runner *runner, const struct dia
 	json_object_object_add(
 		root, "command",
 		json_object_new_string(text_utf8(launch_command_line(&runner->launch))));
-	json_object_object_add(root, "points", json_object_new_uint64(runner->machine.sight.points.n));
+	json_object_object_add(root, "points",
+			       json_object_new_uint64(runner->machine.sight.points.n));
 	json_object_object_add(root, "failure",
 			       diagnosis ? schema_write(NULL, diagnosis_fields, diagnosis) : NULL);
 	return root;

@@ -76,7 +76,8 @@ static int compare_thread(const struct run *failing, const struct run *passing, 
 static uint64_t last_value(const struct run *run, const struct avio_sched_step *variable)
 {
 	for (uint32_t step = run->log.nr_steps; step; step--) {
-		if (step_is_own(run_step(run, step)) && run_step(run, step)->addr[0] == variable->addr[0])
+		if (step_is_own(run_step(run, step)) &&
+		    run_step(run, step)->addr[0] == variable->addr[0])
 			return run_step(run, step)->after;
 	}
 	return 0;

@@ -64,8 +64,8 @@ static uint64_t context_of(const struct races *races, uint32_t step)
 static uint64_t order_key(const struct races *races, uint32_t first, uint32_t second,
 			  uint32_t source)
 {
-	return key_of(races_site(races, first), races_site(races, second), races_site(races, source),
-		      0);
+	return key_of(races_site(races, first), races_site(races, second),
+		      races_site(races, source), 0);
 }
 
 /* `first` finds what `source` wrote, while the thread of `second` has got as far as `stands`. */
@@ -260,7 +260,8 @@ bool guide_next(struct guide *guide, struct plan *plan)
 static void sample_the_rest(struct guide *guide, struct plan *plan)
 {
 	plan->seed = next_random(&guide->random);
-	*vec_push(&plan->turns) = (struct avio_turn){ .kind = AVIO_TURN_SAMPLE, .count = UINT32_MAX };
+	*vec_push(&plan->turns) =
+		(struct avio_turn){ .kind = AVIO_TURN_SAMPLE, .count = UINT32_MAX };
 }
 
 /* No one way finds every kind of bug, so they take turns. */

@@ -112,7 +112,8 @@ static void settle_classes(struct candidate *word, size_t n)
 	for (size_t i = 0; i < n; i++) {
 		if (word[i].sure && word[i].class < class)
 			class = word[i].class;
-		any_quiet |= word[i].class == CLASS_QUIET && word[i].touch->code != AVIO_CODE_KERNEL;
+		any_quiet |=
+			word[i].class == CLASS_QUIET && word[i].touch->code != AVIO_CODE_KERNEL;
 	}
 	if (class == CLASS_IGNORED && any_quiet)
 		class = CLASS_QUIET;

@@ -85,8 +85,7 @@ void preload_prepare(const struct preload *preload)
 	/* A pool that spins before it sleeps would only do so at the price of a trap a lap. */
 	setenv("OMP_WAIT_POLICY", "passive", 0);
 	setenv(SERVER_VARIABLE,
-	       internf(SERVER_FORMAT, serves ? getpid() : 0, serves ? preload->control[1] : 0),
-	       1);
+	       internf(SERVER_FORMAT, serves ? getpid() : 0, serves ? preload->control[1] : 0), 1);
 	if (serves)
 		fcntl(preload->control[1], F_SETFD, 0);
 }
@@ -100,8 +99,7 @@ static bool has_own_descriptors(const struct preload *preload, pid_t pid)
 	for (const struct dirent *entry; folder && (entry = readdir(folder));) {
 		const int fd = (int)strtol(entry->d_name, NULL, 10);
 
-		found |= fd > STDERR_FILENO && fd != preload->control[1] &&
-			 fcntl(fd, F_GETFD);
+		found |= fd > STDERR_FILENO && fd != preload->control[1] && fcntl(fd, F_GETFD);
 	}
 	if (folder)
 		closedir(folder);

@@ -100,7 +100,8 @@ static void keep_failure(struct provoker *v)
 static void add_goal(struct plan *plan, uint32_t thread, uint32_t shunned, uint64_t code,
 		     uint32_t count)
 {
-	*vec_push(&plan->turns) = (struct avio_turn){ code, AVIO_TURN_GOAL, thread, count, shunned };
+	*vec_push(&plan->turns) =
+		(struct avio_turn){ code, AVIO_TURN_GOAL, thread, count, shunned };
 }
 
 /*
@@ -117,8 +118,8 @@ static void force(struct provoker *v, struct triple *triple)
 	v->guide.current.base = NULL;
 	if (!run_and_learn(v))
 		return;
-	triple->verdict = violation_occurred(&v->run, triple->code) ? VERDICT_HARMLESS :
-								      VERDICT_UNREACHABLE;
+	triple->verdict =
+		violation_occurred(&v->run, triple->code) ? VERDICT_HARMLESS : VERDICT_UNREACHABLE;
 	if (v->run.failure.kind)
 		triple->verdict = VERDICT_CONFIRMED;
 	triple->failure = v->run.failure;
@@ -180,10 +181,11 @@ static bool force_flip(struct provoker *v)
 	flip = v->guide.current;
 	if (!run_and_learn(v))
 		return true;
-	pair = (struct forced_pair){ flip.kind, VERDICT_CONFIRMED, v->run.failure, p->nr_runs, NULL };
+	pair = (struct forced_pair){ flip.kind, VERDICT_CONFIRMED, v->run.failure, p->nr_runs,
+				     NULL };
 	if (!pair.failure.kind)
-		pair.verdict = guide_has_seen(&v->guide, &flip) ? VERDICT_HARMLESS :
-								  VERDICT_UNREACHABLE;
+		pair.verdict =
+			guide_has_seen(&v->guide, &flip) ? VERDICT_HARMLESS : VERDICT_UNREACHABLE;
 	/* Triples have a list of their own, and the order of locks matters only if it fails. */
 	if (flip.kind != FLIP_TRIPLE && !flip.returns &&
 	    (pair.failure.kind || step_is_own(run_step(&flip.base->run, flip.earlier)))) {

@@ -36,8 +36,8 @@ static bool is_release(const struct avio_sched_step *step)
 /* Locks matter for what they guard, and so stand aside from a thread's own line of steps. */
 static bool is_in_line(const struct avio_sched_step *step)
 {
-	return step_is_own(step) || (avio_step_is_call(step) && !is_release(step) &&
-				     !step_waits_for_lock(step));
+	return step_is_own(step) ||
+	       (avio_step_is_call(step) && !is_release(step) && !step_waits_for_lock(step));
 }
 
 static void consider(struct races *races, uint32_t earlier, uint32_t later)
@@ -160,7 +160,8 @@ void races_find(struct races *races, const struct run *run)
 		if (is_wide(at))
 			visit_wide(races, step);
 		for (int i = 0; i < 2 && at->access[i] && !is_wide(at); i++) {
-			const uint64_t first = at->addr[i] / 8, end = (avio_step_end(at, i) + 7) / 8;
+			const uint64_t first = at->addr[i] / 8,
+				       end = (avio_step_end(at, i) + 7) / 8;
 
 			for (uint64_t word = first; word < end && word < first + MAX_WORDS; word++)
 				visit(races, word, step, !i && word == first);

@@ -22,7 +22,8 @@ static bool is_same_step(const struct run *run, const struct avio_sched_step *a,
 static bool goes_alike(const struct run *run, const struct run *trial)
 {
 	for (uint32_t i = 0; i < run->log.nr_steps; i++) {
-		if (i >= trial->log.nr_steps || !is_same_step(run, &run->steps[i], &trial->steps[i]))
+		if (i >= trial->log.nr_steps ||
+		    !is_same_step(run, &run->steps[i], &trial->steps[i]))
 			return false;
 	}
 	return same_failure(&trial->failure, &run->failure);
@@ -54,7 +55,8 @@ static uint32_t steps_before(const struct run *run, uint32_t end, const struct r
 			continue;
 		while (next <= run_end(run) && run_step(run, next)->thread != thread)
 			next++;
-		if (next <= run_end(run) && is_same_step(run, run_step(run, next), run_step(trial, step)))
+		if (next <= run_end(run) &&
+		    is_same_step(run, run_step(run, next), run_step(trial, step)))
 			old = next;
 		if (old >= end)
 			break;

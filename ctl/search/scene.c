@@ -166,8 +166,7 @@ struct frame scene_frame(const struct scene *scene, uint32_t step, const char **
 		const struct callers callers =
 			callers_of(&chain, codes_unwind(scene->runner, snapshot, &chain));
 		const struct line_use *use =
-			callers.n > 1 ? *line_slot(&scene->runner->lines, callers.frames) :
-					NULL;
+			callers.n > 1 ? *line_slot(&scene->runner->lines, callers.frames) : NULL;
 
 		if (callers.n)
 			frame = with_source(&callers, use && use->varies);

@@ -11,10 +11,14 @@
 #define MAX_SIGNAL 64
 
 const char *const failure_names[NR_FAILURE_KINDS] = {
-	[FAILURE_NONE] = "none",	   [FAILURE_SIGNAL] = "signal",
-	[FAILURE_ASSERTION] = "assertion", [FAILURE_STATUS] = "status",
-	[FAILURE_DEADLOCK] = "deadlock",   [FAILURE_TIMEOUT] = "timeout",
-	[FAILURE_USE_AFTER_FREE] = "use-after-free", [FAILURE_DOUBLE_FREE] = "double-free",
+	[FAILURE_NONE] = "none",
+	[FAILURE_SIGNAL] = "signal",
+	[FAILURE_ASSERTION] = "assertion",
+	[FAILURE_STATUS] = "status",
+	[FAILURE_DEADLOCK] = "deadlock",
+	[FAILURE_TIMEOUT] = "timeout",
+	[FAILURE_USE_AFTER_FREE] = "use-after-free",
+	[FAILURE_DOUBLE_FREE] = "double-free",
 };
 
 static const char *const feature_names[] = { "shim", "loans", "heap", NULL };
@@ -143,7 +147,8 @@ void schedule_write(FILE *out, const void *schedule)
 	const bool needs_shim = ((const struct schedule *)schedule)->sight.features;
 	struct json_object *root = json_object_new_object();
 
-	json_object_object_add(root, "format", json_object_new_int(needs_shim ? SCHEDULE_FORMAT : 1));
+	json_object_object_add(root, "format",
+			       json_object_new_int(needs_shim ? SCHEDULE_FORMAT : 1));
 	schema_print(out, schema_write(root, schedule_fields, schedule));
 }
 
@@ -192,7 +197,8 @@ static const char *check_lists(const struct schedule *schedule)
 		last_code = point->code;
 	}
 	vec_for_each(page, &schedule->pages) {
-		if (page->addr % PAGE_BYTES || (page > schedule->pages.v && page->addr <= page[-1].addr))
+		if (page->addr % PAGE_BYTES ||
+		    (page > schedule->pages.v && page->addr <= page[-1].addr))
 			return "the shared pages are out of order, or are no pages";
 	}
 	vec_for_each(turn, &schedule->turns) {

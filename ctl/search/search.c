@@ -160,7 +160,8 @@ static unsigned int guides_share(const struct search *search)
 
 	if (search->nr_walked < TINY_TREE_RUNS)
 		return 0;
-	if (search->nr_guided < EAGER_GUIDED_RUNS || (double)search->nr_walked > HOPELESS_RUNS * done)
+	if (search->nr_guided < EAGER_GUIDED_RUNS ||
+	    (double)search->nr_walked > HOPELESS_RUNS * done)
 		return GUIDED_PER_WALKED;
 	return !(search->nr_walked % WALKED_PER_GUIDED);
 }
@@ -178,7 +179,8 @@ static enum outcome guide_runs(struct search *search)
 			if (!share--)
 				break;
 			if (!guide_vary(&search->guide, &search->plan))
-				plan_random(search, 0, search->nr_guided, 2 + search->nr_guided % 5);
+				plan_random(search, 0, search->nr_guided,
+					    2 + search->nr_guided % 5);
 		}
 		search->nr_guided++;
 		outcome = attempt_as(search, true);
@@ -194,7 +196,8 @@ static enum outcome walk(struct search *search, const struct leaf *leaf, struct 
 {
 	tree_reset(&search->tree, &leaf->root, leaf->nr_frozen, forks);
 	for (search->nr_walked = 0; tree_next(&search->tree, &search->plan); search->nr_walked++) {
-		enum outcome outcome = search->strategy == STRATEGY_GUIDED ? guide_runs(search) : GO_ON;
+		enum outcome outcome =
+			search->strategy == STRATEGY_GUIDED ? guide_runs(search) : GO_ON;
 
 		if (outcome == GO_ON)
 			outcome = attempt(search);

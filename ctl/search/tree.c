@@ -117,8 +117,7 @@ static bool takes_all(const struct tree *tree, const struct run *run, uint32_t s
 	if (!tree->reduce || !tree->survey_forks)
 		return !tree->reduce;
 	return tree->bound != UNBOUNDED || run_step(run, step)->access[0] ||
-	       avio_step_is_call(run_step(run, step)) ||
-	       step == run->log.nr_steps;
+	       avio_step_is_call(run_step(run, step)) || step == run->log.nr_steps;
 }
 
 /* Returns false at the depth where a survey ends. */

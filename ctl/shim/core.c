@@ -20,8 +20,8 @@ static void *find(const char *name)
 {
 	void *function = dlsym(RTLD_NEXT, name);
 
-	if (!strncmp(name, "pthread_cond_", strlen("pthread_cond_")) &&
-	    !strstr(name, "clock") && function == dlvsym(RTLD_NEXT, name, "GLIBC_2.2.5"))
+	if (!strncmp(name, "pthread_cond_", strlen("pthread_cond_")) && !strstr(name, "clock") &&
+	    function == dlvsym(RTLD_NEXT, name, "GLIBC_2.2.5"))
 		return dlvsym(RTLD_NEXT, name, "GLIBC_2.3.2");
 	return function;
 }

@@ -23,11 +23,11 @@ static struct kept {
 static unsigned int nr_kept;
 static long kept_run;
 
-#define ALLOCATE(call)                                         \
-	({                                                     \
-		const int was_inside_ = shim_inside;          \
+#define ALLOCATE(call)                                    \
+	({                                                \
+		const int was_inside_ = shim_inside;      \
 		shim_inside = was_inside_ ?: AVIO_INSIDE; \
-		allocated(call, was_inside_, CALLER);          \
+		allocated(call, was_inside_, CALLER);     \
 	})
 
 static void *allocated(void *block, int was_inside, const void *caller)
@@ -245,8 +245,7 @@ EXPORT void cxx_delete_array(void *block)
 }
 
 /* The C++ library's sized forms go on to the plain ones, which the program may have replaced. */
-static void delete_sized(struct cxx_operator ops[2], void *block,
-			 size_t size, const void *caller)
+static void delete_sized(struct cxx_operator ops[2], void *block, size_t size, const void *caller)
 {
 	void (*release)(void *, size_t) = operator_of(&ops[1]);
 

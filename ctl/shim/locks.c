@@ -14,12 +14,12 @@
 #define MUTEX_SHARED 128
 
 /* A call that is one step, and may have to wait inside. */
-#define STEP(kind, object, call)                          \
-	({                                                \
-		const bool told_ = shim_enter();          \
-		if (told_)                                \
+#define STEP(kind, object, call)                                   \
+	({                                                         \
+		const bool told_ = shim_enter();                   \
+		if (told_)                                         \
 			shim_begin(kind, 0, object, NULL, CALLER); \
-		told_ ? shim_end(call) : (call);          \
+		told_ ? shim_end(call) : (call);                   \
 	})
 
 static uint32_t word_of(const volatile void *object)

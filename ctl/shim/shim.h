@@ -20,11 +20,11 @@
 #define CALLER __builtin_return_address(0)
 
 /* The function that the program would have called. */
-#define NEXT(name)                                               \
-	({                                                       \
-		static struct shim_next next_                    \
+#define NEXT(name)                                                                     \
+	({                                                                             \
+		static struct shim_next next_                                          \
 			__attribute__((section("shim_next"), used)) = { #name, NULL }; \
-		(__typeof__(&(name)))(next_.function ?: shim_resolve(&next_));        \
+		(__typeof__(&(name)))(next_.function ?: shim_resolve(&next_));         \
 	})
 
 struct shim_next {

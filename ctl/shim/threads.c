@@ -70,7 +70,7 @@ static int join_inside(pthread_t thread, void **value)
 EXPORT int pthread_join(pthread_t th, void **thread_return)
 {
 	return enter_at_length() ? join_inside(th, thread_return) :
-			      NEXT(pthread_join)(th, thread_return);
+				   NEXT(pthread_join)(th, thread_return);
 }
 
 EXPORT int thrd_join(thrd_t thr, int *res)

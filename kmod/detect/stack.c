@@ -39,8 +39,8 @@ void avio_stacks_free(struct avio_session *session)
 void avio_stack_set_registers(struct avio_stack *stack, const struct pt_regs *frame, u64 ip)
 {
 	const u64 regs[] = {
-		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,	frame->di,
-		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10,	frame->r11,
+		frame->ax,  frame->dx,	frame->cx,  frame->bx,	frame->si,  frame->di,
+		frame->bp,  frame->sp,	frame->r8,  frame->r9,	frame->r10, frame->r11,
 		frame->r12, frame->r13, frame->r14, frame->r15, ip,
 	};
 

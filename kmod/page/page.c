@@ -18,7 +18,8 @@
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 {
 	lockdep_assert_held(&page->lock);
-	if (page->armed || page->lent || !page->pte || avio_watched(proc, page->addr, avio_page_size(page)) ||
+	if (page->armed || page->lent || !page->pte ||
+	    avio_watched(proc, page->addr, avio_page_size(page)) ||
 	    !avio_pte_set_user(page->pte, page->ptl, false))
 		return false;
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));

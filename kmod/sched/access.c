@@ -166,8 +166,7 @@ bool avio_sched_enter(struct avio_process *proc, struct avio_sched_access *acces
 }
 
 /* The instruction has been emulated; or, unless @done, is left to the CPU. */
-void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighting *seen,
-		      bool done)
+void avio_sched_leave(struct avio_sched_access *access, const struct avio_sighting *seen, bool done)
 {
 	struct avio_task *task = access->task;
 

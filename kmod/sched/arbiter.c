@@ -298,9 +298,9 @@ bool avio_arbiter_futex(struct avio_arbiter *arb, struct avio_actor *actor,
 	if (actor->in_call)
 		return false;
 	if (arb->shimmed && avio_footprint_is_quiet(arb, addr)) {
-		const struct avio_sched_step use = {
-			.addr = { addr }, .size = { sizeof(u32) }, .access = { AVIO_STEP_WRITES }
-		};
+		const struct avio_sched_step use = { .addr = { addr },
+						     .size = { sizeof(u32) },
+						     .access = { AVIO_STEP_WRITES } };
 
 		avio_footprint_add(arb, actor, &use, false);
 		return false;

@@ -94,20 +94,20 @@ static struct avio_touch *touch_of(struct avio_arbiter *arb, const struct avio_a
 
 /* Returns whether the entry is new, no step's, and meets a write of another thread or its own. */
 static bool add_word(struct avio_arbiter *arb, const struct avio_actor *actor,
-		     const struct avio_touch *new, bool known)
+		     const struct avio_touch *use, bool known)
 {
-	const u64 key = new->code == AVIO_CODE_LOAN ? loans_word(new->word) : new->word;
+	const u64 key = use->code == AVIO_CODE_LOAN ? loans_word(use->word) : use->word;
 	struct avio_touch *touch =
 		arb->limits & AVIO_LIMIT_FOOTPRINT ? NULL : touch_of(arb, actor, key, 0);
 	bool contested = false;
 
 	if (touch) {
-		touch->written |= new->written;
+		touch->written |= use->written;
 		touch->flags |= known ? KNOWN : NOVEL;
-		if (touch->thread != actor->id || (new->flags & AVIO_TOUCH_HANDLER))
+		if (touch->thread != actor->id || (use->flags & AVIO_TOUCH_HANDLER))
 			touch->flags |= SHARED;
 		contested = !known && touch->written && (touch->flags & SHARED);
-		touch = touch_of(arb, actor, new->word, new->code);
+		touch = touch_of(arb, actor, use->word, use->code);
 	}
 	if (!touch) {
 		arb->limits |= AVIO_LIMIT_FOOTPRINT;
@@ -115,9 +115,9 @@ static bool add_word(struct avio_arbiter *arb, const struct avio_actor *actor,
 	}
 	contested &= !touch->read && !touch->written;
 	touch->last = actor->last_step;
-	touch->read |= new->read;
-	touch->written |= new->written;
-	touch->flags |= new->flags;
+	touch->read |= use->read;
+	touch->written |= use->written;
+	touch->flags |= use->flags;
 	return contested;
 }
 
@@ -129,7 +129,7 @@ static void add_freed(struct avio_arbiter *arb, const struct avio_actor *actor,
 	const u64 start = call->addr[0] & ~7ULL, end = avio_step_end(call, 0);
 	const u32 nr_entries = footprint->touches.n;
 	const bool by_word = (end - start) / 8 < nr_entries;
-	struct avio_touch new = { .code = call->code, .written = 0xff };
+	struct avio_touch use = { .code = call->code, .written = 0xff };
 
 	for (u64 i = 0; by_word ? start + 8 * i < end : i < nr_entries; i++) {
 		const struct avio_touch *summary =
@@ -138,12 +138,12 @@ static void add_freed(struct avio_arbiter *arb, const struct avio_actor *actor,
 		if (!involves_other(summary, actor->id) || summary->code || summary->word % 8 ||
 		    summary->word < start || summary->word >= end)
 			continue;
-		new.word = summary->word;
-		add_word(arb, actor, &new, known);
+		use.word = summary->word;
+		add_word(arb, actor, &use, known);
 	}
 	/* And one on each page, for a thread that has it on loan. */
-	for (new.word = start; new.word < end; new.word = (new.word | (AVIO_PAGE_BYTES - 1)) + 1)
-		add_word(arb, actor, &new, known);
+	for (use.word = start; use.word < end; use.word = (use.word | (AVIO_PAGE_BYTES - 1)) + 1)
+		add_word(arb, actor, &use, known);
 }
 
 /* @known: the access is a step already. Returns whether it may give a new point. */
@@ -166,7 +166,7 @@ bool avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor
 			const unsigned int from = start > word ? start - word : 0;
 			const unsigned int to = end - word < 8 ? end - word : 8;
 			const u8 bytes = BIT(to) - BIT(from);
-			const struct avio_touch new = {
+			const struct avio_touch use = {
 				.word = word,
 				.code = access->code ? access->code : AVIO_CODE_KERNEL,
 				.read = access->access[i] & AVIO_STEP_READS ? bytes : 0,
@@ -174,7 +174,7 @@ bool avio_footprint_add(struct avio_arbiter *arb, const struct avio_actor *actor
 				.flags = flags,
 			};
 
-			contested |= add_word(arb, actor, &new, known);
+			contested |= add_word(arb, actor, &use, known);
 		}
 	}
 	return contested;
@@ -197,11 +197,12 @@ void avio_footprint_loan(struct avio_arbiter *arb, const struct avio_actor *acto
 			 bool writable)
 {
 	/* Loans for writing have the second word, which keeps their steps apart. */
-	const struct avio_touch new = {
-		.word = page + (writable ? 8 : 0), .code = AVIO_CODE_LOAN, .read = 0xff, .written = writable ? 0xff : 0
-	};
+	const struct avio_touch use = { .word = page + (writable ? 8 : 0),
+					.code = AVIO_CODE_LOAN,
+					.read = 0xff,
+					.written = writable ? 0xff : 0 };
 
-	add_word(arb, actor, &new, false);
+	add_word(arb, actor, &use, false);
 }
 
 /* Another thread gets its stack. What only it has used there is then no race with that one. */

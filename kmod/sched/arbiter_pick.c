@@ -60,7 +60,8 @@ static bool grant(const struct pick *pick, struct avio_actor *actor)
 	actor->last_step = arb->steps.n;
 	actor->state = AVIO_ACTOR_RUNNING;
 	if (!actor->granted)
-		avio_footprint_add(arb, actor, step, !arb->shimmed || !avio_footprint_is_quiet(arb, step->addr[0]));
+		avio_footprint_add(arb, actor, step,
+				   !arb->shimmed || !avio_footprint_is_quiet(arb, step->addr[0]));
 	avio_turns_advance(arb, step);
 	return true;
 }

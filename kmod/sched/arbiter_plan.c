@@ -11,8 +11,9 @@ static u64 basic_size(const struct avio_plan *plan)
 /* NULL if it has none. */
 const struct avio_plan_extra *avio_plan_extra(const struct avio_plan *plan)
 {
-	return plan->flags & AVIO_PLAN_EXTRA ? (const void *)((const char *)plan + basic_size(plan)) :
-					       NULL;
+	return plan->flags & AVIO_PLAN_EXTRA ?
+		       (const void *)((const char *)plan + basic_size(plan)) :
+		       NULL;
 }
 
 static bool extra_valid(const struct avio_plan_extra *extra, u64 size)

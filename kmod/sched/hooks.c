@@ -140,7 +140,8 @@ static struct avio_hook hooks[] = {
 	{ "__x64_sys_clock_nanosleep", .redirects = true },
 };
 
-static struct avio_probe probes[] = { { "sched_waking", on_waking }, { "signal_deliver", on_signal } };
+static struct avio_probe probes[] = { { "sched_waking", on_waking },
+				      { "signal_deliver", on_signal } };
 
 static struct avio_hookset sched_hooks = AVIO_HOOKSET(sched_hooks, hooks, probes, redirect, NULL);
 

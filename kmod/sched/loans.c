@@ -150,7 +150,8 @@ static bool writes_at(const struct avio_sched_access *access)
 	const struct avio_sched_step *step = &access->step;
 
 	for (int i = 0; i < 2; i++)
-		if ((step->access[i] & AVIO_STEP_WRITES) && access->addr - step->addr[i] < step->size[i])
+		if ((step->access[i] & AVIO_STEP_WRITES) &&
+		    access->addr - step->addr[i] < step->size[i])
 			return true;
 	return false;
 }
@@ -331,5 +332,6 @@ void avio_loans_init(struct avio_sched *sched)
 void avio_loans_free(struct avio_sched *sched)
 {
 	cancel_delayed_work_sync(&sched->loans.watchdog);
-	avio_free(sched->session, sched->loans.pages.v, sched->loans.pages.cap * sizeof(struct loan));
+	avio_free(sched->session, sched->loans.pages.v,
+		  sched->loans.pages.cap * sizeof(struct loan));
 }

@@ -20,7 +20,8 @@ static struct avio_sched_snapshot *snapshot_at(const struct avio_sched *sched, u
 void avio_snapshots_clear(struct avio_sched *sched)
 {
 	for (u32 i = 0; i < sched->snapshots.n; i++)
-		avio_free(sched->session, snapshot_at(sched, i), sizeof(struct avio_sched_snapshot));
+		avio_free(sched->session, snapshot_at(sched, i),
+			  sizeof(struct avio_sched_snapshot));
 	avio_free(sched->session, sched->snapshots.v, sched->snapshots.cap * sizeof(void *));
 	sched->snapshots = (struct avio_array){};
 	sched->nr_touch_snapshots = 0;
@@ -93,8 +94,7 @@ void avio_snapshot_block(struct avio_sched *sched, struct avio_process *proc,
 	const struct pt_regs *regs = task_pt_regs(current);
 
 	if (sched->arb.extra && block && block == sched->arb.extra->block &&
-	    (!sched->leader || sched->proc == proc) &&
-	    sched->snapshots.n < 2 * MAX_STEP_SNAPSHOTS)
+	    (!sched->leader || sched->proc == proc) && sched->snapshots.n < 2 * MAX_STEP_SNAPSHOTS)
 		take(sched, proc, kind, code, block, regs, regs->ip);
 }
 

@@ -346,7 +346,8 @@ void avio_sched_created(struct avio_process *proc, struct task_struct *child)
 		avio_sched_dispatch(sched);
 	}
 	parent = avio_task_current();
-	if (parent && sched->running && (avio_sched_report_in(parent) || avio_sched_await(parent))) {
+	if (parent && sched->running &&
+	    (avio_sched_report_in(parent) || avio_sched_await(parent))) {
 		/* The child runs until its first trap. */
 		avio_loans_recall(sched);
 		enrol(sched, child, parent);

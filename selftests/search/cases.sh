@@ -9,10 +9,10 @@ life='[.failure.history[] | select(.action | test("allocates|frees")) | [.action
 for program in silent_use_after_free{,-asan}; do
 	exposes "$program: a write to freed memory fails, with the block's life" \
 		"$(blames "struct job.priority" cancel submit) and .failure.kind == \"use-after-free\" and
-		 $life == [[\"allocates\", \"submit\"], [\"frees\", \"cancel\"]]" $P/$program
-	sched replay -- $P/$program
+		 $life == [[\"allocates\", \"submit\"], [\"frees\", \"cancel\"]]" "$P/$program"
+	sched replay -- "$P/$program"
 	expect "$program: so does its replay" 1 "$life | length == 2"
-	passes "$program: its twin passes" $P/$program --correct
+	passes "$program: its twin passes" "$P/$program" --correct
 done
 sched explore --allow-use-after-free -- $P/silent_use_after_free
 expect "--allow-use-after-free lets it pass" 0 '.failure == null'

@@ -9,9 +9,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 static void replay(const struct schedule *schedule)
 {
 	static const struct sim_program program = { .ops = {
-		{ { SPAWN, 0, 1 }, { ADD, 0, 1 }, { WAKE, 1, 0 }, { JOIN, 0, 1 } },
-		{ { LOCK, 2, 0 }, { ADD, 0, 1 }, { UNLOCK, 2, 0 }, { TIMED_WAIT, 1, 0 } },
-	} };
+							    { { SPAWN, 0, 1 },
+							      { ADD, 0, 1 },
+							      { WAKE, 1, 0 },
+							      { JOIN, 0, 1 } },
+							    { { LOCK, 2, 0 },
+							      { ADD, 0, 1 },
+							      { UNLOCK, 2, 0 },
+							      { TIMED_WAIT, 1, 0 } },
+						    } };
 	static struct simulator sim;
 	struct plan plan = { 0 };
 	struct run run = { 0 };

@@ -26,49 +26,56 @@ enum { X, Y, FLAG, OWNERS, MUTEX, OTHER_MUTEX };
 	}
 
 static const struct sim_program lost_update = { .ops = { { RUN_BOTH, CHECK(X, 2) },
-						  TWICE(INCREMENT(X)) } };
+							 TWICE(INCREMENT(X)) } };
 static const struct sim_program one_instruction = { .ops = { { RUN_BOTH, CHECK(X, 2) },
-						      TWICE(OP(ADD, X, 1)) } };
+							     TWICE(OP(ADD, X, 1)) } };
 static const struct sim_program atomic = { .ops = { { RUN_BOTH, CHECK(X, 2) },
-					     TWICE(OP(ATOMIC_ADD, X, 1)) } };
+						    TWICE(OP(ATOMIC_ADD, X, 1)) } };
 static const struct sim_program locked = { .ops = { { RUN_BOTH, CHECK(X, 2) },
-					     TWICE(LOCKED(MUTEX, INCREMENT(X))) } };
+						    TWICE(LOCKED(MUTEX, INCREMENT(X))) } };
 static const struct sim_program split_lock = { .ops = {
-	{ RUN_BOTH, CHECK(X, 2) },
-	TWICE(LOCKED(MUTEX, DO(LOAD, X)), LOCKED(MUTEX, OP(STORE, X, 1))),
-} };
+						       { RUN_BOTH, CHECK(X, 2) },
+						       TWICE(LOCKED(MUTEX, DO(LOAD, X)),
+							     LOCKED(MUTEX, OP(STORE, X, 1))),
+					       } };
 static const struct sim_program harmless = { .ops = { { RUN_BOTH }, TWICE(INCREMENT(X)) } };
 /* The second thread to come never writes in a good run. */
 static const struct sim_program check_then_act = { .ops = {
-	{ RUN_BOTH, CHECK(OWNERS, 1) },
-	TWICE(DO(LOAD, X), WITH(SKIP, 2), OP(SET, X, 1), OP(ATOMIC_ADD, OWNERS, 1)),
-} };
+							   { RUN_BOTH, CHECK(OWNERS, 1) },
+							   TWICE(DO(LOAD, X), WITH(SKIP, 2),
+								 OP(SET, X, 1),
+								 OP(ATOMIC_ADD, OWNERS, 1)),
+						   } };
 static const struct sim_program flagged = { .ops = {
-	{ RUN_BOTH, CHECK(X, 2) },
-	{ INCREMENT(X), OP(SET, FLAG, 1) },
-	{ DO(SPIN, FLAG), INCREMENT(X) },
-} };
+						    { RUN_BOTH, CHECK(X, 2) },
+						    { INCREMENT(X), OP(SET, FLAG, 1) },
+						    { DO(SPIN, FLAG), INCREMENT(X) },
+					    } };
 static const struct sim_program joined = { .ops = {
-	{ INCREMENT(X), WITH(SPAWN, 1), INCREMENT(X), WITH(JOIN, 1), INCREMENT(X) },
-	{ INCREMENT(X) },
-} };
+						   { INCREMENT(X), WITH(SPAWN, 1), INCREMENT(X),
+						     WITH(JOIN, 1), INCREMENT(X) },
+						   { INCREMENT(X) },
+					   } };
 static const struct sim_program two_variables = { .ops = {
-	{ RUN_BOTH },
-	{ OP(SET, X, 1), OP(SET, OWNERS, 1) },
-	{ DO(LOAD, X), WITH(SKIP, 1), DO(END, 0), CHECK(OWNERS, 1) },
-} };
+							  { RUN_BOTH },
+							  { OP(SET, X, 1), OP(SET, OWNERS, 1) },
+							  { DO(LOAD, X), WITH(SKIP, 1), DO(END, 0),
+							    CHECK(OWNERS, 1) },
+						  } };
 static const struct sim_program wrong_order = {
 	.ops = { { RUN_BOTH }, { OP(SET, X, 1) }, { CHECK(X, 1) } }
 };
 static const struct sim_program lock_order = { .ops = {
-	{ RUN_BOTH },
-	{ LOCKED(MUTEX, LOCKED(OTHER_MUTEX, DO(LOAD, X))) },
-	{ LOCKED(OTHER_MUTEX, LOCKED(MUTEX, DO(LOAD, X))) },
-} };
+						       { RUN_BOTH },
+						       { LOCKED(MUTEX,
+								LOCKED(OTHER_MUTEX, DO(LOAD, X))) },
+						       { LOCKED(OTHER_MUTEX,
+								LOCKED(MUTEX, DO(LOAD, X))) },
+					       } };
 static const struct sim_program unjoined = { .ops = {
-	{ WITH(SPAWN, 1), OP(SET, X, 1), DO(EXIT, 0) },
-	{ DO(LOAD, Y), CHECK(X, 0) },
-} };
+						     { WITH(SPAWN, 1), OP(SET, X, 1), DO(EXIT, 0) },
+						     { DO(LOAD, Y), CHECK(X, 0) },
+					     } };
 static const struct sim_program counting = {
 	.ops = { { RUN_BOTH }, { DO(COUNTING_SPIN, FLAG) }, { OP(SET, FLAG, 1) } }
 };
@@ -76,16 +83,17 @@ static const struct sim_program endless = {
 	.ops = { { RUN_BOTH }, { DO(SPIN, FLAG) }, { OP(SET, X, 1) } }
 };
 static const struct sim_program crowd = { .ops = {
-	{ WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3), CHECK(X, 3) },
-	TWICE(OP(SET, Y, 1), INCREMENT(X)),
-	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
-} };
+						  { WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3),
+						    CHECK(X, 3) },
+						  TWICE(OP(SET, Y, 1), INCREMENT(X)),
+						  { OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
+					  } };
 /* Large enough to outweigh the survey that each shard repeats. */
 static const struct sim_program throng = { .ops = {
-	{ WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3) },
-	TWICE(OP(SET, Y, 1), INCREMENT(X), INCREMENT(Y)),
-	{ OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
-} };
+						   { WITH(SPAWN, 3), RUN_BOTH, WITH(JOIN, 3) },
+						   TWICE(OP(SET, Y, 1), INCREMENT(X), INCREMENT(Y)),
+						   { OP(SET, Y, 2), INCREMENT(X), OP(SET, Y, 1) },
+					   } };
 
 static struct simulator sim;
 static struct search search;
@@ -117,10 +125,11 @@ static void finds(const char *name, const struct sim_program *program, enum fail
 
 	blame_find(&blame, &sim.machine, &search.run);
 	if (!ktap_check(run->failure.kind == failure && minimal &&
-				run_nr_preemptions(run) == nr_preemptions && blame.kind == violation &&
-				blame.last_moved && !blame.passing.failure.kind,
-			"dpor finds %s, cuts it to %u preemptions and finds what makes it pass", name,
-			nr_preemptions))
+				run_nr_preemptions(run) == nr_preemptions &&
+				blame.kind == violation && blame.last_moved &&
+				!blame.passing.failure.kind,
+			"dpor finds %s, cuts it to %u preemptions and finds what makes it pass",
+			name, nr_preemptions))
 		ktap_diag("failure %d, %u preemptions, violation %d", run->failure.kind,
 			  run_nr_preemptions(run), blame.kind);
 	blame_free(&blame);
@@ -222,8 +231,7 @@ static void provokes(const char *name, const struct sim_program *program, enum v
 		if (!triple->expected && (!best || triple->verdict < best))
 			best = triple->verdict;
 	if (!ktap_check(best == verdict && !!p.failing_run == (verdict == VERDICT_CONFIRMED) &&
-				!!p.nr_locked == by_lock &&
-				!!p.nr_ordered == by_order,
+				!!p.nr_locked == by_lock && !!p.nr_ordered == by_order,
 			"provoke %s", name))
 		ktap_diag("verdict %d; ruled out: %zu, %zu", best, p.nr_locked, p.nr_ordered);
 	provocation_free(&p);

@@ -52,8 +52,8 @@ provokes "a variable is not named from a plugin that has gone" \
 
 exposes "the C library's static result is the program's data" \
 	'[.failure.history[] | select(.mark).function] | unique == ["stamp"]' $P/static_result
-ktap_run avioctl run --json "$tmp/report" -- $P/static_result 2000
-ktap_check "to run as well" jq -e 'any(.findings[]; .hidden == null and .i.function == "stamp")' \
+ktap_run avioctl run --json "$tmp/report" -- $P/cases static-result
+ktap_check "to run as well, on a forced schedule" jq -e 'any(.findings[]; .hidden == null and .p.function == "stamp" and .i.function == "stamp")' \
 	"$tmp/report"
 exposes "a store that a signal puts off is told once" \
 	'[.failure.history[] | select(.action == "writes" and .object == "value").value] == ["7"]' \

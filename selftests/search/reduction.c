@@ -205,7 +205,8 @@ struct totals {
 
 static void compare(struct totals *totals, uint64_t seed)
 {
-	static const char *const names[] = { "dpor", "sharded dpor", "bounded dpor", "the default" };
+	static const char *const names[] = { "dpor", "sharded dpor", "bounded dpor",
+					     "the default" };
 	const struct search searches[] = {
 		{ .bound = UNBOUNDED, .nr_shards = 1 },
 		{ .bound = UNBOUNDED, .nr_shards = NR_SHARDS },

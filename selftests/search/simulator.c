@@ -181,16 +181,18 @@ static struct avio_sched_step call_of(const struct simulator *sim, const struct 
 				      const struct sim_op *op)
 {
 	static const enum avio_call_kind kinds[] = {
-		AVIO_CALL_LOCK,	     AVIO_CALL_LOCK,	    AVIO_CALL_UNLOCK,	   AVIO_CALL_READ_LOCK,
-		AVIO_CALL_WRITE_LOCK, AVIO_CALL_READ_UNLOCK, AVIO_CALL_SEM_WAIT,   AVIO_CALL_SEM_POST,
-		AVIO_CALL_COND_WAIT, AVIO_CALL_COND_SIGNAL,
+		AVIO_CALL_LOCK,	       AVIO_CALL_LOCK,	     AVIO_CALL_UNLOCK,
+		AVIO_CALL_READ_LOCK,   AVIO_CALL_WRITE_LOCK, AVIO_CALL_READ_UNLOCK,
+		AVIO_CALL_SEM_WAIT,    AVIO_CALL_SEM_POST,   AVIO_CALL_COND_WAIT,
+		AVIO_CALL_COND_SIGNAL,
 	};
 	struct avio_sched_step call = {
 		.code = code_of(sim, t),
 		.kind = kinds[op->opcode - CALL_LOCK],
 		.addr = { address(op->word), address(op->arg) },
 		.size = { 4, 4 },
-		.access = { op->opcode == READ_LOCK || op->opcode == READ_UNLOCK ? AVIO_STEP_READS : RW,
+		.access = { op->opcode == READ_LOCK || op->opcode == READ_UNLOCK ? AVIO_STEP_READS :
+										   RW,
 			    op->opcode == COND_WAIT ? RW : 0 },
 	};
 

@@ -493,6 +493,47 @@ static void shared_stack_case(void)
 	assert(counter == 2);
 }
 
+static int turn_fds[2][2];
+
+static void hand_over(int to)
+{
+	require(write(turn_fds[to][1], "", 1) == 1);
+}
+
+static void await_turn(int self)
+{
+	char byte;
+
+	require(read(turn_fds[self][0], &byte, 1) == 1);
+}
+
+static void *stamp(void *arg)
+{
+	const struct tm *parts = gmtime(&(time_t){ 86400 });
+	char text[16];
+
+	hand_over(1);
+	await_turn(0);
+	strftime(text, sizeof(text), "%Y", parts);
+	puts(text);
+	return arg;
+}
+
+static void *stamp_later(void *arg)
+{
+	await_turn(1);
+	require(gmtime(&(time_t){ 1000000000 }));
+	hand_over(0);
+	return arg;
+}
+
+/* For a tool that only observes: pipes force the second gmtime() into the first one's window. */
+static void static_result_case(void)
+{
+	require(!pipe(turn_fds[0]) && !pipe(turn_fds[1]));
+	run_both(stamp, stamp_later, NULL);
+}
+
 int main(int argc, char **argv)
 {
 	static const struct test_case cases[] = {
@@ -510,6 +551,7 @@ int main(int argc, char **argv)
 		{ "recursive", recursive_case },
 		{ "fibers", fibers_case },
 		{ "shared-stack", shared_stack_case },
+		{ "static-result", static_result_case },
 		{ NULL, NULL },
 	};
 
