@@ -384,8 +384,12 @@ enum avio_shim_place {
 	AVIO_INSIDE_AT_LENGTH, /* the same until AVIO_SHIM_END, so any page may be opened to it */
 };
 
+#define AVIO_LOADER_PAGES 8
+
 struct avio_shim {
-	__u64 start, end; /* its own data, which is not armed */
+	/* These are not armed: its own data, and pages that hold only the dynamic loader's, or 0. */
+	__u64 start, end;
+	__u64 loader_pages[AVIO_LOADER_PAGES];
 	__s64 inside; /* from a thread's FS base to a byte with its enum avio_shim_place */
 };
 

@@ -461,6 +461,7 @@ void runner_open(struct runner *runner, const struct options *options)
 		},
 		.session = {
 			.options = options,
+			.shares_root = true,
 			.config = {
 				.flags = AVIO_F_EXACT | AVIO_F_SCHEDULED | AVIO_F_FOLLOW | AVIO_F_QUIET,
 				.sources = AVIO_SOURCE_PAGE,

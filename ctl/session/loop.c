@@ -121,7 +121,8 @@ const char *session_try_attach(struct session *session, uint32_t pid)
 	if (error)
 		return attach_problem(session, error);
 	session->owned = true;
-	root_hold(pid);
+	if (!session->shares_root)
+		root_hold(pid);
 	add_others(session);
 	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
 		session_scan_modules(session, 0);

@@ -58,6 +58,7 @@ struct session {
 	VEC(struct process *) processes;
 	VEC(struct session_hook) hooks;
 	bool spares_runtimes; /* their libraries get little of the budget */
+	bool shares_root; /* the target is known to see the files that avioctl does */
 	bool owned; /* session_close() releases it */
 	bool stop; /* a hook sets this to end the loop */
 	bool debugging; /* a debugger has the terminal, so Ctrl-C is not for avioctl */

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding the real functions, and talking to the scheduler. */
 #include <dlfcn.h>
+#include <link.h>
 #include <string.h>
+#include <sys/auxv.h>
 
 #include "shim.h"
 
-#define PAGE_BYTES 4096UL
 #define HIDDEN __attribute__((visibility("hidden")))
 
 __thread volatile unsigned char shim_inside;
@@ -69,14 +70,52 @@ long shim_call(unsigned int call, uintptr_t a, uintptr_t b, const void *caller)
 	return result;
 }
 
+static struct avio_shim self;
+
+static int add_tls_bytes(struct dl_phdr_info *info, size_t size, void *bytes)
+{
+	for (const ElfW(Phdr) *at = info->dlpi_phdr; at < info->dlpi_phdr + info->dlpi_phnum; at++)
+		*(size_t *)bytes += at->p_type == PT_TLS ? at->p_memsz + at->p_align : 0;
+	return 0;
+}
+
+/*
+ * Binding a symbol reads the loader's lists some fifty times. Those of the first libraries come
+ * from an allocator of its own, which also gives out the first thread's storage and nothing else.
+ */
+static void find_loader_pages(void)
+{
+	const uintptr_t thread = (uintptr_t)__builtin_thread_pointer();
+	const uintptr_t base = getauxval(AT_BASE);
+	size_t tls_bytes = PAGE_BYTES, n = 0;
+
+	dl_iterate_phdr(add_tls_bytes, &tls_bytes);
+	for (const struct link_map *map = _r_debug.r_map; base && map; map = map->l_next) {
+		const uintptr_t page = (uintptr_t)map & ~(PAGE_BYTES - 1);
+		bool skips = n == AVIO_LOADER_PAGES ||
+			     (page + PAGE_BYTES > thread - tls_bytes && page < thread + PAGE_BYTES);
+
+		for (size_t i = 0; i < n; i++)
+			skips |= self.loader_pages[i] == page;
+		if (!skips)
+			self.loader_pages[n++] = page;
+		/* One that comes after the loader may be from dlopen(), and so on the heap. */
+		if (map->l_addr == base)
+			break;
+	}
+}
+
+void shim_know_self(void)
+{
+	self.start = (uintptr_t)__start_shim_next & ~(PAGE_BYTES - 1);
+	self.end = ((uintptr_t)_end + PAGE_BYTES - 1) & ~(PAGE_BYTES - 1);
+	self.inside =
+		(const volatile char *)&shim_inside - (const char *)__builtin_thread_pointer();
+	find_loader_pages();
+}
+
 void shim_hello(void)
 {
-	const struct avio_shim self = {
-		.start = (uintptr_t)__start_shim_next & ~(PAGE_BYTES - 1),
-		.end = ((uintptr_t)_end + PAGE_BYTES - 1) & ~(PAGE_BYTES - 1),
-		.inside = (const volatile char *)&shim_inside -
-			  (const char *)__builtin_thread_pointer(),
-	};
 	const long answer = shim_call(AVIO_SHIM_HELLO, (uintptr_t)&self, 0, NULL);
 
 	shim_wanted = answer > 0 ? answer : 0;

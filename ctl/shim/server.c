@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A process that has been loaded, and has not begun its program, forks one copy for each run. */
+#include <link.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/time.h>
@@ -12,6 +14,9 @@
 
 #include "protocol.h"
 #include "shim.h"
+
+/* Of each file's data. */
+#define COPIED_BYTES (2 * PAGE_BYTES)
 
 /* What the kernel knows of glibc's first thread, and does not pass on to a raw fork. */
 struct thread_state {
@@ -47,6 +52,29 @@ static bool leads_to_parent(int fd)
 	return !getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) && peer.pid == getppid();
 }
 
+/* Takes the copy's page faults now, while another run has the other CPU. */
+static int copy_data(struct dl_phdr_info *info, size_t size, void *unused)
+{
+	uintptr_t read_only_end = 0;
+
+	for (int i = 0; i < info->dlpi_phnum; i++) {
+		if (info->dlpi_phdr[i].p_type == PT_GNU_RELRO)
+			read_only_end = info->dlpi_phdr[i].p_vaddr + info->dlpi_phdr[i].p_memsz;
+	}
+	for (const ElfW(Phdr) *at = info->dlpi_phdr; at < info->dlpi_phdr + info->dlpi_phnum;
+	     at++) {
+		const uintptr_t start =
+			(at->p_vaddr > read_only_end ? at->p_vaddr : read_only_end) &
+			~(PAGE_BYTES - 1);
+		const uintptr_t bytes = at->p_vaddr + at->p_memsz - start;
+
+		if (at->p_type == PT_LOAD && (at->p_flags & PF_W))
+			madvise((void *)(info->dlpi_addr + start),
+				bytes < COPIED_BYTES ? bytes : COPIED_BYTES, MADV_POPULATE_WRITE);
+	}
+	return 0;
+}
+
 /* A copy that avioctl never starts must not outlive it. */
 static void await_start(const struct thread_state *state, const sigset_t *start, pid_t parent)
 {
@@ -55,6 +83,7 @@ static void await_start(const struct thread_state *state, const sigset_t *start,
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	if (getppid() != parent)
 		syscall(SYS_exit_group, 0);
+	dl_iterate_phdr(copy_data, NULL);
 	while (sigwaitinfo(start, NULL) < 0)
 		;
 	prctl(PR_SET_PDEATHSIG, 0);

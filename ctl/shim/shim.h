@@ -16,6 +16,7 @@
 
 #include "avio_sched.h"
 
+#define PAGE_BYTES 4096UL
 #define EXPORT __attribute__((visibility("default")))
 #define CALLER __builtin_return_address(0)
 
@@ -39,6 +40,7 @@ extern unsigned int shim_wanted; /* AVIO_SHIM_*; 0 once the scheduler has let go
 /* core.c */
 void *shim_resolve(struct shim_next *next);
 void shim_resolve_all(void);
+void shim_know_self(void);
 void shim_hello(void);
 /* Leaves errno alone, and returns a negative one. */
 long shim_call(unsigned int call, uintptr_t a, uintptr_t b, const void *caller);

@@ -27,6 +27,7 @@ __attribute__((constructor)) static void start(void)
 
 	shim_resolve_all();
 	if (locks_are_as_known()) {
+		shim_know_self();
 		pthread_atfork(NULL, NULL, forked);
 		server_run();
 		shim_hello();

@@ -54,13 +54,21 @@ static bool holds_globals(const struct vm_area_struct *vma, unsigned long addr)
 	return follows;
 }
 
+static bool is_spared(const struct avio_shim *shim, unsigned long addr, unsigned long size)
+{
+	for (unsigned int i = 0; size == PAGE_SIZE && i < AVIO_LOADER_PAGES; i++)
+		if (shim->loader_pages[i] == addr)
+			return true;
+	return addr >= shim->start && addr + size <= shim->end;
+}
+
 /* Is any of [addr, addr + size) in scope? */
 static bool wanted(const struct avio_process *proc, const struct vm_area_struct *vma,
 		   unsigned long addr, unsigned long size)
 {
 	const struct mm_struct *mm = proc->mm;
 
-	if (addr >= proc->shim.start && addr + size <= proc->shim.end)
+	if (unlikely(proc->shim.end) && is_spared(&proc->shim, addr, size))
 		return false;
 	if (avio_named(proc, addr, size))
 		return true;
