@@ -62,7 +62,7 @@ void cpu_unpin(void);
 /* locks.c */
 bool locks_are_as_known(void);
 /* Inside, and stays so. */
-int locks_take_mutex(void *mutex, const void *caller);
+int locks_take_mutex(void *object, const void *caller);
 
 /* server.c */
 void server_run(void);

@@ -39,34 +39,21 @@ static void compare(struct avio_sheet *sheet, const u64 *words)
 	}
 }
 
-/* Only anonymous memory is sure to be in the kernel's own map. The table's lock keeps it in place. */
-static bool compare_entry(struct avio_sheet *sheet, const pte_t *pte)
-{
-	const pte_t entry = READ_ONCE(*pte);
-	struct page *frame;
-
-	if (!(pte_val(entry) & _PAGE_PRESENT) || pte_special(entry) || !pfn_valid(pte_pfn(entry)))
-		return false;
-	frame = pfn_to_page(pte_pfn(entry));
-	if (is_zone_device_page(frame) || PageHWPoison(frame) ||
-	    !folio_test_anon(page_folio(frame)))
-		return false;
-	compare(sheet, page_address(frame));
-	return true;
-}
-
 static bool poll(struct avio_sheet *sheet, struct avio_page *page)
 {
-	bool compared = false;
+	const u64 *words = NULL;
 
 	spin_lock(&page->lock);
 	if (page->pte && page->shift == PAGE_SHIFT) {
+		/* This keeps the page in place. */
 		spin_lock(page->ptl);
-		compared = compare_entry(sheet, page->pte);
+		words = avio_pte_words(READ_ONCE(*page->pte));
+		if (words)
+			compare(sheet, words);
 		spin_unlock(page->ptl);
 	}
 	spin_unlock(&page->lock);
-	return compared;
+	return words;
 }
 
 /* Lower is better. A word that changes in most polls, among few that do, ranks near 1. */

@@ -48,6 +48,7 @@ enum avio_walk { AVIO_WALK_HOLE, AVIO_WALK_HUGE, AVIO_WALK_FOUND };
 enum avio_walk avio_table_find(struct mm_struct *mm, unsigned long addr, bool hugetlb,
 			       struct avio_table *table);
 bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user);
+const u64 *avio_pte_words(pte_t entry);
 
 /* tlb.c */
 s64 avio_tlb_note(struct avio_tlb *tlb, unsigned long addr);

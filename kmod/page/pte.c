@@ -60,3 +60,17 @@ bool avio_pte_set_user(pte_t *pte, spinlock_t *ptl, bool user)
 	spin_unlock(ptl);
 	return changed;
 }
+
+/* The page's contents, or NULL. Only anonymous memory is sure to be in the kernel's own map. */
+const u64 *avio_pte_words(pte_t entry)
+{
+	struct page *frame;
+
+	if (!(pte_val(entry) & _PAGE_PRESENT) || pte_special(entry) || !pfn_valid(pte_pfn(entry)))
+		return NULL;
+	frame = pfn_to_page(pte_pfn(entry));
+	if (is_zone_device_page(frame) || PageHWPoison(frame) ||
+	    !folio_test_anon(page_folio(frame)))
+		return NULL;
+	return page_address(frame);
+}

@@ -4,6 +4,7 @@
  * holder, and armed again before any other runs. The log says who had which page and when.
  * If that could have hidden a race, the client lists the page as shared, and starts over.
  */
+#include "base/clock.h"
 #include "page/page.h"
 #include "sched.h"
 
@@ -45,16 +46,18 @@ static struct loan *loan_at(const struct avio_loans *loans, u32 index)
 	return (struct loan *)loans->pages.v + index;
 }
 
-/* Through the kernel's own mapping, so from any thread. The page's lock keeps its entry. */
+/*
+ * Through the kernel's own mapping, so from any thread. The page's lock keeps its entry.
+ * A writable page that cannot be read so has always changed.
+ */
 static u64 hash_of(const struct avio_page *page)
 {
 	const pte_t entry = READ_ONCE(*page->pte);
-	const u64 *words;
+	const u64 *words = avio_pte_words(entry);
 	u64 hash = 0;
 
-	if (!(pte_val(entry) & _PAGE_PRESENT))
-		return 0;
-	words = page_address(pte_page(entry));
+	if (!words)
+		return pte_val(entry) & _PAGE_RW ? avio_clock() : 0;
 	for (unsigned int i = 0; i < AVIO_PAGE_WORDS; i++)
 		hash ^= avio_word_hash(page->addr + i * sizeof(*words), words[i]);
 	return hash;
