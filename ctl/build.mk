@@ -33,9 +33,10 @@ $(CTL_ARCHIVE): $(filter-out %/main.o,$(CTL_OBJECTS))
 	@rm -f $@
 	$(AR) qcs $@ $^
 
+# The whole archive, or a second function of the same name would go unnoticed.
 $(B)/bin/avioctl: $(B)/ctl/main.o $(CTL_ARCHIVE)
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(CTL_LIBS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ -Wl,--whole-archive $^ -Wl,--no-whole-archive $(CTL_LIBS)
 
 TOOLS += $(B)/bin/avioctl
 

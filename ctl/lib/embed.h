@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A file of the source tree, as a string in the program, up to NAME_end. ctl/build.mk lists the dependency. */
+/* A file of the source tree, as a string that ends at NAME_end. ctl/build.mk lists the dependency. */
 #ifndef AVIOCTL_LIB_EMBED_H
 #define AVIOCTL_LIB_EMBED_H
 

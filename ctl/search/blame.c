@@ -245,7 +245,7 @@ static uint32_t section_end(const struct run *run, uint32_t step)
 	struct sections sections;
 	uint32_t end;
 
-	sections_find(&sections, run);
+	sections_of_run(&sections, run);
 	end = sections_end(&sections, step);
 	sections_free(&sections);
 	return end;

@@ -60,21 +60,21 @@ static int by_promise(const void *a, const void *b)
 	return memcmp(x->code, y->code, sizeof(x->code));
 }
 
-static void keep(struct predictor *pr, const struct entry *new)
+static void keep(struct predictor *pr, const struct entry *fresh)
 {
-	const uint64_t *code = new->triple.code;
-	const uint64_t key[] = { code[AVIO_P], code[AVIO_R], code[AVIO_I], new->guessed_read };
+	const uint64_t *code = fresh->triple.code;
+	const uint64_t key[] = { code[AVIO_P], code[AVIO_R], code[AVIO_I], fresh->guessed_read };
 	void **slot = map_slot(&pr->by_codes, key, sizeof(key));
 	struct entry *entry = *slot;
 
 	if (!entry) {
-		*slot = xcopy(new, sizeof(*new));
+		*slot = xcopy(fresh, sizeof(*fresh));
 		*vec_push(&pr->entries) = *slot;
-	} else if (new->standing > entry->standing ||
-		   (new->standing ==
-		    entry->standing &&new->triple.distance < entry->triple.distance)) {
+	} else if (fresh->standing > entry->standing ||
+		   (fresh->standing == entry->standing &&
+		    fresh->triple.distance < entry->triple.distance)) {
 		/* Of a triple's instances, the nearest has the least between it and happening. */
-		*entry = *new;
+		*entry = *fresh;
 	}
 }
 
@@ -181,7 +181,7 @@ void predict(struct prediction *prediction, const struct run *run)
 
 	uses_of_run(&pr.uses, run, run->log.nr_steps);
 	clocks_of_creation(&pr.clocks, run);
-	sections_find(&pr.sections, run);
+	sections_of_run(&pr.sections, run);
 	count_steps(&pr);
 	sweep(&pr, true);
 	sweep(&pr, false);

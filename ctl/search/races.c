@@ -146,7 +146,7 @@ void races_find(struct races *races, const struct run *run)
 
 	*races = (struct races){ .run = run,
 				 .facts = xalloc((run_end(run) + 1) * sizeof(*races->facts)) };
-	sections_find(&races->sections, run);
+	sections_of_run(&races->sections, run);
 	clocks_of_causes(&races->clocks, run);
 	for (uint32_t step = 1; step <= run_end(run); step++) {
 		const struct avio_sched_step *at = run_step(run, step);

@@ -115,7 +115,7 @@ void scene_open(struct scene *scene, struct runner *runner, const struct run *ru
 	*scene = (struct scene){ .runner = runner,
 				 .run = run,
 				 .snapshots = xalloc((run_end(run) + 1) * sizeof(void *)) };
-	sections_find(&scene->sections, run);
+	sections_of_run(&scene->sections, run);
 	for (uint32_t i = 0; runner->process && i < run->extra.nr_snapshots; i++) {
 		const struct avio_sched_snapshot *snapshot = &run->snapshots[i];
 

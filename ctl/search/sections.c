@@ -60,7 +60,7 @@ static void track(struct sections *sections, uint32_t step)
 	}
 }
 
-void sections_find(struct sections *sections, const struct run *run)
+void sections_of_run(struct sections *sections, const struct run *run)
 {
 	*sections = (struct sections){
 		.run = run,

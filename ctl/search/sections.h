@@ -19,7 +19,7 @@ struct sections {
 	bool *takes; /* by step */
 };
 
-void sections_find(struct sections *sections, const struct run *run);
+void sections_of_run(struct sections *sections, const struct run *run);
 void sections_free(struct sections *sections);
 /* Whether a call, or an instruction that is known to take a lock, waits for it. */
 bool step_waits_for_lock(const struct avio_sched_step *step);

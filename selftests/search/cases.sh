@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# Freed memory, the end of a hang, signals, timers, cancellation and fibers.
+# Freed memory, the end of a hang, signals, timers, cancellation, fibers and the terminal.
 . selftests/lib/ktap.sh
 . selftests/search/lib.sh
 
@@ -56,4 +56,15 @@ ktap_eq "whose schedule does not depend on where that stack lies" \
 for case in double-free freed-lock rwlock-deadlock if-wait fibers shared-stack; do
 	passes "$case: its twin passes" $P/cases $case --correct
 done
+
+estimate='avio: [0-9]+ runs, [0-9]+ a second, [0-9]+ points; about [0-9,]+ runs and [0-9,]+ s left'
+{
+	ktap_wait 60 grep -qsE "$estimate" "$tmp/screen"
+	printf '\003'
+	ktap_wait 20 grep -qs "avio: interrupted" "$tmp/screen"
+} | TERM=xterm script -qefc "exec env --default-signal avioctl explore -- $K/deep/snapshot --correct" \
+	"$tmp/screen" >/dev/null
+ktap_eq "Ctrl-C on a terminal ends a search" $? 130
+ktap_match "which had said what was left" "$(<"$tmp/screen")" "$estimate"
+ktap_match "and has no failure" "$(<"$tmp/screen")" 'avio: no failure in'
 ktap_done

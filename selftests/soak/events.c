@@ -159,17 +159,30 @@ static void under_gdb(const struct victim *unused)
 	victim_end(&victim, false);
 }
 
+/* The process that runs are forked from is a child too, and has one thread. */
+static long threaded_child(pid_t parent)
+{
+	FILE *children = fopen(internf("/proc/%d/task/%d/children", parent, parent), "re");
+	char text[256], *at = children ? fgets(text, sizeof(text), children) : NULL;
+	long child = 0;
+
+	while (at && (child = strtol(at, &at, 10)) &&
+	       read_number(internf("/proc/%ld/status", child), "Threads:") < 2)
+		;
+	if (children)
+		fclose(children);
+	return child;
+}
+
 /* The test's loop runs in avioctl's child, which is in a process group of its own. */
 static void kill_search(const struct victim *unused)
 {
 	const pid_t tool = start_command("exec avioctl explore --strategy pct --max-runs 1000000 "
 					 "-- build/selftests/search/structures atomic-queue 2>&1");
-	const char *children = internf("/proc/%d/task/%d/children", tool, tool);
 	const uint64_t start = now_ns();
 	long test;
 
-	while ((test = read_number(children, "")) <= 0 ||
-	       read_number(internf("/proc/%ld/status", test), "Threads:") < 2) {
+	while (!(test = threaded_child(tool))) {
 		check_patience(start, tool, "explore");
 		usleep(10000);
 	}
