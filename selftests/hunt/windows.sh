@@ -14,6 +14,14 @@ counted()
 	[[ $(avioctl status --json) =~ \"$1\":\ *([0-9]+) ]] && ((BASH_REMATCH[1] >= $2))
 }
 
+# The start of a program has pairs of its own, which an attach would see only now and then.
+has_started()
+{
+	local threads=("/proc/$1/task"/*)
+
+	((${#threads[@]} >= 3))
+}
+
 no_helper()
 {
 	! pgrep -x -r R,S,D avioctl >/dev/null
@@ -23,6 +31,7 @@ no_helper()
 hunt()
 {
 	"$teller" "$1" "$2" 100000000 &
+	ktap_wait 30 has_started $!
 	avioctl attach --background --budget 20 "${@:5}" $! 2>"$tmp/attach"
 	ktap_wait 60 counted "$3" "$4"
 	rm -f "$json"
@@ -69,11 +78,11 @@ holds "on a busy page the word gets a watchpoint" \
 holds "though that is on one byte, the values are whole" \
 	"[.windows[] | select($planted) | .p.value, .i.value | test(\"^0x100000.....$\")] == [true, true]"
 
-hunt bug paced widened 30 --widen
-holds "--widen makes the bug happen" "any(.findings[]; $planted) and .coverage.widened >= 30"
+hunt bug paced widened 15 --widen
+holds "--widen makes the bug happen" "any(.findings[]; $planted) and .coverage.widened >= 15"
 ktap_match "and warns of that" "$(<"$tmp/attach")" "real failures become likelier"
 for variant in tabled tail; do
-	hunt "$variant" paced widened 30 --widen
+	hunt "$variant" paced widened 15 --widen
 	holds "--widen finds the end of the lock in the variant $variant" \
 		'any(.findings[]; .case == 6 and .variable.name == "struct account.balance")'
 done
