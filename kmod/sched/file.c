@@ -93,6 +93,8 @@ static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t
 		return -EINVAL;
 	if (mutex_lock_killable(&sched->lock))
 		return -EINTR;
+	/* The client can hear of the exit before the scheduler's work does. */
+	avio_sched_check_exit(sched);
 	log = (struct avio_log){
 		.process = sched->process,
 		.pid = sched->pid,

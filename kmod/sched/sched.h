@@ -122,6 +122,7 @@ bool avio_sched_claim(struct avio_sched *sched, struct avio_process *proc);
 struct avio_task *avio_sched_add(struct avio_sched *sched, struct task_struct *task);
 void avio_sched_prune(struct avio_sched *sched, bool all);
 void avio_sched_end(struct avio_sched *sched, enum avio_end end);
+void avio_sched_check_exit(struct avio_sched *sched);
 void avio_sched_dispatch(struct avio_sched *sched);
 void avio_sched_give_up(struct avio_task *task);
 bool avio_sched_report_in(struct avio_task *task);

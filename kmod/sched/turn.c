@@ -106,6 +106,16 @@ static bool is_dying(const struct signal_struct *signal)
 	       READ_ONCE(signal->group_exec_task);
 }
 
+/*
+ * A thread that has not reached its first trap dies without a word. It must stay pending, and
+ * the run must be known to have exited, or the search would never let that thread go first.
+ */
+void avio_sched_check_exit(struct avio_sched *sched)
+{
+	if (sched->running && is_dying(sched->leader->signal))
+		avio_sched_end(sched, AVIO_END_EXITED);
+}
+
 static bool any_alive(const struct avio_arbiter *arb)
 {
 	avio_for_each_actor(arb, actor)
@@ -274,12 +284,14 @@ static void review(struct work_struct *work)
 	struct avio_task *task;
 
 	mutex_lock(&sched->lock);
-	if (sched->running && is_dying(sched->leader->signal))
-		avio_sched_end(sched, AVIO_END_EXITED);
 	list_for_each_entry(task, &sched->tasks, sibling) {
+		const bool has_left = test_bit_acquire(AVIO_TASK_LEFT, &task->flags);
+
+		/* After that look, as the process may have begun to die since the last. */
+		avio_sched_check_exit(sched);
 		if (hlist_unhashed(&task->node))
 			continue;
-		if (test_bit(AVIO_TASK_LEFT, &task->flags)) {
+		if (has_left) {
 			avio_task_unhash(task);
 			if (task->actor.state != AVIO_ACTOR_GONE)
 				avio_arbiter_exit(&sched->arb, &task->actor);

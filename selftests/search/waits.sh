@@ -96,4 +96,16 @@ one_task()
 ktap_check "a held thread can be killed while avioctl does nothing" ktap_wait 100 one_task
 kill -KILL "$avioctl"
 wait "$avioctl" 2>/dev/null
+
+# On one CPU, and ahead of the kernel's workers, avioctl hears of an exit before the module does.
+workers=/sys/devices/virtual/workqueue/cpumask
+usual=$(<$workers) found=0
+echo 1 >$workers
+for _ in {1..10}; do
+	taskset 1 chrt --fifo 1 avioctl explore --max-runs 2 --json "$tmp/json" -- \
+		$P/generated 11 "$tmp/outcomes" 2>/dev/null
+	found=$((found + $(jq '.runs == 2 and .points > 0 | if . then 1 else 0 end' "$tmp/json")))
+done
+echo "$usual" >$workers
+ktap_eq "a thread that has not run when its process exits gets its turn" $found 10
 ktap_done
