@@ -3,24 +3,34 @@ CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c zlib
 # Hooks and table entries share signatures, so unused parameters are normal here.
 CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -iquote ctl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
-CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) -liberty -lZydis -lm -pthread
+# Valgrind has VEX only as an archive. Z3 is loaded when it is needed.
+VEX_LIBS := -L$(shell pkg-config --variable=libdir valgrind 2>/dev/null)/valgrind -lvex-amd64-linux
+CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) $(VEX_LIBS) -liberty -lZydis -lm \
+	-pthread
 
-CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,$(filter-out ctl/shim/%,$(wildcard ctl/*.c ctl/*/*.c)))
+CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,\
+	$(filter-out ctl/shim/% ctl/recorder/%,$(wildcard ctl/*.c ctl/*/*.c)))
 # Everything but main(), for tests to link with.
 CTL_ARCHIVE := $(B)/ctl/libctl.a
 
-# It runs in the user's program, so the flags for avioctl, a sanitizer's included, do not apply.
+# These run in the user's program, so the flags for avioctl, a sanitizer's included, do not apply.
 # gcc finds clobbered variables in glibc's own pthread_cleanup_push().
 SHIM := $(B)/ctl/shim/avio-shim.so
+RECORDER := $(B)/ctl/recorder/avio-recorder.so
 
 $(SHIM): $(wildcard ctl/shim/* uapi/*.h)
+$(RECORDER): $(wildcard ctl/recorder/* ctl/shim/*.h) ctl/shim/next.c
+
+$(SHIM) $(RECORDER):
 	@mkdir -p $(@D)
-	$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -Wno-unused-parameter -Wno-clobbered -O2 -fPIC -fvisibility=hidden \
-		-fno-builtin -ftls-model=initial-exec -shared -Wl,-z,now,-z,relro,-Bsymbolic-functions \
-		-o $@ $(filter %.c,$^)
+	$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -iquote ctl -Wno-unused-parameter -Wno-clobbered -O2 -fPIC \
+		-fvisibility=hidden -fno-builtin -ftls-model=initial-exec -shared \
+		-Wl,-z,now,-z,relro,-Bsymbolic-functions -o $@ $(filter %.c,$^)
 
 $(B)/ctl/search/preload.o: $(SHIM)
 $(B)/ctl/search/preload.o: CTL_CFLAGS += -DSHIM_PATH='"$(SHIM)"'
+$(B)/ctl/record/capture.o: $(RECORDER)
+$(B)/ctl/record/capture.o: CTL_CFLAGS += -DRECORDER_PATH='"$(RECORDER)"'
 
 $(B)/ctl/%.o: ctl/%.c
 	@mkdir -p $(@D)

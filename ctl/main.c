@@ -21,6 +21,8 @@ static const struct command *const commands[] = {
 	&cmd_provoke,
 	&cmd_explore,
 	&cmd_replay,
+	&cmd_record,
+	&cmd_reproduce,
 	&cmd_doctor,
 	NULL,
 };

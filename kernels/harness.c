@@ -46,7 +46,7 @@ long nr_calls = 1;
 /* All of these are settled before the first thread starts. */
 static enum schedule schedule;
 static long nr_rounds, nr_seconds;
-static bool wait_first, long_lived;
+static bool wait_first, long_lived, yields;
 static struct actor actors[MAX_THREADS];
 static int yield_fd; /* the victim waits here during an intruder's turn */
 
@@ -111,6 +111,8 @@ void window(void)
 		window_armed = false;
 		let_intruders_in();
 	}
+	if (yields)
+		sched_yield();
 }
 
 /*
@@ -315,6 +317,7 @@ static void usage(void)
 	       "  --correct    run the correct twin\n"
 	       "  --benign     force a schedule in which the bug does not fire\n"
 	       "  --free       force nothing\n"
+	       "  --yield      force nothing, but offer the CPU to others in the window\n"
 	       "  --rounds N   repeat N times with the same threads\n"
 	       "  --seconds S  repeat for S seconds\n"
 	       "  --wait       print \"ready PID\", then wait for SIGUSR1 or a line of input\n"
@@ -335,6 +338,7 @@ static void parse_options(int argc, char **argv)
 		{ "correct", no_argument, NULL, 'c' },
 		{ "benign", no_argument, NULL, 'b' },
 		{ "free", no_argument, NULL, 'f' },
+		{ "yield", no_argument, NULL, 'y' },
 		{ "rounds", required_argument, NULL, 'r' },
 		{ "seconds", required_argument, NULL, 's' },
 		{ "wait", no_argument, NULL, 'w' },
@@ -353,7 +357,9 @@ static void parse_options(int argc, char **argv)
 		case 'b':
 			choose_schedule(BENIGN);
 			break;
+		case 'y':
 		case 'f':
+			yields |= option == 'y';
 			choose_schedule(FREE);
 			break;
 		case 'r':

@@ -37,7 +37,7 @@ extern long nr_calls; /* --calls */
 /*
  * Marks the place where the victim must not be interrupted. In a forced run,
  * each intruder runs here until it has finished or blocks on a lock.
- * Otherwise this returns at once. It is also a compiler barrier.
+ * With --yield it calls sched_yield(), and otherwise it returns at once. It is also a compiler barrier.
  */
 void window(void);
 

@@ -38,6 +38,8 @@ static inline __u32 avio_library_tag(const char *name)
 /* It belongs to the C library's locks, threads or allocator. */
 #define AVIO_POINT_RUNTIME (1U << 1)
 #define AVIO_POINT_ALL 3U
+/* Each of its steps has a struct avio_mark. */
+#define AVIO_POINT_MARKED (1U << 2)
 
 /* An instruction whose every execution is a step. */
 struct avio_point {
@@ -113,6 +115,11 @@ struct avio_plan {
 /* Keep freed blocks from reuse, and end the run when one is used. */
 #define AVIO_EXTRA_HEAP (1U << 2)
 #define AVIO_EXTRA_ALL 7U
+/*
+ * Every call is a step, and so is starting a thread. A struct avio_plan_order follows the
+ * pages, and the log ends with a struct avio_log_order.
+ */
+#define AVIO_EXTRA_CALLS (1U << 3)
 
 /* Followed by the addresses of the pages that are shared, and so not to be lent, in order. */
 struct avio_plan_extra {
@@ -121,6 +128,40 @@ struct avio_plan_extra {
 	__u32 patience_ms; /* a thread that has loans and takes no step gives way after this */
 	__u32 first_snapshot; /* take one at each step from this one on, and at the end; or 0 */
 	__u32 nr_pages;
+};
+
+/* Followed by the wakes, in order of thread and wait, and the marks, in order of thread. */
+struct avio_plan_order {
+	__u32 nr_wakes, nr_marks;
+};
+
+/* That wait returns without a signal. */
+#define AVIO_WAKE_AT_ONCE 1
+
+/* A signal wakes the waiter with the lowest rank. Those that have none come last, oldest first. */
+struct avio_wake {
+	__u32 thread;
+	__u32 wait; /* its waits on condition variables, from 0 */
+	__u32 rank; /* from 1 */
+	__u32 reserved;
+};
+
+static inline __u64 avio_wake_key(const struct avio_wake *wake)
+{
+	return (__u64)wake->thread << 32 | wake->wait;
+}
+
+/*
+ * A step that a thread is to take, after its earlier marks. While any mark is left, a thread is
+ * held before a step that avio_call_is_marked() or AVIO_POINT_MARKED names, unless that is its
+ * next mark and `after` has been taken. Once only held threads could go on, none is held again.
+ */
+struct avio_mark {
+	__u64 code; /* or 0 for any */
+	__u32 thread;
+	__u32 after; /* 1 + the index of another mark; or 0 */
+	__u32 kind; /* AVIO_STEP_ACCESS, or an enum avio_call_kind */
+	__u32 reserved;
 };
 
 enum avio_step_kind {
@@ -154,11 +195,17 @@ enum avio_call_kind {
 	AVIO_CALL_BARRIER,
 	AVIO_CALL_DESTROY,
 	AVIO_CALL_FREE, /* `after` is the block's size */
-	/* These two have no object, and are always steps. */
+	/* These have no object, and are always steps. */
 	AVIO_CALL_KILL, /* a signal or a cancellation, which conflicts with every step */
 	AVIO_CALL_EXIT,
+	AVIO_CALL_CREATE, /* only with AVIO_EXTRA_CALLS */
 	AVIO_END_OF_CALLS
 };
+
+static inline int avio_call_is_marked(unsigned int kind)
+{
+	return kind >= AVIO_CALL_LOCK && (kind < AVIO_CALL_DESTROY || kind >= AVIO_CALL_EXIT);
+}
 
 /* Whether that call would return at once, if this were its object's first word in glibc. */
 static inline int avio_call_can_go(unsigned int kind, __u32 word)
@@ -217,6 +264,13 @@ static inline __u64 avio_step_end(const struct avio_sched_step *step, int operan
 {
 	return step->addr[operand] +
 	       (step->kind == AVIO_CALL_FREE ? step->after : step->size[operand]);
+}
+
+static inline int avio_step_is_mark(const struct avio_sched_step *step,
+				    const struct avio_mark *mark)
+{
+	return mark->thread == step->thread && mark->kind == step->kind &&
+	       (!mark->code || mark->code == step->code);
 }
 
 /* Can the order of these two steps matter? */
@@ -340,6 +394,10 @@ struct avio_log_extra {
 	__u32 nr_snapshots;
 };
 
+struct avio_log_order {
+	__u64 fault_ip; /* the instruction that raised a fatal signal; or 0 */
+};
+
 /*
  * include/avio_test.h calls futex(NULL, AVIO_TEST_OP, call, a, b), which without
  * the scheduler fails with ENOSYS. That header repeats these numbers.
@@ -364,7 +422,8 @@ enum avio_shim_call {
 	/*
 	 * Bits 8 to 15 of the call are an enum avio_call_kind, and the next eight the step's
 	 * flags. `a` and `b` are its addresses. Returns when the call may be made, or with
-	 * EINTR. A block `a` of `b` bytes is to be kept if the run's number is returned.
+	 * EINTR. A block `a` of `b` bytes is to be kept if the run's number is returned. A wait
+	 * on a condition variable gets 1 + its rank.
 	 */
 	AVIO_SHIM_BEGIN,
 	AVIO_SHIM_END, /* `a`: whether the call has failed */
@@ -375,6 +434,7 @@ enum avio_shim_call {
 #define AVIO_SHIM_WANTED (1U << 0)
 #define AVIO_SHIM_FREES (1U << 1)
 #define AVIO_SHIM_ALLOCATIONS (1U << 2)
+#define AVIO_SHIM_CREATIONS (1U << 3)
 
 #define AVIO_MAX_KEPT_BLOCKS 16384
 

@@ -249,12 +249,32 @@ static const struct option_spec specs[] = {
 	       "how many runs (until the profile settles)", .min = 1, .max = 1e6),
 	OPTION("threshold", "T", OPT_TRAIN | OPT_MERGE, set_threshold, threshold,
 	       "intended: seen in this many good runs, such as 3 or 50% (20%)"),
-	OPTION("schedule", "FILE", OPT_SEARCH, set_output, schedule,
+	OPTION("output", "FILE", OPT_RECORD, set_output, record, "the record to write"),
+	OPTION("runs", "N", OPT_RECORD, set_number, runs,
+	       "repeat up to N times, and keep the first run that fails", .min = 1, .max = 1e15),
+	OPTION("timeout", "SECONDS", OPT_RECORD, set_number, timeout_ns,
+	       "kill a run after this long, and keep it as a hang", .min = 0.001, .max = 1e6,
+	       .scale = 1e9),
+	OPTION("jitter", NULL, OPT_RECORD, set_switch, jitter,
+	       "put threads to sleep at random, which makes rare failures likelier"),
+	OPTION("max-memory", "SIZE", OPT_RECORD, set_memory, memory_bytes,
+	       "cap on the logs of a run (1G)"),
+	OPTION("cflags", NULL, OPT_RECORD, set_switch, cflags,
+	       "print the compiler flags that add each thread's path to a record"),
+	OPTION("record", "FILE", OPT_REPRODUCE, set_string, record,
+	       "the record whose failure is to recur"),
+	OPTION("max-runs", "N", OPT_REPRODUCE, set_number, max_runs,
+	       "stop after this many runs (1000)", .min = 1, .max = 1e15),
+	OPTION("no-solver", NULL, OPT_REPRODUCE, set_switch, no_solver,
+	       "leave the path aside, and search the races that remain"),
+	OPTION("no-lock-order", NULL, OPT_REPRODUCE, set_switch, no_lock_order,
+	       "have the solver find the order of critical sections too"),
+	OPTION("schedule", "FILE", OPT_SEARCH | OPT_REPRODUCE, set_output, schedule,
 	       "save a failing schedule here (default: a temporary file)"),
 	OPTION("schedule", "FILE", OPT_REPLAY, set_string, schedule, "the schedule to follow"),
 	OPTION("max-runs", "N", OPT_SEARCH, set_number, max_runs,
 	       "stop after this many runs (provoke: 200, pct: 1000)", .min = 1, .max = 1e15),
-	OPTION("max-time", "SECONDS", OPT_SEARCH, set_number, max_time_ns,
+	OPTION("max-time", "SECONDS", OPT_SEARCH | OPT_REPRODUCE, set_number, max_time_ns,
 	       "stop searching after this long", .min = 0.001, .max = 1e9, .scale = 1e9),
 	OPTION("keep-going", NULL, OPT_PROVOKE, set_switch, keep_going,
 	       "after a failure, go on to give every triple its verdict"),
@@ -271,7 +291,7 @@ static const struct option_spec specs[] = {
 	OPTION("shard", "I/N", OPT_EXPLORE, set_shard, shard, "do part I of N of the search"),
 	OPTION("target", "N", OPT_SEARCH, set_number, target,
 	       "schedule the command's Nth threaded process or test loop", .min = 1, .max = 1e9),
-	OPTION("good-status", "N", OPT_SEARCH, set_number, good_status,
+	OPTION("good-status", "N", OPT_SEARCH | OPT_RECORD, set_number, good_status,
 	       "the exit status of a good run", .max = 255),
 	OPTION("allow-use-after-free", NULL, OPT_SEARCH, set_switch, allow_freed,
 	       "a use or a second free of freed memory is no failure in itself"),
@@ -364,8 +384,8 @@ void options_parse(struct options *options, const struct command *command, int a
 		die("too %s arguments; use 'avioctl %s%s%s'",
 		    options->nr_args < command->min_args ? "few" : "many", command->name,
 		    *command->usage ? " " : "", command->usage);
-	/* merge must first see what it is given, and a search's result is no report. */
-	if (!(command->groups & (OPT_MERGE | OPT_SCHEDULE)))
+	/* merge must first see what it is given, and a search's result or a record is no report. */
+	if (!(command->groups & (OPT_MERGE | OPT_SCHEDULE | OPT_RECORD)))
 		output_check_options(options);
 }
 

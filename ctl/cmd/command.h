@@ -6,6 +6,9 @@
 #include "options/options.h"
 #include "session/children.h"
 
+/* As timeout(1) exits. */
+#define EXIT_HUNG 124
+
 struct command {
 	const char *name;
 	const char *usage; /* what follows the name */
@@ -30,6 +33,8 @@ extern const struct command cmd_doctor;
 extern const struct command cmd_provoke;
 extern const struct command cmd_explore;
 extern const struct command cmd_replay;
+extern const struct command cmd_record;
+extern const struct command cmd_reproduce;
 
 /* arguments.c */
 void options_init(struct options *options);

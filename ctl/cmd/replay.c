@@ -11,9 +11,6 @@
 #include "search/diagnosis.h"
 #include "session/stop.h"
 
-/* As timeout(1) exits. */
-#define EXIT_HUNG 124
-
 static void check_files(const struct schedule *schedule, const struct runner *runner,
 			const struct run *run)
 {
@@ -152,7 +149,7 @@ static int run(const struct options *options)
 	int status;
 
 	if (!options->schedule)
-		die("replay needs --schedule FILE, as explore or provoke saved it");
+		die("replay needs --schedule FILE, as explore, provoke or reproduce saved it");
 	why = schedule_load(&schedule, options->schedule);
 	if (why)
 		die("cannot replay %s: %s", options->schedule, why);
@@ -184,7 +181,7 @@ static int run(const struct options *options)
 const struct command cmd_replay = {
 	.name = "replay",
 	.usage = "--schedule FILE [OPTIONS] -- CMD...",
-	.summary = "Repeat a failure that explore or provoke saved, and print its history",
+	.summary = "Repeat a failure from a saved schedule, and print its history",
 	.examples = "  avioctl replay --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl replay --schedule bug.schedule --gdb -- ./my-test\n",
 	.groups = OPT_SCHEDULE | OPT_REPLAY,

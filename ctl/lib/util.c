@@ -196,3 +196,11 @@ void intern_reset(void)
 {
 	map_free(&strings, NULL);
 }
+
+int ms_until(uint64_t deadline_ns)
+{
+	const uint64_t now = now_ns();
+	const uint64_t left_ms = now < deadline_ns ? (deadline_ns - now) / NS_PER_MS + 1 : 0;
+
+	return left_ms < INT32_MAX ? (int)left_ms : INT32_MAX;
+}

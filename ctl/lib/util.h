@@ -27,6 +27,8 @@ char *xasprintf(const char *fmt, ...) PRINTF(1, 2) __attribute__((returns_nonnul
 char *xvasprintf(const char *fmt, va_list args) PRINTF(1, 0) __attribute__((returns_nonnull));
 
 uint64_t now_ns(void);
+/* For poll(): rounded up, and 0 once it has passed. */
+int ms_until(uint64_t deadline_ns);
 
 /* Counts from files may be of any size, and must not wrap. */
 static inline uint32_t add_counts(uint32_t a, uint32_t b)

@@ -22,11 +22,13 @@ enum option_group {
 	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
 	OPT_PATTERN = 1 << 17,
 	OPT_TRACE = 1 << 18,
-	OPT_SCHEDULE = 1 << 24, /* provoke, explore and replay */
+	OPT_SCHEDULE = 1 << 24, /* provoke, explore, replay and reproduce */
 	OPT_SEARCH = 1 << 25, /* the first two */
 	OPT_EXPLORE = 1 << 26,
 	OPT_REPLAY = 1 << 27,
 	OPT_PROVOKE = 1 << 28,
+	OPT_RECORD = 1 << 29,
+	OPT_REPRODUCE = 1 << 30,
 };
 
 struct strings {
@@ -68,6 +70,9 @@ struct options {
 	uint64_t max_time_ns; /* or 0 */
 	bool no_minimise, no_preload, allow_freed, keep_going;
 	const char *targets; /* a report's path */
+
+	const char *record;
+	bool cflags, jitter, no_solver, no_lock_order;
 
 	bool background;
 	bool follow;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What the three commands do with a failure: cut it down, repeat it, save it and tell of it. */
+/* What the commands do with a failure: cut it down, repeat it, save it and tell of it. */
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
@@ -20,6 +20,8 @@ static uint64_t stage_deadline(const struct runner *runner)
 {
 	const uint64_t limit = runner->session.options->max_time_ns;
 
+	if (runner->stage_ns)
+		return now_ns() + runner->stage_ns;
 	if (!limit || limit > STAGE_NS)
 		return now_ns() + STAGE_NS;
 	return now_ns() + (limit > LEAST_STAGE_NS ? limit : LEAST_STAGE_NS);
@@ -58,12 +60,15 @@ static void investigate(struct diagnosis *diagnosis, struct runner *runner, stru
 	struct machine *machine = &runner->machine;
 
 	progress("avio: found a failure; cutting its schedule down");
+	machine->deadline_ns = stage_deadline(runner);
 	if (!diagnosis->minimal && !runner->session.options->no_minimise)
-		diagnosis->minimal = minimise(machine, run, stage_deadline(runner));
+		diagnosis->minimal = minimise(machine, run, machine->deadline_ns);
+	machine->deadline_ns = stage_deadline(runner);
 	refine_without_loans(machine, run);
 	progress("avio: found a failure; looking for its cause");
 	machine->deadline_ns = stage_deadline(runner);
 	blame_find(blame, machine, run);
+	machine->deadline_ns = 0;
 	if (blame->last_moved && repeat(runner, &blame->passing, blame->cut))
 		diagnosis_tell_passing(&diagnosis->cause, runner, blame, run);
 	else

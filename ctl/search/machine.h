@@ -28,10 +28,22 @@ struct pages {
 	size_t n, cap;
 };
 
+struct wakes {
+	struct avio_wake *v;
+	size_t n, cap;
+};
+
+/* The order that the runs of a machine are held to. */
+struct gate {
+	VEC(struct avio_mark) marks;
+	struct points points; /* those that have marks */
+};
+
 /* What decides which accesses are steps. Turns that count steps hold only for one of these. */
 struct sight {
 	struct points points;
 	struct pages pages; /* that threads share, and that are not to be lent */
+	struct wakes wakes; /* with AVIO_EXTRA_CALLS */
 	uint32_t features; /* AVIO_EXTRA_* */
 	uint32_t patience_ms;
 };
@@ -64,6 +76,7 @@ enum failure_kind {
 struct failure {
 	enum failure_kind kind;
 	uint32_t code; /* the signal or the exit status */
+	bool elsewhere; /* than in the record that is being reproduced */
 };
 
 /* All zeroes is an empty one. */
@@ -75,6 +88,7 @@ struct run {
 	const struct avio_claim *claims;
 	struct avio_log_extra extra;
 	const struct avio_sched_snapshot *snapshots;
+	struct avio_log_order order;
 	struct failure failure;
 	void *buffer; /* holds the log as it was read */
 	size_t capacity;
@@ -95,6 +109,7 @@ struct machine {
 	enum code_class (*classify)(struct machine *machine, const struct run *run,
 				    const struct avio_touch *touch, bool *sure);
 	struct sight sight;
+	const struct gate *gate; /* or NULL. Its points are among the sight's. */
 	uint32_t epoch; /* changes with the sight */
 	bool wants_checks; /* a read is a point too if its thread then writes there at one */
 	uint32_t target, max_steps;
@@ -110,7 +125,7 @@ static inline const struct avio_sched_step *run_step(const struct run *run, uint
 
 static inline bool same_failure(const struct failure *a, const struct failure *b)
 {
-	return a->kind == b->kind && a->code == b->code;
+	return a->kind == b->kind && a->code == b->code && a->elsewhere == b->elsewhere;
 }
 
 static inline bool failure_hangs(const struct failure *failure)
@@ -187,6 +202,8 @@ void clocks_free(struct clocks *clocks);
 
 /* points.c */
 bool points_has(const struct points *points, uint64_t code);
+/* Returns false if it had that code. */
+bool points_add(struct points *points, uint64_t code, uint32_t flags);
 /* Adds the instructions that conflicted in a run and the pages that were shared; counts the new. */
 size_t points_learn(struct machine *machine, const struct run *run);
 

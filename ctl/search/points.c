@@ -45,22 +45,27 @@ bool points_has(const struct points *points, uint64_t code)
 	return code == AVIO_CODE_KERNEL || (at < points->n && points->v[at].code == code);
 }
 
+bool points_add(struct points *points, uint64_t code, uint32_t flags)
+{
+	const size_t at = position(points, code);
+
+	if (points_has(points, code))
+		return false;
+	*vec_push(points) = (struct avio_point){ 0 };
+	memmove(points->v + at + 1, points->v + at, (points->n - at - 1) * sizeof(*points->v));
+	points->v[at] = (struct avio_point){ .code = code, .flags = flags };
+	return true;
+}
+
 static void add(struct points *points, struct candidate *candidate)
 {
 	const struct avio_touch *touch = candidate->touch;
-	const size_t at = position(points, touch->code);
 	const bool acquires = candidate->class == CLASS_LOCK && (touch->flags & AVIO_STEP_LOCKED);
 
 	candidate->known = true;
-	if (points_has(points, touch->code))
-		return;
-	*vec_push(points) = (struct avio_point){ 0 };
-	memmove(points->v + at + 1, points->v + at, (points->n - at - 1) * sizeof(*points->v));
-	points->v[at] = (struct avio_point){
-		.code = touch->code,
-		.flags = (candidate->class == CLASS_PROGRAM ? 0 : AVIO_POINT_RUNTIME) |
-			 (acquires ? AVIO_POINT_ACQUIRE : 0),
-	};
+	points_add(points, touch->code,
+		   (candidate->class == CLASS_PROGRAM ? 0 : AVIO_POINT_RUNTIME) |
+			   (acquires ? AVIO_POINT_ACQUIRE : 0));
 }
 
 static bool are_concurrent(const struct clocks *clocks, const struct avio_touch *a,

@@ -25,22 +25,30 @@ EMBED(shim_bytes, SHIM_PATH);
 /* The width of the library's path, which slashes make up. */
 #define PATH_WIDTH 28
 
-void preload_open(struct preload *preload)
+int preload_from_memory(const char *name, const char *bytes, ssize_t size)
 {
-	const ssize_t size = shim_bytes_end - shim_bytes;
-	const int fd = memfd_create(SHIM_FILE_NAME, MFD_CLOEXEC);
+	const int fd = memfd_create(name, MFD_CLOEXEC);
 	void *probe = MAP_FAILED;
 
-	*preload = (struct preload){ .library = -1, .control = { -1, -1 } };
-	if (fd >= 0 && write(fd, shim_bytes, size) == size &&
+	if (fd >= 0 && write(fd, bytes, size) == size &&
 	    !access(internf("/proc/%d/fd/%d", getpid(), fd), R_OK))
 		probe = mmap(NULL, size, PROT_READ | PROT_EXEC, MAP_PRIVATE, fd, 0);
 	if (probe != MAP_FAILED) {
 		munmap(probe, size);
-		preload->library = fd;
-	} else if (fd >= 0) {
-		close(fd);
+		return fd;
 	}
+	if (fd >= 0)
+		close(fd);
+	return -1;
+}
+
+void preload_open(struct preload *preload)
+{
+	*preload = (struct preload){
+		.library = preload_from_memory(SHIM_FILE_NAME, shim_bytes,
+					       shim_bytes_end - shim_bytes),
+		.control = { -1, -1 },
+	};
 }
 
 static void close_end(int *fd)
@@ -71,17 +79,24 @@ static void prepend(const char *name, const char *value)
 	setenv(name, old && *old ? internf("%s:%s", value, old) : value, 1);
 }
 
+void preload_library(int library)
+{
+	const char *path = internf("/proc/%d/fd/%d", getppid(), library);
+
+	while (strlen(path) < PATH_WIDTH)
+		path = internf("/%s", path);
+	prepend("LD_PRELOAD", path);
+	prepend("ASAN_OPTIONS", ASAN_LINK_ORDER);
+}
+
 void preload_prepare(const struct preload *preload)
 {
-	const char *path = internf("/proc/%d/fd/%d", getppid(), preload->library);
 	const bool serves = preload->control[1] >= 0;
 
 	if (preload->library < 0)
 		return;
-	while (strlen(path) < PATH_WIDTH)
-		path = internf("/%s", path);
-	prepend("LD_PRELOAD", path);
-	prepend("ASAN_OPTIONS", ASAN_DEFAULTS);
+	prepend("ASAN_OPTIONS", ASAN_NO_LEAKS);
+	preload_library(preload->library);
 	/* A pool that spins before it sleeps would only do so at the price of a trap a lap. */
 	setenv("OMP_WAIT_POLICY", "passive", 0);
 	setenv(SERVER_VARIABLE,

@@ -13,6 +13,11 @@ struct preload {
 	bool has_spare; /* the server has been asked for the next copy */
 };
 
+/* A descriptor of a library with these bytes; or -1, if this system does not let it run. */
+int preload_from_memory(const char *name, const char *bytes, ssize_t size);
+/* In a child: has its program load that library. */
+void preload_library(int library);
+
 /* Without the library, if this system does not let one be run from memory. */
 void preload_open(struct preload *preload);
 /* Before launch_fork(): the first process to start is asked to serve. */

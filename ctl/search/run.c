@@ -11,9 +11,9 @@ bool machine_is_late(const struct machine *machine)
 
 bool machine_run(struct machine *machine, const struct plan *plan, struct run *run)
 {
-	run->failure = (struct failure){ FAILURE_NONE, 0 };
+	run->failure = (struct failure){ 0 };
 	if (machine_is_late(machine) || !machine->run(machine, plan, run)) {
-		run->failure = (struct failure){ FAILURE_NONE, 0 };
+		run->failure = (struct failure){ 0 };
 		return false;
 	}
 	machine->nr_runs++;
@@ -30,10 +30,13 @@ void sight_copy(struct sight *to, const struct sight *from)
 {
 	to->points.n = 0;
 	to->pages.n = 0;
+	to->wakes.n = 0;
 	vec_for_each(point, &from->points)
 		*vec_push(&to->points) = *point;
 	vec_for_each(page, &from->pages)
 		*vec_push(&to->pages) = *page;
+	vec_for_each(wake, &from->wakes)
+		*vec_push(&to->wakes) = *wake;
 	to->features = from->features;
 	to->patience_ms = from->patience_ms;
 }
@@ -42,6 +45,7 @@ void sight_free(struct sight *sight)
 {
 	vec_free(&sight->points);
 	vec_free(&sight->pages);
+	vec_free(&sight->wakes);
 }
 
 void machine_set_sight(struct machine *machine, const struct sight *sight)
@@ -53,6 +57,33 @@ void machine_set_sight(struct machine *machine, const struct sight *sight)
 static char *append(char *to, const void *data, size_t size)
 {
 	return size ? mempcpy(to, data, size) : to;
+}
+
+static size_t order_size(const struct machine *machine)
+{
+	if (!(machine->sight.features & AVIO_EXTRA_CALLS))
+		return 0;
+	return sizeof(struct avio_plan_order) + machine->sight.wakes.n * sizeof(struct avio_wake) +
+	       (machine->gate ? machine->gate->marks.n * sizeof(struct avio_mark) : 0);
+}
+
+static void pack_order(char *at, struct avio_point *points, const struct machine *machine)
+{
+	const struct wakes *wakes = &machine->sight.wakes;
+	const struct gate *gate = machine->gate;
+	const struct avio_plan_order order = { wakes->n, gate ? gate->marks.n : 0 };
+
+	at = append(at, &order, sizeof(order));
+	at = append(at, wakes->v, wakes->n * sizeof(*wakes->v));
+	if (!gate)
+		return;
+	append(at, gate->marks.v, gate->marks.n * sizeof(*gate->marks.v));
+	for (size_t i = 0, j = 0; i < machine->sight.points.n && j < gate->points.n; i++) {
+		if (points[i].code == gate->points.v[j].code) {
+			points[i].flags |= AVIO_POINT_MARKED;
+			j++;
+		}
+	}
 }
 
 struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machine, size_t *size)
@@ -71,7 +102,7 @@ struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machi
 	struct avio_plan *packed;
 	char *at;
 
-	*size = sizeof(*packed) + point_bytes + turn_bytes + sizeof(extra) + page_bytes;
+	*size = sizeof(*packed) + point_bytes + turn_bytes + sizeof(extra) + page_bytes + order_size(machine);
 	packed = xalloc(*size);
 	*packed = (struct avio_plan){
 		.flags = AVIO_PLAN_EXTRA,
@@ -85,7 +116,9 @@ struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machi
 	at = append((char *)(packed + 1), sight->points.v, point_bytes);
 	at = append(at, plan->turns.v, turn_bytes);
 	at = append(at, &extra, sizeof(extra));
-	append(at, sight->pages.v, page_bytes);
+	at = append(at, sight->pages.v, page_bytes);
+	if (order_size(machine))
+		pack_order(at, (struct avio_point *)(packed + 1), machine);
 	return packed;
 }
 
@@ -150,6 +183,9 @@ void run_unpack(struct run *run)
 	extra = (const void *)(run->claims + log->nr_claims);
 	run->extra = *extra;
 	run->snapshots = (const void *)(extra + 1);
+	run->order = (struct avio_log_order){ 0 };
+	if (extra->flags & AVIO_EXTRA_CALLS)
+		run->order = *(const struct avio_log_order *)(run->snapshots + extra->nr_snapshots);
 }
 
 void run_swap(struct run *a, struct run *b)

@@ -30,11 +30,8 @@ static bool uses_shim(const struct runner *runner)
 	return (runner->machine.sight.features & AVIO_EXTRA_SHIM) && !runner->runs_plainly;
 }
 
-/* In the child. Whatever could differ between two runs is pinned down. */
-static void prepare(void *arg)
+void runner_pin_down(const struct runner *runner)
 {
-	const struct runner *runner = arg;
-
 	setpgid(0, 0);
 	personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
 	/* A huge page would only be split again, and a core file written on every failing run. */
@@ -44,6 +41,13 @@ static void prepare(void *arg)
 		dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
 	else
 		lseek(STDIN_FILENO, runner->input_offset, SEEK_SET);
+}
+
+static void prepare(void *arg)
+{
+	const struct runner *runner = arg;
+
+	runner_pin_down(runner);
 	if (uses_shim(runner))
 		preload_prepare(&runner->preload);
 	dup2(runner->output[0], STDOUT_FILENO);
@@ -112,14 +116,6 @@ static void attach(struct runner *runner, bool awaits_exec)
 			  AVIO_A_FD, &fd))
 		die("cannot schedule %s: %s", runner->launch.argv[0], session->link.error);
 	runner->fd = (int)fd;
-}
-
-static int ms_until(uint64_t deadline_ns)
-{
-	const uint64_t now = now_ns();
-	const uint64_t left_ms = now < deadline_ns ? (deadline_ns - now) / NS_PER_MS + 1 : 0;
-
-	return left_ms < INT32_MAX ? (int)left_ms : INT32_MAX;
 }
 
 /* The end of the time-out that starts now, or of the search if that comes first. */
@@ -262,20 +258,19 @@ static struct failure judge_exit(struct runner *runner)
 		const bool asserted = WTERMSIG(status) == SIGABRT &&
 				      strcasestr(runner_last_words(runner), "assert");
 
-		return (struct failure){ asserted ? FAILURE_ASSERTION : FAILURE_SIGNAL,
-					 WTERMSIG(status) };
+		return (struct failure){ .kind = asserted ? FAILURE_ASSERTION : FAILURE_SIGNAL, .code = WTERMSIG(status) };
 	}
 	if (runner->good_status == UNSET)
 		learn_good_status(runner, WEXITSTATUS(status));
 	if ((uint64_t)WEXITSTATUS(status) == runner->good_status)
-		return (struct failure){ FAILURE_NONE, 0 };
-	return (struct failure){ FAILURE_STATUS, WEXITSTATUS(status) };
+		return (struct failure){ 0 };
+	return (struct failure){ .kind = FAILURE_STATUS, .code = WEXITSTATUS(status) };
 }
 
 /* The process had not ended. */
 static struct failure judge_held(const struct run *run, enum event event)
 {
-	struct failure failure = { event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT, 0 };
+	struct failure failure = { .kind = event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT };
 
 	if (run->log.end == AVIO_END_MISUSE)
 		failure.kind = run_step(run, run->log.nr_steps)->kind == AVIO_CALL_FREE ?
@@ -368,7 +363,7 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 		return true;
 	preload_stop(&runner->preload);
 	machine->sight.features = 0;
-	run->failure = (struct failure){ FAILURE_NONE, 0 };
+	run->failure = (struct failure){ 0 };
 	if (!run_once(machine, plan, run))
 		return false;
 	if (!run->failure.kind || run->log.nr_threads)
@@ -436,6 +431,22 @@ const char *runner_last_words(const struct runner *runner)
 			text[start - 1] = ' ';
 	}
 	return size > 0 ? internf("%.*s", (int)(size - start), text + start) : "";
+}
+
+bool runner_has_said(const struct runner *runner, const char *text)
+{
+	bool found = false;
+
+	for (int i = 0; i < 2 && !found; i++) {
+		const off_t size = lseek(runner->output[i], 0, SEEK_END);
+		void *all = mmap(NULL, size, PROT_READ, MAP_SHARED, runner->output[i], 0);
+
+		if (all == MAP_FAILED)
+			continue;
+		found = memmem(all, size, text, strlen(text));
+		munmap(all, size);
+	}
+	return found;
 }
 
 static void check_output(const char *option, const char *path, const char *type)

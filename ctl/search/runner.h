@@ -21,6 +21,7 @@ struct runner {
 	off_t forwarded[2];
 	off_t input_offset; /* of standard input, if it can be read again; else -1 */
 	uint64_t timeout_ns;
+	uint64_t stage_ns; /* for each stage of working on a failure; or 0 for the usual */
 	uint64_t good_status; /* or UNSET, until the first run */
 	uint32_t nr_targets;
 	cpu_set_t cpus; /* that avioctl was given */
@@ -40,6 +41,8 @@ void runner_open(struct runner *runner, const struct options *options);
  * Returns whether there was one.
  */
 bool runner_finish(struct runner *runner);
+/* In a child: pins down whatever could differ between two runs. */
+void runner_pin_down(const struct runner *runner);
 /* Gives up control of that process, so that a debugger can have it. */
 void runner_let_go(struct runner *runner);
 /* After that: waits for as long as it takes, unless the user interrupts. */
@@ -48,6 +51,7 @@ void runner_wait(struct runner *runner);
 void runner_forward(struct runner *runner);
 /* The last lines of its standard error, or else of its standard output. */
 const char *runner_last_words(const struct runner *runner);
+bool runner_has_said(const struct runner *runner, const char *text);
 void runner_close(struct runner *runner);
 
 /* codes.c */

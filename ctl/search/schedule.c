@@ -21,7 +21,7 @@ const char *const failure_names[NR_FAILURE_KINDS] = {
 	[FAILURE_DOUBLE_FREE] = "double-free",
 };
 
-static const char *const feature_names[] = { "shim", "loans", "heap", NULL };
+static const char *const feature_names[] = { "shim", "loans", "heap", "calls", NULL };
 
 #define NEEDED(key, kind, structure, member, ...) \
 	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
@@ -51,6 +51,13 @@ static const struct field page_fields[] = {
 	{ 0 },
 };
 
+static const struct field wake_fields[] = {
+	NEEDED("thread", U32, avio_wake, thread),
+	NEEDED("wait", U32, avio_wake, wait),
+	NEEDED("rank", U32, avio_wake, rank),
+	{ 0 },
+};
+
 static const struct field schedule_fields[] = {
 	NEEDED("type", STRING, schedule, type),
 	NEEDED("command", STRING, schedule, command),
@@ -69,6 +76,8 @@ static const struct field schedule_fields[] = {
 	FIELD("patience_ms", U32, schedule, sight.patience_ms),
 	FIELD("shared_pages", ARRAY, schedule, pages, .fields = page_fields,
 	      .size = sizeof(struct schedule_page)),
+	FIELD("wakes", ARRAY, schedule, sight.wakes, .fields = wake_fields,
+	      .size = sizeof(struct avio_wake)),
 	FIELD("cause", OBJECT, schedule, cause, .fields = cause_fields, .optional = true),
 	{ 0 },
 };
@@ -123,8 +132,9 @@ void schedule_apply(const struct schedule *schedule, struct machine *machine, st
 		turns_add(&plan->turns, AVIO_TURN_EXACT, turn->thread, turn->nr_steps);
 		nr_steps += turn->nr_steps;
 	}
+	/* Cutting a long one down takes runs that are a little longer. */
 	if (machine->max_steps < nr_steps)
-		machine->max_steps = nr_steps;
+		machine->max_steps = nr_steps + TO_THE_END;
 }
 
 uint32_t schedule_divergence(const struct schedule *schedule, const struct run *run, size_t *turn)
@@ -144,11 +154,11 @@ uint32_t schedule_divergence(const struct schedule *schedule, const struct run *
 
 void schedule_write(FILE *out, const void *schedule)
 {
-	const bool needs_shim = ((const struct schedule *)schedule)->sight.features;
+	const uint32_t features = ((const struct schedule *)schedule)->sight.features;
+	const int format = features & AVIO_EXTRA_CALLS ? 3 : features ? 2 : 1;
 	struct json_object *root = json_object_new_object();
 
-	json_object_object_add(root, "format",
-			       json_object_new_int(needs_shim ? SCHEDULE_FORMAT : 1));
+	json_object_object_add(root, "format", json_object_new_int(format));
 	schema_print(out, schema_write(root, schedule_fields, schedule));
 }
 
@@ -200,6 +210,10 @@ static const char *check_lists(const struct schedule *schedule)
 		if (page->addr % PAGE_BYTES ||
 		    (page > schedule->pages.v && page->addr <= page[-1].addr))
 			return "the shared pages are out of order, or are no pages";
+	}
+	vec_for_each(wake, &schedule->sight.wakes) {
+		if (wake > schedule->sight.wakes.v && avio_wake_key(wake) <= avio_wake_key(wake - 1))
+			return "the wakes are out of order";
 	}
 	vec_for_each(turn, &schedule->turns) {
 		nr_steps += turn->nr_steps;

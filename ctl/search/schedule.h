@@ -8,8 +8,8 @@
 #include "cause.h"
 #include "machine.h"
 
-/* A schedule that does not need the shim is written as format 1. */
-#define SCHEDULE_FORMAT 2
+/* A schedule is written in the oldest format that can hold it. */
+#define SCHEDULE_FORMAT 3
 #define SCHEDULE_TYPE "schedule"
 /* Of what --json writes. */
 #define RESULT_FORMAT 1

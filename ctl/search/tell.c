@@ -30,7 +30,13 @@ static const char *const actions[AVIO_END_OF_CALLS] = {
 	[AVIO_CALL_FREE] = "frees",
 	[AVIO_CALL_KILL] = "interrupts a thread",
 	[AVIO_CALL_EXIT] = "ends the process",
+	[AVIO_CALL_CREATE] = "starts a thread",
 };
+
+const char *tell_action(unsigned int kind)
+{
+	return kind < AVIO_END_OF_CALLS ? actions[kind] : NULL;
+}
 
 static const char *number(uint64_t value, uint32_t size)
 {
@@ -79,7 +85,7 @@ struct moment tell_step(const struct scene *scene, uint32_t step)
 	struct moment m = {
 		.step = step,
 		.thread = at->thread,
-		.action = at->kind < AVIO_END_OF_CALLS ? actions[at->kind] : NULL,
+		.action = tell_action(at->kind),
 		.pending = step > scene->run->log.nr_steps,
 	};
 

@@ -10,29 +10,26 @@
 
 #include "shim.h"
 
-/* In glibc's __wrefs. */
-#define COND_SHARED 1
-#define COND_MONOTONIC 2
-#define NS_PER_S 1000000000
-
 struct waiter {
 	struct waiter *next;
 	const pthread_cond_t *cond;
 	pthread_mutex_t *mutex;
 	const void *caller;
+	uint32_t rank; /* as in struct avio_wake */
 	sem_t woken;
 };
 
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
-static struct waiter *queue; /* oldest first */
+static struct waiter *queue; /* in the order of waking */
 
 static void enqueue(struct waiter *waiter)
 {
 	struct waiter **link = &queue;
 
 	NEXT(pthread_mutex_lock)(&queue_lock);
-	while (*link)
+	while (*link && (!waiter->rank || ((*link)->rank && (*link)->rank <= waiter->rank)))
 		link = &(*link)->next;
+	waiter->next = *link;
 	*link = waiter;
 	NEXT(pthread_mutex_unlock)(&queue_lock);
 }
@@ -110,14 +107,16 @@ static int wait_in_queue(void *cond, void *mutex, clockid_t clock, const struct 
 			 const void *caller)
 {
 	struct waiter waiter = { .cond = cond, .mutex = mutex, .caller = caller };
+	long answer;
 	int result;
 
-	if (until && (until->tv_nsec < 0 || until->tv_nsec >= NS_PER_S ||
-		      (clock != CLOCK_REALTIME && clock != CLOCK_MONOTONIC)))
+	if (until && !deadline_is_valid(clock, until))
 		return shim_end(EINVAL);
-	shim_begin(AVIO_CALL_COND_WAIT, 0, cond, mutex, caller);
-	sem_init(&waiter.woken, 0, 0);
-	enqueue(&waiter);
+	answer = shim_begin(AVIO_CALL_COND_WAIT, 0, cond, mutex, caller);
+	waiter.rank = answer > 0 ? answer - 1 : 0;
+	sem_init(&waiter.woken, 0, waiter.rank == AVIO_WAKE_AT_ONCE);
+	if (waiter.rank != AVIO_WAKE_AT_ONCE)
+		enqueue(&waiter);
 	result = NEXT(pthread_mutex_unlock)(mutex);
 	if (result) {
 		withdraw(&waiter);
@@ -132,7 +131,7 @@ static bool queues(const void *cond)
 {
 	if (!shim_enter())
 		return false;
-	shim_inside = !(((const pthread_cond_t *)cond)->__data.__wrefs & COND_SHARED);
+	shim_inside = !cond_is_shared(cond);
 	return shim_inside;
 }
 

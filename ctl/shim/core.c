@@ -1,57 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Finding the real functions, and talking to the scheduler. */
-#include <dlfcn.h>
+/* Talking to the scheduler. */
 #include <link.h>
-#include <string.h>
 #include <sys/auxv.h>
 
 #include "shim.h"
-
-#define HIDDEN __attribute__((visibility("hidden")))
 
 __thread volatile unsigned char shim_inside;
 unsigned int shim_wanted;
 
 /* From the linker. */
-extern struct shim_next __start_shim_next[] HIDDEN, __stop_shim_next[] HIDDEN;
 extern char _end[] HIDDEN;
-
-/* Before glibc 2.36, dlsym() finds the first version of a function and not the usual one. */
-static void *find(const char *name)
-{
-	void *function = dlsym(RTLD_NEXT, name);
-
-	if (!strncmp(name, "pthread_cond_", strlen("pthread_cond_")) && !strstr(name, "clock") &&
-	    function == dlvsym(RTLD_NEXT, name, "GLIBC_2.2.5"))
-		return dlvsym(RTLD_NEXT, name, "GLIBC_2.3.2");
-	return function;
-}
-
-static void *do_nothing(void)
-{
-	return NULL;
-}
-
-/* dlsym() may free its last error, or allocate, before those functions have been found. */
-void *shim_resolve(struct shim_next *next)
-{
-	static __thread volatile bool resolving;
-
-	if (resolving)
-		return do_nothing;
-	resolving = true;
-	next->function = find(next->name);
-	resolving = false;
-	return next->function;
-}
-
-/* Once, rather than in every run. */
-void shim_resolve_all(void)
-{
-	for (struct shim_next *next = __start_shim_next; next < __stop_shim_next; next++)
-		shim_resolve(next);
-	dlerror();
-}
 
 long shim_call(unsigned int call, uintptr_t a, uintptr_t b, const void *caller)
 {
@@ -136,7 +94,7 @@ bool shim_enter(void)
 }
 
 /* A handler that runs meanwhile is outside, also if it never returns. */
-bool shim_begin(enum avio_call_kind kind, unsigned int flags, const volatile void *object,
+long shim_begin(enum avio_call_kind kind, unsigned int flags, const volatile void *object,
 		const void *second, const void *caller)
 {
 	long result;
@@ -147,7 +105,15 @@ bool shim_begin(enum avio_call_kind kind, unsigned int flags, const volatile voi
 				   (uintptr_t)second, caller);
 	while (result == -EINTR && kind != AVIO_CALL_SEM_WAIT);
 	shim_inside = true;
-	return result != -EINTR;
+	return result;
+}
+
+void shim_announce(enum avio_call_kind kind, const void *caller)
+{
+	if (!shim_enter())
+		return;
+	shim_begin(kind, 0, NULL, NULL, caller);
+	shim_inside = false;
 }
 
 int shim_end(int result)

@@ -7,12 +7,6 @@
 
 #include "shim.h"
 
-/* In glibc's __kind. */
-#define MUTEX_TYPE 3
-#define MUTEX_ROBUST 16
-#define MUTEX_PROTECT 64
-#define MUTEX_SHARED 128
-
 /* A call that is one step, and may have to wait inside. */
 #define STEP(kind, object, call)                                   \
 	({                                                         \
@@ -86,8 +80,7 @@ static bool releases(const pthread_mutex_t *mutex, const void *caller)
 {
 	if (!shim_enter())
 		return false;
-	if ((mutex->__data.__kind & MUTEX_TYPE) != PTHREAD_MUTEX_RECURSIVE ||
-	    mutex->__data.__count <= 1)
+	if (!mutex_is_nested(mutex))
 		shim_begin(AVIO_CALL_UNLOCK, 0, mutex, NULL, caller);
 	return true;
 }
@@ -161,11 +154,6 @@ EXPORT int pthread_spin_unlock(pthread_spinlock_t *lock)
 	return STEP(AVIO_CALL_UNLOCK, lock, NEXT(pthread_spin_unlock)(lock));
 }
 
-static bool is_writer(const pthread_rwlock_t *rwlock)
-{
-	return rwlock->__data.__cur_writer && rwlock->__data.__cur_writer == gettid();
-}
-
 /* Where a waiting writer keeps readers out, it must really wait. */
 static bool is_plain(const pthread_rwlock_t *rwlock)
 {
@@ -178,7 +166,7 @@ static int take_rwlock(pthread_rwlock_t *rwlock, enum avio_call_kind kind,
 {
 	if (!shim_enter())
 		return take(rwlock);
-	shim_begin(kind, is_plain(rwlock) && !is_writer(rwlock) ? AVIO_STEP_ACQUIRE : 0, rwlock,
+	shim_begin(kind, is_plain(rwlock) && !rwlock_is_writing(rwlock) ? AVIO_STEP_ACQUIRE : 0, rwlock,
 		   NULL, caller);
 	return shim_end(take(rwlock));
 }
@@ -195,7 +183,7 @@ EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *rwlock)
 
 EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
 {
-	return STEP(is_writer(rwlock) ? AVIO_CALL_UNLOCK : AVIO_CALL_READ_UNLOCK, rwlock,
+	return STEP(rwlock_is_writing(rwlock) ? AVIO_CALL_UNLOCK : AVIO_CALL_READ_UNLOCK, rwlock,
 		    NEXT(pthread_rwlock_unlock)(rwlock));
 }
 
@@ -253,7 +241,7 @@ static int wait_for(sem_t *sem, clockid_t clock, const struct timespec *until, c
 
 	pthread_cleanup_push(shim_cancelled, NULL);
 	pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
-	result = shim_begin(AVIO_CALL_SEM_WAIT, flags, sem, NULL, caller) ? 0 : -1;
+	result = shim_begin(AVIO_CALL_SEM_WAIT, flags, sem, NULL, caller) == -EINTR ? -1 : 0;
 	pthread_setcanceltype(type, NULL);
 	if (result)
 		errno = EINTR;

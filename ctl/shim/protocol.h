@@ -21,6 +21,8 @@ enum { SERVER_DECLINE, SERVER_FORK };
 #define SERVER_START_SIGNAL SIGRTMAX
 
 /* AddressSanitizer would refuse to come second, and its search for leaks would trap throughout. */
-#define ASAN_DEFAULTS "verify_asan_link_order=0:detect_leaks=0"
+#define ASAN_LINK_ORDER "verify_asan_link_order=0"
+#define ASAN_NO_LEAKS "detect_leaks=0"
+#define ASAN_DEFAULTS ASAN_LINK_ORDER ":" ASAN_NO_LEAKS
 
 #endif

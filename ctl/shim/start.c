@@ -38,10 +38,7 @@ __attribute__((constructor)) static void start(void)
 /* Other threads may run between the last thing that this one did and their own end. */
 static void announce_exit(const void *caller)
 {
-	if (!shim_enter())
-		return;
-	shim_begin(AVIO_CALL_EXIT, 0, NULL, NULL, caller);
-	shim_inside = false;
+	shim_announce(AVIO_CALL_EXIT, caller);
 }
 
 __attribute__((destructor)) static void end(void)

@@ -28,17 +28,24 @@ static int leave(bool entered, int error, const pthread_t *thread)
 	return error;
 }
 
+static bool enter_to_create(const void *caller)
+{
+	if (shim_wanted & AVIO_SHIM_CREATIONS)
+		shim_announce(AVIO_CALL_CREATE, caller);
+	return enter_at_length();
+}
+
 EXPORT int pthread_create(pthread_t *newthread, const pthread_attr_t *attr,
 			  void *(*start_routine)(void *), void *arg)
 {
-	const bool entered = enter_at_length();
+	const bool entered = enter_to_create(CALLER);
 
 	return leave(entered, NEXT(pthread_create)(newthread, attr, start_routine, arg), newthread);
 }
 
 EXPORT int thrd_create(thrd_t *thr, thrd_start_t func, void *arg)
 {
-	const bool entered = enter_at_length();
+	const bool entered = enter_to_create(CALLER);
 
 	return leave(entered, NEXT(thrd_create)(thr, func, arg), thr);
 }
@@ -86,10 +93,7 @@ EXPORT int pthread_timedjoin_np(pthread_t th, void **thread_return, const struct
 /* What follows depends on how far every other thread has got. */
 static void before_signal(const void *caller)
 {
-	if (!shim_enter())
-		return;
-	shim_begin(AVIO_CALL_KILL, 0, NULL, NULL, caller);
-	shim_inside = false;
+	shim_announce(AVIO_CALL_KILL, caller);
 }
 
 EXPORT int pthread_tryjoin_np(pthread_t th, void **thread_return)

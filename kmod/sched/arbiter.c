@@ -16,6 +16,7 @@ void avio_arbiter_begin(struct avio_arbiter *arb, const struct avio_plan *plan)
 		.plan = plan,
 		.points = (const void *)(plan + 1),
 		.extra = avio_plan_extra(plan),
+		.gate = avio_plan_gate(plan),
 		.shimmed = arb->shimmed,
 		.actors = { arb->actors.v, 0, arb->actors.cap },
 		.steps = { arb->steps.v, 0, arb->steps.cap },
@@ -48,6 +49,8 @@ static void park_at(struct avio_arbiter *arb, struct avio_actor *actor,
 	actor->watch = AVIO_STALL_NONE;
 	actor->stalled = false;
 	actor->blocked = false;
+	actor->at_gate = false;
+	actor->held = false;
 }
 
 /* Parks before a step that is not an access. All operations on one futex conflict. */
@@ -89,6 +92,7 @@ bool avio_arbiter_add(struct avio_arbiter *arb, struct avio_actor *actor, struct
 	memset(actor, 0, sizeof(*actor));
 	actor->id = arb->actors.n - 1;
 	arb->nr_alive++;
+	avio_gate_add(arb, actor);
 	actor->exit_word = exit_word;
 	actor->priority = (s64)(avio_mix(arb->plan->seed, actor->id) >> 1);
 	avio_arbiter_park(arb, actor, AVIO_STEP_START, 0);
@@ -172,6 +176,7 @@ static void park_at_access(struct avio_arbiter *arb, struct avio_actor *actor,
 	actor->blocked = avio_call_must_wait(arb, access);
 	if (actor->blocked)
 		avio_footprint_await(arb, actor, access);
+	avio_gate_arrive(arb, actor, point_flags);
 	if ((point_flags & AVIO_POINT_ACQUIRE) && !avio_step_is_call(access))
 		next->flags |= AVIO_STEP_ACQUIRE;
 	if (point_flags & AVIO_POINT_RUNTIME)
@@ -233,6 +238,7 @@ bool avio_arbiter_enter(struct avio_arbiter *arb, struct avio_actor *actor,
 			return false;
 		point = how & AVIO_ACCESS_INSIDE ? NULL : avio_arbiter_point(arb, access->code);
 		if (point || (how & AVIO_ACCESS_FORCED) || access->kind >= AVIO_CALL_KILL ||
+		    (avio_step_is_call(access) && avio_arbiter_sees_all_calls(arb)) ||
 		    avio_call_must_wait(arb, access)) {
 			park_at_access(arb, actor, access, point ? point->flags : 0, registers);
 			return false;

@@ -63,6 +63,11 @@ struct avio_actor {
 	bool in_handler; /* of a signal; set by the caller */
 	struct avio_sched_step call;
 	u32 call_step; /* the step that is yet to get the call's result; or 0 */
+	u32 nr_waits; /* on condition variables */
+
+	u32 mark; /* the index of its next */
+	bool at_gate; /* `next` is a step that needs a mark */
+	bool held; /* and may not be taken yet */
 
 	struct avio_wait wait;
 	bool brief; /* the deadline is near enough to be tried at any moment */
@@ -102,12 +107,22 @@ struct avio_footprint {
 	u32 index_size;
 };
 
+/* The order of a recorded run. */
+struct avio_gate {
+	const struct avio_wake *wakes;
+	const struct avio_mark *marks;
+	u32 nr_wakes, nr_marks;
+	u32 nr_left; /* marks; 0 once the gate is open */
+	u32 nr_idle; /* laps of a spin, and sleeps, since the last mark */
+};
+
 struct avio_arbiter {
 	void *owner;
 	const struct avio_plan *plan;
 	const struct avio_point *points;
 	const struct avio_turn *turns;
 	const struct avio_plan_extra *extra; /* or NULL */
+	struct avio_gate gate;
 	bool shimmed; /* the target makes its calls through the shim; set by the caller */
 
 	struct avio_array actors; /* pointers, by id */
@@ -168,6 +183,11 @@ static inline bool avio_arbiter_alone(const struct avio_arbiter *arb)
 	return arb->nr_alive == 1 && !arb->nr_unjoined && !arb->has_strays;
 }
 
+static inline bool avio_arbiter_sees_all_calls(const struct avio_arbiter *arb)
+{
+	return arb->extra && (arb->extra->flags & AVIO_EXTRA_CALLS);
+}
+
 /* The host provides these. Allocations are zeroed. Memory that cannot be read gives 0. */
 void *avio_arbiter_alloc(void *owner, size_t size);
 void avio_arbiter_free(void *owner, void *memory, size_t size);
@@ -177,6 +197,7 @@ bool avio_arbiter_read(void *owner, u64 addr, u32 *word); /* false if it cannot 
 /* arbiter_plan.c */
 bool avio_plan_valid(const struct avio_plan *plan, size_t size);
 const struct avio_plan_extra *avio_plan_extra(const struct avio_plan *plan);
+struct avio_gate avio_plan_gate(const struct avio_plan *plan);
 const struct avio_point *avio_arbiter_point(const struct avio_arbiter *arb, u64 code);
 bool avio_arbiter_is_shared(const struct avio_arbiter *arb, u64 page);
 
@@ -212,6 +233,13 @@ bool avio_call_begin(struct avio_arbiter *arb, struct avio_actor *actor,
 void avio_call_waits(struct avio_arbiter *arb, struct avio_actor *actor);
 void avio_call_resume(struct avio_arbiter *arb, struct avio_actor *actor);
 void avio_call_end(struct avio_arbiter *arb, struct avio_actor *actor, bool failed);
+
+/* arbiter_gate.c */
+void avio_gate_add(const struct avio_arbiter *arb, struct avio_actor *actor);
+void avio_gate_arrive(const struct avio_arbiter *arb, struct avio_actor *actor, u32 point_flags);
+void avio_gate_pass(struct avio_arbiter *arb, struct avio_actor *actor);
+bool avio_gate_open(struct avio_arbiter *arb);
+u32 avio_gate_rank(const struct avio_arbiter *arb, struct avio_actor *actor);
 
 /* arbiter_log.c */
 typedef int avio_emit_fn(void *arg, const void *data, size_t size);

@@ -52,6 +52,7 @@ static bool grant(const struct pick *pick, struct avio_actor *actor)
 		step->kind == AVIO_STEP_TIMEOUT && !current_turn(arb) && next(pick, is_ready);
 	actor->forced = actor->stalled && actor->watch == AVIO_STALL_CYCLE;
 	arb->nr_forced = actor->forced ? arb->nr_forced + 1 : 0;
+	avio_gate_pass(arb, actor);
 	arb->streak = actor == arb->last ? arb->streak + 1 : 1;
 	arb->last = actor;
 	actor->yielding = actor->stalled;
@@ -113,6 +114,8 @@ struct avio_actor *avio_arbiter_pick(struct avio_arbiter *arb, u64 now_ns, u64 *
 		return NULL;
 	planned = avio_turns_choose(&pick, &actor);
 	if (!planned)
+		actor = avio_fair_choice(&pick);
+	if (!actor && !planned && !has_hope(&pick) && avio_gate_open(arb))
 		actor = avio_fair_choice(&pick);
 	*retry_ns = pick.retry_ns;
 	if (!actor && !planned && !has_hope(&pick))

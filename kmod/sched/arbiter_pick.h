@@ -18,9 +18,14 @@ struct pick {
 
 typedef bool filter_fn(const struct pick *pick, const struct avio_actor *actor);
 
+static inline bool can_step(const struct avio_actor *actor)
+{
+	return actor->state == AVIO_ACTOR_PARKED && !actor->blocked && !actor->held;
+}
+
 static inline bool is_ready(const struct pick *pick, const struct avio_actor *actor)
 {
-	return actor->state == AVIO_ACTOR_PARKED && !actor->stalled && !actor->blocked;
+	return can_step(actor) && !actor->stalled;
 }
 
 static inline bool is_timed(const struct pick *pick, const struct avio_actor *actor)
@@ -54,7 +59,7 @@ static inline bool is_awake(const struct pick *pick, const struct avio_actor *ac
 
 static inline bool is_stalled(const struct pick *pick, const struct avio_actor *actor)
 {
-	return actor->state == AVIO_ACTOR_PARKED && actor->stalled && !actor->blocked;
+	return can_step(actor) && actor->stalled;
 }
 
 static inline bool is_cut(const struct pick *pick, const struct avio_actor *actor)

@@ -16,17 +16,66 @@ const struct avio_plan_extra *avio_plan_extra(const struct avio_plan *plan)
 		       NULL;
 }
 
+static u64 extra_size(const struct avio_plan_extra *extra)
+{
+	return sizeof(*extra) + (u64)extra->nr_pages * sizeof(u64);
+}
+
+static struct avio_gate gate_of(const struct avio_plan_order *order)
+{
+	const struct avio_wake *wakes = (const void *)(order + 1);
+
+	return (struct avio_gate){ .wakes = wakes,
+				   .marks = (const void *)(wakes + order->nr_wakes),
+				   .nr_wakes = order->nr_wakes,
+				   .nr_marks = order->nr_marks,
+				   .nr_left = order->nr_marks };
+}
+
+/* An empty one, if the plan has no order. */
+struct avio_gate avio_plan_gate(const struct avio_plan *plan)
+{
+	const struct avio_plan_extra *extra = avio_plan_extra(plan);
+
+	if (!extra || !(extra->flags & AVIO_EXTRA_CALLS))
+		return (struct avio_gate){};
+	return gate_of((const void *)((const char *)extra + extra_size(extra)));
+}
+
+static bool order_valid(const struct avio_plan_order *order, u64 size)
+{
+	struct avio_gate gate;
+
+	if (size < sizeof(*order) || size != sizeof(*order) +
+						     (u64)order->nr_wakes * sizeof(*gate.wakes) +
+						     (u64)order->nr_marks * sizeof(*gate.marks))
+		return false;
+	gate = gate_of(order);
+	for (u32 i = 0; i < gate.nr_wakes; i++)
+		if (gate.wakes[i].reserved ||
+		    (i && avio_wake_key(&gate.wakes[i]) <= avio_wake_key(&gate.wakes[i - 1])))
+			return false;
+	for (u32 i = 0; i < gate.nr_marks; i++)
+		if (gate.marks[i].reserved || gate.marks[i].after > gate.nr_marks ||
+		    (i && gate.marks[i].thread < gate.marks[i - 1].thread))
+			return false;
+	return true;
+}
+
 static bool extra_valid(const struct avio_plan_extra *extra, u64 size)
 {
 	const u64 *pages = (const void *)(extra + 1);
 
-	if (size < sizeof(*extra) || (extra->flags & ~AVIO_EXTRA_ALL) ||
-	    size != sizeof(*extra) + (u64)extra->nr_pages * sizeof(*pages))
+	if (size < sizeof(*extra) || (extra->flags & ~(AVIO_EXTRA_ALL | AVIO_EXTRA_CALLS)) ||
+	    size < extra_size(extra))
 		return false;
 	for (u32 i = 0; i < extra->nr_pages; i++)
 		if (pages[i] % AVIO_PAGE_BYTES || (i && pages[i] <= pages[i - 1]))
 			return false;
-	return true;
+	if (extra->flags & AVIO_EXTRA_CALLS)
+		return order_valid((const void *)(pages + extra->nr_pages),
+				   size - extra_size(extra));
+	return size == extra_size(extra);
 }
 
 bool avio_plan_valid(const struct avio_plan *plan, size_t size)
@@ -42,7 +91,7 @@ bool avio_plan_valid(const struct avio_plan *plan, size_t size)
 		    size != basic_size(plan))
 		return false;
 	for (u32 i = 0; i < plan->nr_points; i++)
-		if ((points[i].flags & ~AVIO_POINT_ALL) || points[i].reserved ||
+		if ((points[i].flags & ~(AVIO_POINT_ALL | AVIO_POINT_MARKED)) || points[i].reserved ||
 		    (i && points[i].code <= points[i - 1].code))
 			return false;
 	turns = (const void *)(points + plan->nr_points);

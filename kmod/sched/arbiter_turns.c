@@ -120,8 +120,7 @@ static bool follow(struct pick *pick, const struct avio_turn *turn, struct avio_
 	case AVIO_TURN_EXACT:
 		if (!turn->count)
 			return false;
-		if (actor && ((actor->state == AVIO_ACTOR_PARKED && !actor->blocked) ||
-			      is_timed(pick, actor))) {
+		if (actor && (can_step(actor) || is_timed(pick, actor))) {
 			*choice = actor;
 			return true;
 		}

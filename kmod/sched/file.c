@@ -72,13 +72,17 @@ static int append(void *arg, const void *data, size_t size)
 static int append_rest(struct avio_sched *sched, const struct avio_log *log,
 		       const struct avio_log_extra *extra, char __user **at)
 {
+	const struct avio_log_order order = { .fault_ip = READ_ONCE(sched->fault_ip) };
 	int err = avio_arbiter_emit(&sched->arb, append, at);
 
 	err = err ?: append(at, sched->claims, log->nr_claims * sizeof(*sched->claims));
 	if (err || !sched->arb.extra)
 		return err;
 	err = append(at, extra, sizeof(*extra));
-	return err ?: avio_snapshots_emit(sched, extra->nr_snapshots, append, at);
+	err = err ?: avio_snapshots_emit(sched, extra->nr_snapshots, append, at);
+	if (err || !(extra->flags & AVIO_EXTRA_CALLS))
+		return err;
+	return append(at, &order, sizeof(order));
 }
 
 static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t *pos)
@@ -117,6 +121,8 @@ static ssize_t read_log(struct file *file, char __user *to, size_t count, loff_t
 	avio_arbiter_measure(&sched->arb, &log);
 	if (sched->arb.extra)
 		log.size += sizeof(extra) + extra.nr_snapshots * sizeof(struct avio_sched_snapshot);
+	if (extra.flags & AVIO_EXTRA_CALLS)
+		log.size += sizeof(struct avio_log_order);
 	err = append(&at, &log, sizeof(log));
 	if (!err && log.size <= count)
 		err = append_rest(sched, &log, &extra, &at);

@@ -3,6 +3,7 @@
  * Where the kernel calls the scheduler: three system calls, and each sleep, wake-up and signal.
  * Sessions that only observe do not pay for these.
  */
+#include <linux/sched/task_stack.h>
 #include <asm/unistd.h>
 
 #include "base/compat.h"
@@ -63,10 +64,17 @@ static void on_waking(void *data, struct task_struct *woken)
 static void on_signal(void *data, int signal, struct kernel_siginfo *info,
 		      struct k_sigaction *action)
 {
-	struct avio_task *task = avio_task_current();
+	const bool faults = signal == SIGSEGV || signal == SIGBUS || signal == SIGFPE ||
+			    signal == SIGILL;
+	struct avio_task *task;
 
+	rcu_read_lock();
+	task = avio_task_current();
 	if (task && action->sa.sa_handler != SIG_DFL && action->sa.sa_handler != SIG_IGN)
 		task->signal = signal;
+	else if (task && faults)
+		WRITE_ONCE(task->sched->fault_ip, task_pt_regs(current)->ip);
+	rcu_read_unlock();
 }
 
 static bool is_test_call(const struct pt_regs *regs)

@@ -74,6 +74,7 @@ struct avio_sched {
 	struct avio_heap heap;
 	struct avio_array snapshots; /* pointers */
 	u32 nr_touch_snapshots;
+	u64 fault_ip; /* as in the log; set without the lock */
 
 	u32 nr_targets;
 	struct avio_process *proc; /* the target, until it stops */

@@ -24,7 +24,8 @@ static long hello(struct avio_sched *sched, struct avio_process *proc, unsigned 
 	    !READ_ONCE(proc->threaded)) {
 		proc->shim = shim;
 		answer = AVIO_SHIM_WANTED | (extra->flags & AVIO_EXTRA_HEAP ? AVIO_SHIM_FREES : 0) |
-			 (extra->block ? AVIO_SHIM_ALLOCATIONS : 0);
+			 (extra->block ? AVIO_SHIM_ALLOCATIONS : 0) |
+			 (extra->flags & AVIO_EXTRA_CALLS ? AVIO_SHIM_CREATIONS : 0);
 	}
 	avio_sched_unlock(sched);
 	return answer;
@@ -120,6 +121,8 @@ static long begin(struct avio_task *task, const struct avio_sched_step *call,
 		avio_sched_await(task);
 		return 0;
 	}
+	if (call->kind == AVIO_CALL_COND_WAIT)
+		return 1L + avio_gate_rank(&sched->arb, &task->actor);
 	if (call->kind != AVIO_CALL_FREE)
 		return 1;
 	if (!avio_heap_keep(sched, call->addr[0], call->after))

@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The recorder is built into avioctl. A program loads it, and maps the arena, through /proc. */
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "binary/image.h"
+#include "capture.h"
+#include "lib/embed.h"
+#include "lib/error.h"
+#include "lib/file.h"
+#include "search/preload.h"
+#include "search/schedule.h"
+
+#define MAX_MAPS_BYTES (64U << 20)
+
+EMBED(recorder_bytes, RECORDER_PATH);
+
+void capture_open(struct capture *capture, uint64_t bytes)
+{
+	*capture = (struct capture){
+		.library = preload_from_memory(RECORDER_FILE_NAME, recorder_bytes,
+					       recorder_bytes_end - recorder_bytes),
+		.memory = -1,
+		.nr_chunks = bytes / CHUNK_BYTES,
+	};
+	if (capture->library < 0)
+		die("cannot put the recorder into a program: this system runs no library from memory; mount /proc, and see vm.memfd_noexec");
+}
+
+static void drop_arena(struct capture *capture)
+{
+	if (capture->memory < 0)
+		return;
+	munmap(capture->arena, capture->nr_chunks * CHUNK_BYTES);
+	close(capture->memory);
+}
+
+/* A new one each time, as a process of the last run may live on. */
+void capture_reset(struct capture *capture)
+{
+	const size_t bytes = capture->nr_chunks * CHUNK_BYTES;
+	void *memory = MAP_FAILED;
+
+	drop_arena(capture);
+	capture->memory = memfd_create("avio-record", MFD_CLOEXEC);
+	if (capture->memory >= 0 && !ftruncate(capture->memory, (off_t)bytes))
+		memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, capture->memory, 0);
+	if (memory == MAP_FAILED)
+		die("cannot set memory aside for the record: %s; lower --max-memory",
+		    strerror(errno));
+	capture->arena = memory;
+	capture->arena->nr_chunks = capture->nr_chunks;
+	capture->running_maps = NULL;
+	capture->running_process = 0;
+}
+
+void capture_prepare(const struct capture *capture)
+{
+	preload_library(capture->library);
+	setenv(ARENA_VARIABLE, internf("/proc/%d/fd/%d", getppid(), capture->memory), 1);
+}
+
+/* The first chunk after this one, or after NULL, of that stream. */
+static const struct chunk *next_chunk(const struct capture *capture, const struct chunk *chunk,
+				      enum stream stream)
+{
+	const struct chunk *all = (const struct chunk *)capture->arena;
+	const uint64_t nr_taken = capture->arena->nr_taken;
+	const struct chunk *end =
+		all + (nr_taken < capture->nr_chunks ? nr_taken + 1 : capture->nr_chunks);
+
+	for (chunk = chunk ? chunk + 1 : all + 1; chunk < end; chunk++) {
+		if (!stream || chunk->stream == stream)
+			return chunk;
+	}
+	return NULL;
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
+#define for_each_chunk(chunk, capture, stream) \
+	for (const struct chunk *chunk = NULL; (chunk = next_chunk(capture, chunk, stream));)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+static const struct arena_process *process_in(const struct chunk *chunk)
+{
+	return (const struct arena_process *)chunk->data;
+}
+
+void capture_note_running(struct capture *capture)
+{
+	for_each_chunk(chunk, capture, STREAM_PROCESS) {
+		const struct arena_process *process = process_in(chunk);
+		size_t size;
+		char *text;
+
+		if (file_read(internf("/proc/%u/maps", process->pid), MAX_MAPS_BYTES, &text, &size))
+			continue;
+		if (strstr(text, RECORDER_FILE_NAME)) {
+			capture->running_maps = intern(text);
+			capture->running_process = chunk->process;
+		}
+		free(text);
+	}
+}
+
+/* A command may run many programs. Of those, the likeliest to have made it fail. */
+static int suspicion_of(const struct capture *capture, const struct chunk *chunk)
+{
+	const struct arena_process *process = process_in(chunk);
+
+	if (capture->running_process)
+		return chunk->process == capture->running_process ? 4 : 0;
+	if (process->signal || process->assertion[0])
+		return 3;
+	return process->status ? 2 : !process->has_ended;
+}
+
+const char *file_identity(const char *path)
+{
+	struct stat st;
+	const int fd = file_open_regular(path, &st);
+	const char *identity = fd < 0 ? NULL : image_build_id(image_adopt(fd, path, 0));
+
+	return identity ? identity : intern("unreadable");
+}
+
+/* The kernel maps the program below every library. */
+static void find_files(struct capture *capture)
+{
+	struct mappings *files = &capture->info.files;
+	struct bytes text = { 0 };
+
+	for_each_chunk(chunk, capture, STREAM_MAPS) {
+		for (uint32_t i = 0; chunk->process == capture->info.target && i < chunk->used &&
+				     i < sizeof(chunk->data);
+		     i++)
+			*vec_push(&text) = chunk->data[i];
+	}
+	*vec_push(&text) = 0;
+	mappings_parse(files, (const char *)text.v, true);
+	if (capture->running_maps)
+		mappings_parse(files, capture->running_maps, true);
+	vec_for_each(file, files) {
+		file->is_main = file->path == files->v[0].path;
+		file->identity = file_identity(file->path);
+	}
+	vec_free(&text);
+}
+
+void capture_conclude(struct capture *capture)
+{
+	struct record_info *info = &capture->info;
+	const struct chunk *chosen = NULL;
+	struct arena_process process = { 0 };
+
+	for_each_chunk(chunk, capture, STREAM_PROCESS) {
+		if (!chosen || suspicion_of(capture, chunk) >= suspicion_of(capture, chosen))
+			chosen = chunk;
+	}
+	if (chosen) {
+		process = *process_in(chosen);
+		info->target = chosen->process;
+	}
+	process.assertion[sizeof(process.assertion) - 1] = 0;
+	info->assertion = process.assertion[0] ? intern(process.assertion) : NULL;
+	if (info->assertion && info->failure.kind == FAILURE_SIGNAL && info->failure.code == SIGABRT)
+		info->failure.kind = FAILURE_ASSERTION;
+	info->failure_name = failure_names[info->failure.kind];
+	info->failing_thread = process.has_ended ? process.thread : AVIO_NO_THREAD;
+	info->fault = process.pc;
+	info->nr_cut = capture->arena->nr_cut;
+	info->nr_strangers = capture->arena->nr_strangers;
+	find_files(capture);
+}
+
+void capture_write(FILE *out, const void *arg)
+{
+	const struct capture *capture = arg;
+
+	record_write_info(out, &capture->info);
+	for_each_chunk(chunk, capture, STREAM_NONE) {
+		if (chunk->process == capture->info.target)
+			record_write_chunk(out, chunk);
+	}
+	record_write_end(out);
+}
+
+uint64_t capture_bytes(const struct capture *capture, enum stream stream)
+{
+	uint64_t bytes = 0;
+
+	for_each_chunk(chunk, capture, stream)
+		bytes += chunk->process == capture->info.target ? chunk->used : 0;
+	return bytes;
+}
+
+void capture_close(struct capture *capture)
+{
+	drop_arena(capture);
+	close(capture->library);
+	vec_free(&capture->info.files);
+}

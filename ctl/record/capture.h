@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* avioctl's side of the recorder: putting it into a command, and reading what it has logged. */
+#ifndef AVIOCTL_RECORD_CAPTURE_H
+#define AVIOCTL_RECORD_CAPTURE_H
+
+#include "record.h"
+
+struct capture {
+	int library, memory;
+	struct arena *arena;
+	size_t nr_chunks;
+	struct record_info info;
+	const char *running_maps; /* of a process that had to be killed; or NULL */
+	uint32_t running_process;
+};
+
+/* Dies if this system runs no library from memory. */
+void capture_open(struct capture *capture, uint64_t bytes);
+/* Before each run. */
+void capture_reset(struct capture *capture);
+/* In the child. */
+void capture_prepare(const struct capture *capture);
+/* Before a run that hangs is killed. */
+void capture_note_running(struct capture *capture);
+/* After the run. Chooses the process to keep, and fills in the rest of `info` from its failure. */
+void capture_conclude(struct capture *capture);
+/* The signature is the one that file_write() takes. */
+void capture_write(FILE *out, const void *capture);
+uint64_t capture_bytes(const struct capture *capture, enum stream stream);
+void capture_close(struct capture *capture);
+
+/* A build id, or else a checksum; "unreadable" if the file has gone. */
+const char *file_identity(const char *path);
+
+#endif

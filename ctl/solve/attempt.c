@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0
+/* First the solver's orders, if the record has a path. Then a search of the races that remain. */
+#include <signal.h>
+#include <string.h>
+
+#include "attempt.h"
+#include "lib/error.h"
+#include "lib/text.h"
+#include "search/diagnosis.h"
+#include "search/search.h"
+
+#define DEFAULT_MAX_RUNS 1000
+#define MAX_SOLUTIONS 8
+/* The solver has half of --max-time, or else this. */
+#define SOLVER_NS (30 * NS_PER_S)
+/* The failure is known already, so cutting it down and explaining it should not take long. */
+#define STAGE_NS (10 * NS_PER_S)
+/* A run may have this many steps for each event of the record, beyond the usual. */
+#define STEPS_PER_EVENT 8
+
+static bool is_at_fault(const struct attempt *attempt, const struct run *run)
+{
+	const struct record_info *info = &attempt->record.info;
+	const struct mapping *file = mapping_at(&info->files, info->fault);
+	const struct process *process = attempt->runner.process;
+	const uint64_t ip = run->order.fault_ip;
+	const struct module *module = process && ip ? process_code_at(process, ip, 0) : NULL;
+
+	/* The C library may be another, and picks its string functions by the CPU. */
+	if (!file || mapping_is_libc(file) || mapping_is_recorder(file))
+		return !info->fault || !module || !module->is_main;
+	return module &&
+	       (file->is_main ? module->is_main :
+				!strcmp(base_name(module->path), base_name(file->path))) &&
+	       ip - module->start + module->offset == info->fault - file->start + file->offset;
+}
+
+/* Whether it is of the record's kind, and at the record's place if there is one. */
+static bool is_alike(const struct attempt *attempt, const struct run *run)
+{
+	const struct record_info *info = &attempt->record.info;
+
+	/* Whoever killed a run will not again. What can recur is the hang that they ended. */
+	if (failure_hangs(&run->failure))
+		return failure_hangs(&info->failure) ||
+		       (info->failure.kind == FAILURE_SIGNAL && info->failure.code == SIGKILL);
+	if (run->failure.code != info->failure.code ||
+	    (run->failure.kind == FAILURE_STATUS) != (info->failure.kind == FAILURE_STATUS))
+		return false;
+	if (info->assertion)
+		return runner_has_said(&attempt->runner, info->assertion);
+	return is_at_fault(attempt, run);
+}
+
+static void check_files(const struct attempt *attempt, const struct run *run)
+{
+	const struct record *record = &attempt->record;
+	struct map used = { 0 };
+
+	vec_for_each(event, &record->events)
+		*map_slot(&used, &(uint32_t){ event->code >> 32 }, sizeof(uint32_t)) = event;
+	vec_for_each(file, &record->info.files) {
+		const uint32_t tag = mapping_tag(file);
+		const struct module *module = codes_file(&attempt->runner, tag);
+
+		if (module && (file->is_main || map_get(&used, &tag, sizeof(tag))) &&
+		    strcmp(codes_identity(module), file->identity) != 0)
+			die("cannot reproduce: %s is not the build that was recorded; use the very files that failed, or record again",
+			    module->path);
+	}
+	map_free(&used, NULL);
+}
+
+/* A failure that has no place is the record's only if the run has come by the record's way. */
+static bool run_and_judge(struct machine *machine, const struct plan *plan, struct run *run)
+{
+	struct attempt *attempt = (struct attempt *)machine;
+	const struct record *record = &attempt->record;
+	struct departure departure;
+
+	if (!attempt->run_plainly(machine, plan, run))
+		return false;
+	if (!machine->nr_runs)
+		check_files(attempt, run);
+	run->failure.elsewhere = run->failure.kind && !is_alike(attempt, run);
+	if (!machine->gate)
+		return true;
+	departure = gate_follow(&attempt->recorded, run,
+				machine->gate == &attempt->recorded ||
+					!attempt->runner.session.options->no_lock_order);
+	if (!attempt->nr_runs || departure.nr_taken > attempt->departure.nr_taken)
+		attempt->departure = departure;
+	if (run->failure.elsewhere)
+		attempt->other = run->failure;
+	if (run->failure.elsewhere ||
+	    (departure.thread != AVIO_NO_THREAD && !record->info.assertion && !record->info.fault &&
+	     !record_is_cut(record)) ||
+	    !run->log.nr_threads)
+		run->failure = (struct failure){ 0 };
+	attempt->nr_runs += !attempt->method;
+	return true;
+}
+
+void attempt_open(struct attempt *attempt, const struct options *options)
+{
+	const struct record *record = &attempt->record;
+	struct runner *runner = &attempt->runner;
+	struct machine *machine = &runner->machine;
+	const uint64_t max_steps = DEFAULT_MAX_STEPS + (uint64_t)STEPS_PER_EVENT * record->events.n;
+
+	runner_open(runner, options);
+	if (runner->preload.library < 0)
+		die("cannot reproduce: avio's library must be in the program, and this system runs none from memory; see vm.memfd_noexec");
+	runner->good_status = record->info.good_status;
+	runner->stage_ns = STAGE_NS;
+	attempt->run_plainly = machine->run;
+	attempt->max_runs = options->max_runs ? options->max_runs : DEFAULT_MAX_RUNS;
+	attempt->departure.thread = AVIO_NO_THREAD;
+	machine->run = run_and_judge;
+	machine->target = record->info.target;
+	machine->max_steps = max_steps < UINT32_MAX ? max_steps : UINT32_MAX;
+	/* Freed blocks were used again in the recorded run, and must be in this one. */
+	machine->sight.features = AVIO_EXTRA_SHIM | AVIO_EXTRA_CALLS;
+	wakes_of_record(&machine->sight.wakes, record);
+	gate_of_record(&attempt->recorded, record);
+}
+
+static bool goes_on(const struct attempt *attempt)
+{
+	return !attempt->method && attempt->nr_runs < attempt->max_runs &&
+	       !attempt->runner.launch.interrupted && !machine_is_late(&attempt->runner.machine);
+}
+
+/* Frees the failing run of the gate: with all its points, and then by its turns alone. */
+static void adopt(struct attempt *attempt, enum method method)
+{
+	struct machine *machine = &attempt->runner.machine;
+	const uint64_t deadline_ns = machine->deadline_ns;
+	struct plan plan = { 0 };
+	struct run again = { 0 };
+
+	attempt->method = method;
+	machine->deadline_ns = now_ns() + STAGE_NS;
+	if (attempt->run.failure.kind != FAILURE_TIMEOUT) {
+		refine(machine, &attempt->run, &attempt->run);
+		refine_without_loans(machine, &attempt->run);
+	}
+	machine->deadline_ns = 0;
+	machine->gate = NULL;
+	turns_of_run(&plan.turns, &attempt->run, AVIO_TURN_EXACT);
+	if (machine_run(machine, &plan, &again) &&
+	    same_failure(&again.failure, &attempt->run.failure))
+		run_swap(&attempt->run, &again);
+	machine->deadline_ns = deadline_ns;
+	vec_free(&plan.turns);
+	run_free(&again);
+}
+
+/* No page is lent, as a point on one would be no step, and its mark would never be taken. */
+static void try_solutions(struct attempt *attempt)
+{
+	const struct options *options = attempt->runner.session.options;
+	const uint64_t deadline_ns =
+		now_ns() + (options->max_time_ns ? options->max_time_ns / 2 : SOLVER_NS);
+	struct machine *machine = &attempt->runner.machine;
+	struct solver *solver = &attempt->solver;
+	struct gate gate = { 0 };
+
+	attempt->has_solved = true;
+	solver_open(solver, &attempt->record, &attempt->runner, !options->no_lock_order);
+	while (goes_on(attempt) && solver->nr_solutions < MAX_SOLUTIONS) {
+		progress("avio: computing solution %u", solver->nr_solutions + 1);
+		if (!solver_next(solver, &gate, deadline_ns))
+			break;
+		vec_for_each(point, &gate.points)
+			points_add(&machine->sight.points, point->code, 0);
+		machine->gate = &gate;
+		if (machine->max_steps < 2 * gate.marks.n)
+			machine->max_steps = 2 * gate.marks.n;
+		if (machine_run(machine, &(struct plan){ 0 }, &attempt->run) &&
+		    attempt->run.failure.kind)
+			adopt(attempt, METHOD_SOLVER);
+	}
+	machine->gate = NULL;
+	gate_free(&gate);
+}
+
+static void searched(struct search *search, void *arg)
+{
+	if (progress_is_due())
+		progress("avio: searching the races that the record leaves open; %s",
+			 text_plural(search->nr_runs, "run", "runs"));
+}
+
+static void search_races(struct attempt *attempt)
+{
+	struct machine *machine = &attempt->runner.machine;
+	struct search search = { .machine = machine,
+				 .strategy = STRATEGY_GUIDED,
+				 .bound = UNBOUNDED,
+				 .max_runs = attempt->max_runs - attempt->nr_runs,
+				 .nr_shards = 1,
+				 .ran = searched };
+
+	machine->gate = &attempt->recorded;
+	machine->sight.features |= AVIO_EXTRA_LOANS;
+	search_run(&search);
+	attempt->is_exhausted = !(search.limits & LIMIT_UNFINISHED);
+	if (search.run.failure.kind) {
+		run_swap(&attempt->run, &search.run);
+		adopt(attempt, METHOD_SEARCH);
+	}
+	machine->gate = NULL;
+	search_free(&search);
+}
+
+void attempt_run(struct attempt *attempt)
+{
+	if (record_has_path(&attempt->record) && !attempt->runner.session.options->no_solver)
+		try_solutions(attempt);
+	if (goes_on(attempt))
+		search_races(attempt);
+	progress(NULL);
+}
+
+void attempt_close(struct attempt *attempt)
+{
+	run_free(&attempt->run);
+	solver_close(&attempt->solver);
+	gate_free(&attempt->recorded);
+	runner_close(&attempt->runner);
+	record_free(&attempt->record);
+}
