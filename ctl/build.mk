@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c zlib
+CTL_PACKAGES := libnl-genl-3.0 libdw libelf json-c liblz4 zlib
 # Hooks and table entries share signatures, so unused parameters are normal here.
 CTL_CFLAGS := -D_GNU_SOURCE -DHAVE_DECL_BASENAME -iquote ctl -Wno-unused-parameter \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(CTL_PACKAGES) 2>/dev/null))
@@ -20,12 +20,14 @@ RECORDER := $(B)/ctl/recorder/avio-recorder.so
 
 $(SHIM): $(wildcard ctl/shim/* uapi/*.h)
 $(RECORDER): $(wildcard ctl/recorder/* ctl/shim/*.h) ctl/shim/next.c
+# Its copy of LZ4 is hidden, so that the program neither needs one nor gets this one.
+$(RECORDER): PRELOAD_LIBS := -l:liblz4.a -Wl,--exclude-libs,ALL
 
 $(SHIM) $(RECORDER):
 	@mkdir -p $(@D)
 	$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -iquote ctl -Wno-unused-parameter -Wno-clobbered -O2 -fPIC \
 		-fvisibility=hidden -fno-builtin -ftls-model=initial-exec -shared \
-		-Wl,-z,now,-z,relro,-Bsymbolic-functions -o $@ $(filter %.c,$^)
+		-Wl,-z,now,-z,relro,-Bsymbolic-functions -o $@ $(filter %.c,$^) $(PRELOAD_LIBS)
 
 $(B)/ctl/search/preload.o: $(SHIM)
 $(B)/ctl/search/preload.o: CTL_CFLAGS += -DSHIM_PATH='"$(SHIM)"'

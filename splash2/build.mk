@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# The workloads, their ThreadSanitizer builds (NAME-tsan), and `make bench`.
+# The workloads, their builds for ThreadSanitizer (NAME-tsan) and for a path (NAME-path), and `make bench`.
 
 SPLASH_DIR := $(B)/splash2
 SPLASH_SCIENCE := $(addprefix $(SPLASH_DIR)/,fft lu radix ocean barnes water)
@@ -8,7 +8,7 @@ SPLASH_TSAN := $(SPLASH_SCIENCE:=-tsan) $(SPLASH_DIR)/server-tsan
 SPLASH_COMMON := splash2/util.c $(wildcard splash2/*.h)
 SPLASH_LINK = $(CC) $(CFLAGS) -fcx-limited-range -fno-math-errno -pthread -o $@ $(filter %.c,$^) -lm
 
-$(SPLASH_SCIENCE) $(SPLASH_SCIENCE:=-tsan): splash2/workload.c
+$(SPLASH_SCIENCE) $(SPLASH_SCIENCE:=-tsan) $(SPLASH_SCIENCE:=-path): splash2/workload.c
 
 $(SPLASH_PROGRAMS): $(SPLASH_DIR)/%: splash2/%.c $(SPLASH_COMMON)
 	@mkdir -p $(@D)
@@ -17,6 +17,10 @@ $(SPLASH_PROGRAMS): $(SPLASH_DIR)/%: splash2/%.c $(SPLASH_COMMON)
 $(SPLASH_TSAN): $(SPLASH_DIR)/%-tsan: splash2/%.c $(SPLASH_COMMON)
 	@mkdir -p $(@D)
 	$(SPLASH_LINK) -fsanitize=thread
+
+$(SPLASH_SCIENCE:=-path): $(SPLASH_DIR)/%-path: splash2/%.c $(SPLASH_COMMON) include/avio_path.h
+	@mkdir -p $(@D)
+	$(SPLASH_LINK) $(PATH_FLAGS)
 
 $(SPLASH_DIR)/realload: splash2/real/load.c splash2/real/plant.h $(SPLASH_COMMON)
 	@mkdir -p $(@D)

@@ -17,6 +17,7 @@
 #include "search/diagnosis.h"
 
 #define DEFAULT_ARENA_BYTES (1ULL << 30)
+#define LATE_FACTOR 10
 #define PATH_HEADER "include/avio_path.h"
 
 struct recording {
@@ -24,7 +25,7 @@ struct recording {
 	struct capture capture;
 	struct launch launch;
 	off_t input_offset; /* of standard input, if it can be read again; else -1 */
-	uint64_t nr_runs;
+	uint64_t nr_runs, longest_ns;
 };
 
 /* The header lies above bin/, or above build/bin/ in a source tree. */
@@ -76,38 +77,43 @@ static bool await_exit(struct recording *r)
 	return true;
 }
 
+/*
+ * A CI job's time limit comes as a signal to avioctl. The run at hand is then taken for a hang,
+ * unless it is no older than good ones have been.
+ */
+static struct failure judge(struct recording *r, uint64_t elapsed_ns)
+{
+	const int status = r->launch.status;
+	const bool is_late = !r->longest_ns || elapsed_ns > LATE_FACTOR * r->longest_ns + NS_PER_S;
+
+	r->longest_ns = elapsed_ns > r->longest_ns ? elapsed_ns : r->longest_ns;
+	if (r->launch.interrupted)
+		return (struct failure){ .kind = is_late ? FAILURE_TIMEOUT : FAILURE_NONE };
+	if (WIFSIGNALED(status))
+		return (struct failure){ .kind = FAILURE_SIGNAL, .code = WTERMSIG(status) };
+	if ((uint32_t)WEXITSTATUS(status) == r->capture.info.good_status)
+		return (struct failure){ 0 };
+	return (struct failure){ .kind = FAILURE_STATUS, .code = WEXITSTATUS(status) };
+}
+
 static struct failure run_once(struct recording *r)
 {
-	const uint64_t now = now_ns();
+	const uint64_t start_ns = now_ns();
 	struct launch *launch = &r->launch;
-	bool has_exited;
 
 	capture_reset(&r->capture);
-	r->capture.arena->jitter = r->options->jitter ? hash_bytes(&now, sizeof(now)) | 1 : 0;
+	if (r->options->jitter)
+		r->capture.arena->jitter = hash_bytes(&start_ns, sizeof(start_ns)) | 1;
 	launch_fork(launch);
 	launch_release(launch);
 	r->nr_runs++;
-	has_exited = await_exit(r);
-	if (!has_exited)
-		capture_note_running(&r->capture);
-	if (r->options->timeout_ns && (!has_exited || launch->interrupted))
-		kill(-launch->pid, SIGKILL);
-	if (!has_exited) {
-		kill(launch->pid, SIGKILL);
-		launch_wait(launch);
-		return (struct failure){ .kind = FAILURE_TIMEOUT };
-	}
-	if (WIFSIGNALED(launch->status))
-		return (struct failure){
-			.kind = WTERMSIG(launch->status) == launch->interrupted ? FAILURE_TIMEOUT :
-										  FAILURE_SIGNAL,
-			.code = WTERMSIG(launch->status) == launch->interrupted ?
-					0 :
-					WTERMSIG(launch->status),
-		};
-	if ((uint32_t)WEXITSTATUS(launch->status) == r->capture.info.good_status)
-		return (struct failure){ 0 };
-	return (struct failure){ .kind = FAILURE_STATUS, .code = WEXITSTATUS(launch->status) };
+	if (await_exit(r))
+		return judge(r, now_ns() - start_ns);
+	capture_note_running(&r->capture);
+	kill(-launch->pid, SIGKILL);
+	kill(launch->pid, SIGKILL);
+	launch_wait(launch);
+	return (struct failure){ .kind = FAILURE_TIMEOUT };
 }
 
 static void tell_gaps(const struct recording *r)
@@ -131,20 +137,20 @@ static void save(struct recording *r)
 {
 	const struct record_info *info = &r->capture.info;
 	const char *path = r->options->record, *why;
-	uint64_t path_bytes;
+	struct stat st = { 0 };
 
 	capture_conclude(&r->capture);
 	why = file_write(path, capture_write, &r->capture);
 	if (why)
 		die("cannot save the record as %s: %s", path, why);
-	path_bytes = capture_bytes(&r->capture, STREAM_PATH);
+	stat(path, &st);
 	fprintf(stderr, "avio: %s %s\n",
 		r->nr_runs > 1 ? internf("run %" PRIu64, r->nr_runs) : "the program",
-		text_safe(record_outcome(info)));
-	fprintf(stderr, "avio: recorded %s of synchronisation and %s in %s\n",
-		text_bytes(capture_bytes(&r->capture, STREAM_EVENTS)),
-		path_bytes ? internf("%s of path", text_bytes(path_bytes)) : "no path",
-		text_safe(path));
+		r->launch.interrupted ? "was interrupted, and is kept as a hang" :
+					text_safe(record_outcome(info)));
+	fprintf(stderr, "avio: recorded its synchronisation %s in %s (%s)\n",
+		capture_has_path(&r->capture) ? "and its paths" : "but no path", text_safe(path),
+		text_bytes(st.st_size));
 	tell_gaps(r);
 	if (info->failure.kind && info->target)
 		fprintf(stderr, "avio: to reproduce it: avioctl reproduce --record %s -- %s\n",
@@ -182,12 +188,16 @@ static int run(const struct options *options)
 	do
 		info->failure = run_once(&r);
 	while (!info->failure.kind && !r.launch.interrupted && r.nr_runs < options->runs);
+	if (r.launch.interrupted && options->timeout_ns)
+		kill(-r.launch.pid, SIGKILL);
 	if (info->failure.kind || options->runs <= 1)
 		save(&r);
 	else
 		fprintf(stderr, "avio: no failure in %s, so nothing is saved\n",
 			text_plural(r.nr_runs, "run", "runs"));
 	capture_close(&r.capture);
+	if (r.launch.interrupted && !r.launch.status)
+		return 128 + r.launch.interrupted;
 	return info->failure.kind == FAILURE_TIMEOUT && !r.launch.interrupted ?
 		       EXIT_HUNG :
 		       launch_exit_code(&r.launch);

@@ -79,7 +79,7 @@ static void print_miss(const struct attempt *attempt)
 			text_safe(attempt->record.info.command));
 	else
 		fprintf(stderr, "avio: raise --max-runs or --max-time%s\n",
-			record_has_path(&attempt->record) ?
+			record_nr_blocks(&attempt->record) ?
 				"" :
 				", or record a build that has the flags of 'avioctl record --cflags'");
 }
@@ -88,6 +88,10 @@ static void print_method(const struct attempt *attempt)
 {
 	const struct solver *solver = &attempt->solver;
 
+	if (attempt->method == METHOD_SOLVER && !solver->nr_formulas) {
+		fputs("avio: reproduced by the recorded order, which left nothing to solve\n", stderr);
+		return;
+	}
 	if (attempt->method == METHOD_SOLVER) {
 		fprintf(stderr, "avio: reproduced by solution %u (%s, %s, %s to solve)\n",
 			solver->nr_solutions,
@@ -169,6 +173,7 @@ static int run(const struct options *options)
 	attempt_open(&attempt, options);
 	attempt_run(&attempt);
 	if (attempt.method) {
+		diagnosis.is_slow = attempt.is_slow;
 		conclude_failure(&diagnosis, runner, &attempt.run, runner_last_words(runner));
 		conclude_report(&diagnosis, runner, &attempt.run);
 	}

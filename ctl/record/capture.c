@@ -64,20 +64,38 @@ void capture_prepare(const struct capture *capture)
 	setenv(ARENA_VARIABLE, internf("/proc/%d/fd/%d", getppid(), capture->memory), 1);
 }
 
-/* The first chunk after this one, or after NULL, of that stream. */
+/* The program could write to the arena, so nothing in it is trusted. */
+static size_t span_of(const struct capture *capture, const struct chunk *chunk)
+{
+	const size_t left = capture->nr_chunks - ((char *)chunk - (char *)capture->arena) / CHUNK_BYTES;
+	const size_t span = chunk->span;
+
+	return span && span <= left ? span : 1;
+}
+
+static size_t used_of(const struct capture *capture, const struct chunk *chunk)
+{
+	const uint64_t used = __atomic_load_n(&chunk->used, __ATOMIC_ACQUIRE);
+
+	return used <= chunk_room(span_of(capture, chunk)) ? used : 0;
+}
+
+/* The first chunk after this one, or after NULL, of that stream or else of any. */
 static const struct chunk *next_chunk(const struct capture *capture, const struct chunk *chunk,
 				      enum stream stream)
 {
-	const struct chunk *all = (const struct chunk *)capture->arena;
+	const char *all = (const char *)capture->arena;
 	const uint64_t nr_taken = capture->arena->nr_taken;
-	const struct chunk *end =
-		all + (nr_taken < capture->nr_chunks ? nr_taken + 1 : capture->nr_chunks);
+	const char *end =
+		all + CHUNK_BYTES * (nr_taken < capture->nr_chunks ? nr_taken + 1 : capture->nr_chunks);
 
-	for (chunk = chunk ? chunk + 1 : all + 1; chunk < end; chunk++) {
-		if (!stream || chunk->stream == stream)
-			return chunk;
-	}
-	return NULL;
+	do {
+		const char *next = chunk ? (const char *)chunk + span_of(capture, chunk) * CHUNK_BYTES :
+					   all + CHUNK_BYTES;
+
+		chunk = next < end ? (const struct chunk *)next : NULL;
+	} while (chunk && stream && chunk->stream != stream);
+	return chunk;
 }
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares the iterator */
@@ -135,10 +153,8 @@ static void find_files(struct capture *capture)
 	struct bytes text = { 0 };
 
 	for_each_chunk(chunk, capture, STREAM_MAPS) {
-		for (uint32_t i = 0; chunk->process == capture->info.target && i < chunk->used &&
-				     i < sizeof(chunk->data);
-		     i++)
-			*vec_push(&text) = chunk->data[i];
+		if (chunk->process == capture->info.target)
+			bytes_append(&text, chunk->data, used_of(capture, chunk));
 	}
 	*vec_push(&text) = 0;
 	mappings_parse(files, (const char *)text.v, true);
@@ -177,25 +193,48 @@ void capture_conclude(struct capture *capture)
 	find_files(capture);
 }
 
+/* The blocks that a thread has yet to compress. */
+static size_t pack_buffer(const struct capture *capture, const struct chunk *chunk, char *piece)
+{
+	const struct path_buffer *buffer = (const struct path_buffer *)chunk->data;
+	const uint64_t used = __atomic_load_n(&buffer->used, __ATOMIC_ACQUIRE);
+	uint32_t size;
+
+	if (!used || used > PATH_BUFFER_BYTES || chunk_room(span_of(capture, chunk)) < sizeof(*buffer))
+		return 0;
+	size = LZ4_compress_default((const char *)buffer->blocks, piece + sizeof(size), (int)used,
+				    LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES));
+	memcpy(piece, &size, sizeof(size));
+	return sizeof(size) + size;
+}
+
 void capture_write(FILE *out, const void *arg)
 {
 	const struct capture *capture = arg;
+	char piece[MAX_PIECE_BYTES];
 
 	record_write_info(out, &capture->info);
 	for_each_chunk(chunk, capture, STREAM_NONE) {
+		if (chunk->process == capture->info.target &&
+		    (chunk->stream == STREAM_EVENTS || chunk->stream == STREAM_PATH))
+			record_write_bytes(out, chunk->stream, chunk->thread, chunk->data,
+					   used_of(capture, chunk));
+	}
+	for_each_chunk(chunk, capture, STREAM_BUFFER) {
 		if (chunk->process == capture->info.target)
-			record_write_chunk(out, chunk);
+			record_write_bytes(out, STREAM_PATH, chunk->thread, piece,
+					   pack_buffer(capture, chunk, piece));
 	}
 	record_write_end(out);
 }
 
-uint64_t capture_bytes(const struct capture *capture, enum stream stream)
+bool capture_has_path(const struct capture *capture)
 {
-	uint64_t bytes = 0;
-
-	for_each_chunk(chunk, capture, stream)
-		bytes += chunk->process == capture->info.target ? chunk->used : 0;
-	return bytes;
+	for_each_chunk(chunk, capture, STREAM_BUFFER) {
+		if (chunk->process == capture->info.target)
+			return true;
+	}
+	return false;
 }
 
 void capture_close(struct capture *capture)

@@ -26,7 +26,7 @@ void capture_note_running(struct capture *capture);
 void capture_conclude(struct capture *capture);
 /* The signature is the one that file_write() takes. */
 void capture_write(FILE *out, const void *capture);
-uint64_t capture_bytes(const struct capture *capture, enum stream stream);
+bool capture_has_path(const struct capture *capture);
 void capture_close(struct capture *capture);
 
 /* A build id, or else a checksum; "unreadable" if the file has gone. */

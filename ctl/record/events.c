@@ -8,6 +8,7 @@
 struct tick {
 	uint64_t object, clock;
 	uint32_t event;
+	bool is_release; /* it comes after the event that has set the clock */
 };
 
 struct decoder {
@@ -16,7 +17,7 @@ struct decoder {
 	struct map codes; /* by return address */
 };
 
-bool take_number(const struct bytes *bytes, size_t *position, uint64_t *number)
+static bool take_number(const struct bytes *bytes, size_t *position, uint64_t *number)
 {
 	*number = 0;
 	for (int shift = 0; shift < 64 && *position < bytes->n; shift += 7) {
@@ -66,7 +67,7 @@ static const char *decode_thread(struct decoder *d, uint32_t number)
 		caller += unfold_sign(fields[1]);
 		object += unfold_sign(fields[2]);
 		if (kind != EVENT_IDLE)
-			*vec_push(&d->ticks) = (struct tick){ object, fields[3], record->events.n };
+			*vec_push(&d->ticks) = (struct tick){ object, fields[3], record->events.n, event_kind_releases(kind) };
 		*vec_push(&record->events) = (struct event){
 			.code = code_of_call(d, caller),
 			.thread = number,
@@ -84,8 +85,9 @@ static int by_object_and_clock(const void *a, const void *b)
 {
 	const struct tick *x = a, *y = b;
 
-	return COMPARE(x->object, y->object) ?: COMPARE(x->clock, y->clock) ?:
-							COMPARE(x->event, y->event);
+	if (x->object != y->object || x->clock != y->clock)
+		return COMPARE(x->object, y->object) ?: COMPARE(x->clock, y->clock);
+	return COMPARE(x->is_release, y->is_release) ?: COMPARE(x->event, y->event);
 }
 
 /*

@@ -83,20 +83,11 @@ void record_write_info(FILE *out, const struct record_info *info)
 	json_object_put(root);
 }
 
-/* The program could write to the chunk, so nothing in it is trusted. */
-void record_write_chunk(FILE *out, const struct chunk *chunk)
+void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data, size_t size)
 {
-	uint8_t data[sizeof(chunk->data) + MAX_NUMBER_BYTES + 1], *end;
-	const uint32_t used = __atomic_load_n(&chunk->used, __ATOMIC_ACQUIRE);
-	const bool is_path = chunk->stream == STREAM_PATH;
-
-	if ((!is_path && chunk->stream != STREAM_EVENTS) || !used || used > sizeof(chunk->data))
-		return;
-	end = mempcpy(data, chunk->data, used);
-	if (is_path)
-		end = put_number(put_number(end, chunk->hits), 0);
-	write_section(out, is_path ? SECTION_PATH : SECTION_EVENTS, chunk->thread, data,
-		      end - data);
+	if (size)
+		write_section(out, stream == STREAM_PATH ? SECTION_PATH : SECTION_EVENTS, thread,
+			      data, size);
 }
 
 void record_write_end(FILE *out)
@@ -123,6 +114,14 @@ static const char *parse_info(struct record_info *info, const uint8_t *data, siz
 	return why ? why : "it names no known kind of failure";
 }
 
+void bytes_append(struct bytes *bytes, const void *data, size_t size)
+{
+	while (bytes->cap <= bytes->n + size)
+		bytes->v = vec_grow(bytes->v, bytes->cap, &bytes->cap, 1);
+	memcpy(bytes->v + bytes->n, data, size);
+	bytes->n += size;
+}
+
 static const char *add_to_thread(struct record *record, const struct section *section,
 				 const uint8_t *data)
 {
@@ -134,8 +133,7 @@ static const char *add_to_thread(struct record *record, const struct section *se
 		(void)vec_push(&record->threads);
 	bytes = section->type == SECTION_PATH ? &record->threads.v[section->thread].path :
 						&record->threads.v[section->thread].log;
-	for (uint32_t i = 0; i < section->size; i++)
-		*vec_push(bytes) = data[i];
+	bytes_append(bytes, data, section->size);
 	return NULL;
 }
 

@@ -93,13 +93,14 @@ static inline bool event_takes(const struct event *event)
 
 static inline bool event_releases(const struct event *event)
 {
-	return event->kind == EVENT_UNLOCK || event->kind == EVENT_READ_UNLOCK ||
-	       event->kind == EVENT_RELEASE;
+	return event_kind_releases(event->kind);
 }
 
 /* format.c */
+void bytes_append(struct bytes *bytes, const void *data, size_t size);
 void record_write_info(FILE *out, const struct record_info *info);
-void record_write_chunk(FILE *out, const struct chunk *chunk);
+/* `stream` is STREAM_EVENTS or STREAM_PATH. */
+void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data, size_t size);
 void record_write_end(FILE *out);
 /* These return NULL or the cause. Free the record either way. */
 const char *record_parse(struct record *record, const uint8_t *data, size_t size);
@@ -110,7 +111,6 @@ void record_free(struct record *record);
 
 /* events.c: from the threads' logs to `events` and `order`. Returns NULL, or what is wrong. */
 const char *record_decode(struct record *record);
-bool take_number(const struct bytes *bytes, size_t *position, uint64_t *number);
 
 /* maps.c */
 /* Adds what the text of /proc/PID/maps lists, with `files_only` just executable files. */
@@ -127,14 +127,14 @@ uint64_t mappings_code(const struct mappings *mappings, uint64_t addr);
 struct path_cursor {
 	const struct bytes *bytes;
 	size_t position;
-	uint64_t nr_foreseen, surprise; /* what comes next; the latter as it is logged */
-	uint64_t pc, last_surprise;
-	uint64_t *foreseen;
+	uint16_t *blocks; /* of the piece at hand */
+	size_t next, nr_blocks;
 };
 
-/* The address after the thread's next call of the hook; or 0 at the end. */
-uint64_t path_next(struct path_cursor *cursor);
+/* Gives the low bits of the address after the thread's next call of the hook. False at the end. */
+bool path_next(struct path_cursor *cursor, uint16_t *block);
 void path_close(struct path_cursor *cursor);
-bool record_has_path(const struct record *record);
+/* Of all paths; 0 if the record has none. */
+uint64_t record_nr_blocks(const struct record *record);
 
 #endif

@@ -33,6 +33,7 @@ enum stream {
 	STREAM_NONE,
 	STREAM_EVENTS,
 	STREAM_PATH,
+	STREAM_BUFFER, /* a struct path_buffer, with the rest of the path */
 	STREAM_MAPS, /* the text of /proc/self/maps */
 	STREAM_PROCESS, /* a struct arena_process */
 };
@@ -41,10 +42,15 @@ struct chunk {
 	uint32_t stream; /* enum stream; set last */
 	uint32_t process; /* from 1 */
 	uint32_t thread;
-	uint32_t used;
-	uint64_t hits; /* blocks of a path, after these bytes, that were as foreseen */
-	uint8_t data[CHUNK_BYTES - 24];
+	uint32_t span; /* it takes the place of this many */
+	uint64_t used;
+	uint8_t data[];
 };
+
+static inline uint64_t chunk_room(uint32_t span)
+{
+	return (uint64_t)span * CHUNK_BYTES - sizeof(struct chunk);
+}
 
 struct arena_process {
 	uint32_t pid, nr_threads;

@@ -14,40 +14,34 @@
  */
 #define CLOCK_BITS 10
 #define MAX_EVENT_BYTES (1 + 4 * MAX_NUMBER_BYTES)
-#define TABLE_BYTES (PATH_SLOTS * sizeof(uint32_t))
 
-__thread struct thread_log thread_log = { .slot = &no_block };
+__thread struct thread_log thread_log = { .hook_buffer = &no_buffer };
 struct arena *arena;
 struct arena_process *process;
 
 static uint32_t process_number;
-static char *tables;
 static struct {
 	_Alignas(64) uint64_t value;
 } clocks[1 << CLOCK_BITS];
 
-struct chunk *chunk_take(enum stream stream, uint32_t thread)
+struct chunk *chunk_take(enum stream stream, uint32_t thread, uint32_t span)
 {
-	const uint64_t index = __atomic_add_fetch(&arena->nr_taken, 1, __ATOMIC_RELAXED);
+	const uint64_t index = 1 + __atomic_fetch_add(&arena->nr_taken, span, __ATOMIC_RELAXED);
 	struct chunk *chunk;
 
-	if (index >= arena->nr_chunks)
+	if (index + span > arena->nr_chunks)
 		return NULL;
-	chunk = (struct chunk *)arena + index;
+	chunk = (struct chunk *)((char *)arena + index * CHUNK_BYTES);
 	chunk->process = process_number;
 	chunk->thread = thread;
+	chunk->span = span;
 	__atomic_store_n(&chunk->stream, stream, __ATOMIC_RELEASE);
 	return chunk;
 }
 
-uint32_t *path_table(uint32_t thread)
-{
-	return (uint32_t *)(tables + thread * TABLE_BYTES);
-}
-
 void thread_cut(void)
 {
-	thread_log.slot = &no_block;
+	thread_log.hook_buffer = &no_buffer;
 	thread_log.events = NULL;
 	thread_log.is_known = true;
 	__atomic_add_fetch(&arena->nr_cut, 1, __ATOMIC_RELAXED);
@@ -64,8 +58,8 @@ void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, 
 		return;
 	log->is_busy = true;
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	if (chunk->used > sizeof(chunk->data) - MAX_EVENT_BYTES)
-		chunk = log->events = chunk_take(STREAM_EVENTS, log->number);
+	if (chunk->used > chunk_room(1) - MAX_EVENT_BYTES)
+		chunk = log->events = chunk_take(STREAM_EVENTS, log->number, 1);
 	if (chunk) {
 		at = chunk->data + chunk->used;
 		*at++ = kind;
@@ -89,8 +83,10 @@ void note(enum event_kind kind, const volatile void *object, int result, const v
 		&clocks[(uintptr_t)object * 0x9e3779b97f4a7c15ULL >> (64 - CLOCK_BITS)].value;
 
 	if (thread_log.events) {
-		note_at(kind, object, __atomic_add_fetch(clock, 1, __ATOMIC_SEQ_CST), result,
-			caller);
+		note_at(kind, object,
+			event_kind_releases(kind) ? __atomic_load_n(clock, __ATOMIC_SEQ_CST) :
+						    __atomic_add_fetch(clock, 1, __ATOMIC_SEQ_CST),
+			result, caller);
 	} else if (process && !thread_log.is_known) {
 		thread_log.is_known = true;
 		__atomic_add_fetch(&arena->nr_strangers, 1, __ATOMIC_RELAXED);
@@ -120,12 +116,9 @@ static void map_arena(void)
 /* The child of a fork is a process of its own, once it starts a thread. */
 static void forked(void)
 {
-	thread_log = (struct thread_log){ .slot = &no_block };
+	thread_log = (struct thread_log){ .hook_buffer = &no_buffer };
 	process = NULL;
 	process_number = 0;
-	if (tables)
-		munmap(tables, MAX_THREADS * TABLE_BYTES);
-	tables = NULL;
 }
 
 /* Another library's constructor may start a thread before this one's has run. */
@@ -139,6 +132,7 @@ __attribute__((constructor)) static void start(void)
 	started = true;
 	shim_resolve_all();
 	map_arena();
+	path_start();
 	pthread_atfork(NULL, NULL, forked);
 	errno = error;
 }
@@ -146,7 +140,6 @@ __attribute__((constructor)) static void start(void)
 bool process_begin(void)
 {
 	struct chunk *chunk;
-	void *memory;
 
 	start();
 	if (!arena || process_number)
@@ -154,15 +147,11 @@ bool process_begin(void)
 	process_number = __atomic_add_fetch(&arena->nr_processes, 1, __ATOMIC_RELAXED);
 	if (arena->donor)
 		return arena->donor == process_number;
-	memory = mmap(NULL, MAX_THREADS * TABLE_BYTES, PROT_READ | PROT_WRITE,
-		      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-	chunk = memory == MAP_FAILED ? NULL : chunk_take(STREAM_PROCESS, 0);
+	chunk = chunk_take(STREAM_PROCESS, 0, 1);
 	if (!chunk) {
 		thread_cut();
 		return false;
 	}
-	madvise(memory, MAX_THREADS * TABLE_BYTES, MADV_NOHUGEPAGE);
-	tables = memory;
 	process = (struct arena_process *)chunk->data;
 	process->pid = getpid();
 	ending_note_maps();

@@ -18,12 +18,12 @@ void ending_note_maps(void)
 	struct chunk *chunk = NULL;
 
 	for (long size = 1; fd >= 0 && size > 0;) {
-		if (!chunk || chunk->used == sizeof(chunk->data))
-			chunk = chunk_take(STREAM_MAPS, 0);
+		if (!chunk || chunk->used == chunk_room(1))
+			chunk = chunk_take(STREAM_MAPS, 0, 1);
 		if (!chunk)
 			break;
 		size = syscall(SYS_read, fd, chunk->data + chunk->used,
-			       sizeof(chunk->data) - chunk->used);
+			       chunk_room(1) - chunk->used);
 		chunk->used += size > 0 ? size : 0;
 	}
 	if (fd >= 0)

@@ -6,6 +6,8 @@
 #ifndef AVIOCTL_RECORDER_LOG_H
 #define AVIOCTL_RECORDER_LOG_H
 
+#include <lz4.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 enum event_kind {
@@ -37,13 +39,20 @@ enum event_kind {
 #define MAX_THREADS 16384
 #define MAX_NUMBER_BYTES 10
 
-/* A path holds only the blocks that differ from the one that last followed their predecessor. */
-#define PATH_SLOTS 2048
-
-static inline unsigned int path_slot(uint64_t pc)
+/* Its holder reads the clock and leaves it as it is, which saves an atomic operation. */
+static inline bool event_kind_releases(unsigned int kind)
 {
-	return (pc >> 2) % PATH_SLOTS;
+	return kind == EVENT_UNLOCK || kind == EVENT_READ_UNLOCK || kind == EVENT_RELEASE;
 }
+
+/* As avio_path.h has it. In a path, each is a piece: a size of 32 bits and an LZ4 block. */
+#define PATH_BUFFER_BYTES 32768
+#define MAX_PIECE_BYTES (sizeof(uint32_t) + LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES))
+
+struct path_buffer {
+	uint64_t used;
+	uint16_t blocks[PATH_BUFFER_BYTES / sizeof(uint16_t)];
+};
 
 /* Seven bits a byte, lowest first. */
 static inline uint8_t *put_number(uint8_t *at, uint64_t number)

@@ -1,67 +1,78 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A thread's path. A block that is as foreseen costs a comparison and a count. */
+/* A thread's path. The program's own hook fills a buffer, and a full one is compressed here. */
 #include "recorder.h"
 
-const uint32_t no_block;
+/* A chunk of this many holds several pieces, however badly they compress. */
+#define PATH_SPAN 64
 
-static bool has_room(struct thread_log *log)
+/* The compressor's state would be too much for a small stack. */
+struct workplace {
+	struct path_buffer buffer;
+	LZ4_stream_t state;
+};
+
+/* Only its count is ever read. */
+const uint64_t no_buffer = PATH_BUFFER_BYTES;
+
+/* Until it is set, the hook finds the thread pointer's own large value as the count. */
+EXPORT int64_t avio_record_offset;
+
+void path_start(void)
 {
-	struct chunk *chunk = log->path;
-
-	if (chunk && chunk->used <= sizeof(chunk->data) - (size_t)2 * MAX_NUMBER_BYTES)
-		return true;
-	chunk = chunk_take(STREAM_PATH, log->number);
-	if (chunk)
-		log->path = chunk;
-	else
-		thread_cut();
-	return chunk;
+	avio_record_offset = (char *)&thread_log.hook_buffer - (char *)__builtin_thread_pointer();
 }
 
 /* Cut off at any point, this leaves the start of the true path. */
-static void append(struct thread_log *log, uint64_t pc)
+static bool empty_buffer(struct thread_log *log)
 {
+	struct workplace *work = (struct workplace *)log->buffer;
 	struct chunk *chunk = log->path;
-	uint8_t *at = put_number(chunk->data + chunk->used, chunk->hits);
+	uint32_t size;
 
-	at = put_number(at, fold_sign(pc - log->last_pc) + 1);
-	chunk->hits = 0;
-	__atomic_store_n(&chunk->used, at - chunk->data, __ATOMIC_RELEASE);
-	log->last_pc = pc;
+	if (!chunk || chunk->used + MAX_PIECE_BYTES > chunk_room(PATH_SPAN))
+		chunk = log->path = chunk_take(STREAM_PATH, log->number, PATH_SPAN);
+	if (!chunk)
+		return false;
+	size = LZ4_compress_fast_extState(&work->state, (const char *)work->buffer.blocks,
+					  (char *)chunk->data + chunk->used + sizeof(size),
+					  PATH_BUFFER_BYTES, LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES), 1);
+	__builtin_memcpy(chunk->data + chunk->used, &size, sizeof(size));
+	__atomic_store_n(&work->buffer.used, 0, __ATOMIC_RELEASE);
+	__atomic_store_n(&chunk->used, chunk->used + sizeof(size) + size, __ATOMIC_RELEASE);
+	return true;
 }
 
-__attribute__((noinline)) static void surprise(uint64_t pc)
+static bool make_room(struct thread_log *log)
+{
+	struct chunk *chunk;
+
+	if (log->buffer)
+		return log->buffer->used < PATH_BUFFER_BYTES || empty_buffer(log);
+	chunk = chunk_take(STREAM_BUFFER, log->number,
+			   (sizeof(struct chunk) + sizeof(struct workplace)) / CHUNK_BYTES + 1);
+	log->buffer = chunk ? (struct path_buffer *)chunk->data : NULL;
+	return chunk;
+}
+
+/* The hook jumps here, so the return address is the block's. With jitter, it does so for each. */
+EXPORT void avio_record_path(void)
 {
 	struct thread_log *log = &thread_log;
-	uint32_t *slot = (uint32_t *)log->slot;
 
 	if (!log->events || log->is_busy)
 		return;
 	log->is_busy = true;
-	log->slot = &no_block;
+	log->hook_buffer = &no_buffer;
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	if (has_room(log)) {
-		append(log, pc);
-		if (slot != &no_block)
-			*slot = pc;
-		log->foreseen = path_table(log->number);
-		__atomic_signal_fence(__ATOMIC_SEQ_CST);
-		log->slot = log->foreseen + path_slot(pc);
+	if (make_room(log)) {
+		log->buffer->blocks[log->buffer->used / sizeof(uint16_t)] = (uintptr_t)CALLER;
+		__atomic_store_n(&log->buffer->used, log->buffer->used + sizeof(uint16_t),
+				 __ATOMIC_RELEASE);
+		log->hook_buffer = log->random ? &no_buffer : &log->buffer->used;
+	} else {
+		thread_cut();
 	}
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	log->is_busy = false;
 	jitter();
-}
-
-/* The function of avio_path.h jumps here, so the return address is the block's. */
-EXPORT void avio_record_path(void)
-{
-	struct thread_log *log = &thread_log;
-	/* No block may look like an empty slot. */
-	const uint64_t pc = (uintptr_t)CALLER, low = (uint32_t)pc;
-
-	if (__builtin_expect(*log->slot != low || !low, 0))
-		return surprise(pc);
-	log->path->hits++;
-	log->slot = log->foreseen + path_slot(pc);
 }

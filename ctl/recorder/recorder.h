@@ -14,12 +14,10 @@
 #include "shim/next.h"
 
 struct thread_log {
-	/* For each block. `slot` is in `foreseen`, or else holds what no block's address does. */
-	const uint32_t *slot;
+	const uint64_t *hook_buffer; /* `buffer`, or one that is always full */
+	struct path_buffer *buffer;
 	struct chunk *path;
-	uint32_t *foreseen;
 
-	uint64_t last_pc;
 	struct chunk *events; /* NULL if the thread logs nothing */
 	uint64_t last_caller, last_object;
 	uint32_t number;
@@ -37,8 +35,7 @@ extern struct arena_process *process; /* NULL until it starts a thread */
 /* Before the first thread is started. Returns whether the process is to be a donor. */
 bool process_begin(void);
 /* NULL if the arena is full. */
-struct chunk *chunk_take(enum stream stream, uint32_t thread);
-uint32_t *path_table(uint32_t thread);
+struct chunk *chunk_take(enum stream stream, uint32_t thread, uint32_t span);
 /* The arena has no room for more of this thread. */
 void thread_cut(void);
 /* Logs an event, with the object's next clock value. Leaves errno alone. */
@@ -64,7 +61,8 @@ static inline void jitter(void)
 }
 
 /* path.c */
-extern const uint32_t no_block;
+extern const uint64_t no_buffer;
+void path_start(void);
 void avio_record_path(void);
 
 #endif

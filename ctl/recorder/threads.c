@@ -12,7 +12,7 @@ struct beginning {
 
 static struct beginning *beginning_in(struct chunk *chunk)
 {
-	return (struct beginning *)(chunk + 1) - 1;
+	return (struct beginning *)(chunk->data + chunk_room(1)) - 1;
 }
 
 static void begin_log(struct chunk *chunk)
@@ -44,7 +44,7 @@ static struct chunk *note_creation(void *function, void *argument, const void *c
 		return NULL;
 	if (!process->nr_threads) {
 		process->nr_threads = 1;
-		chunk = chunk_take(STREAM_EVENTS, 0);
+		chunk = chunk_take(STREAM_EVENTS, 0, 1);
 		if (chunk)
 			begin_log(chunk);
 		else
@@ -54,7 +54,7 @@ static struct chunk *note_creation(void *function, void *argument, const void *c
 	if (!thread_log.events)
 		return NULL;
 	number = __atomic_fetch_add(&process->nr_threads, 1, __ATOMIC_SEQ_CST);
-	chunk = number < MAX_THREADS ? chunk_take(STREAM_EVENTS, number) : NULL;
+	chunk = number < MAX_THREADS ? chunk_take(STREAM_EVENTS, number, 1) : NULL;
 	if (!chunk) {
 		thread_cut();
 		return NULL;

@@ -12,19 +12,28 @@
 /* For cutting down, and as much again for the experiments; less if --max-time is. */
 #define STAGE_NS (60 * NS_PER_S)
 #define LEAST_STAGE_NS (5 * NS_PER_S)
+#define LEAST_STAGE_RUNS 3
 /* The module takes this many. */
 #define NR_SNAPSHOTS 4096
 #define SUFFIX ".schedule"
 
-static uint64_t stage_deadline(const struct runner *runner)
+static uint64_t stage_length(const struct runner *runner)
 {
 	const uint64_t limit = runner->session.options->max_time_ns;
 
-	if (runner->stage_ns)
-		return now_ns() + runner->stage_ns;
-	if (!limit || limit > STAGE_NS)
-		return now_ns() + STAGE_NS;
-	return now_ns() + (limit > LEAST_STAGE_NS ? limit : LEAST_STAGE_NS);
+	if (!limit)
+		return runner->stage_ns ? runner->stage_ns : STAGE_NS;
+	return limit > STAGE_NS ? STAGE_NS : limit > LEAST_STAGE_NS ? limit : LEAST_STAGE_NS;
+}
+
+static uint64_t stage_deadline(const struct runner *runner)
+{
+	return now_ns() + stage_length(runner);
+}
+
+bool conclude_is_slow(const struct runner *runner)
+{
+	return LEAST_STAGE_RUNS * runner->run_ns > stage_length(runner);
 }
 
 uint32_t conclude_first_snapshot(uint32_t nr_steps, uint32_t step)
@@ -86,7 +95,7 @@ void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct
 	if (!(run->log.limits & AVIO_LIMIT_PATIENCE))
 		runner->machine.sight.patience_ms = MAX_PATIENCE_MS;
 	/* Each try at a time-out would cost two more. */
-	if (run->failure.kind != FAILURE_TIMEOUT)
+	if (run->failure.kind != FAILURE_TIMEOUT && !diagnosis->is_slow)
 		investigate(diagnosis, runner, run, &blame);
 	block = run->extra.block;
 	diagnosis->reproduced = repeat(runner, run, blame.cut);
@@ -141,9 +150,13 @@ void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 		.command = launch_command_line(&runner->launch),
 		.good_status = runner->good_status == UNSET ? 0 : runner->good_status,
 		.minimal = diagnosis->minimal,
+		.is_settled = !runner->session.options->no_minimise,
 	};
 
 	diagnosis_print(stderr, diagnosis);
+	if (diagnosis->is_slow)
+		fprintf(stderr, "avio: a run takes %s, so no cause was looked for; --max-time 60 gives that more time\n",
+			text_duration(runner->run_ns));
 	schedule_record(&schedule, &runner->machine, run);
 	if (run->log.process)
 		add_file(&schedule, runner, AVIO_TAG_MAIN);

@@ -13,6 +13,7 @@ struct diagnosis {
 	const char *summary; /* "exited with status 1" */
 	const char *output; /* the program's last lines */
 	bool reproduced, minimal;
+	bool is_slow; /* its runs take too long to be cut down, or experimented with */
 	uint32_t nr_steps, nr_switches, nr_preemptions;
 	const char *schedule; /* where it was saved */
 
@@ -53,6 +54,8 @@ void progress(const char *fmt, ...) PRINTF(1, 2);
  */
 void conclude_failure(struct diagnosis *diagnosis, struct runner *runner, struct run *run,
 		      const char *output);
+/* Whether a stage of that work would have room for only a few runs like the last. */
+bool conclude_is_slow(const struct runner *runner);
 /* The first step to take a snapshot of, in a run of this length whose cause lies around `step`. */
 uint32_t conclude_first_snapshot(uint32_t nr_steps, uint32_t step);
 /* Saves that run where --schedule says, or else in a temporary file, and prints it all. */

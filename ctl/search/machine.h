@@ -138,6 +138,19 @@ static inline bool failure_misuses(const struct failure *failure)
 	return failure->kind >= FAILURE_USE_AFTER_FREE;
 }
 
+/* Its threads were let go before it ended, so its steps do not say how it came to that. */
+static inline bool run_was_released(const struct run *run)
+{
+	return run->log.end > AVIO_END_STOPPED && run->log.end != AVIO_END_MISUSE;
+}
+
+/* Whether `trial` may stand for the failing run. */
+static inline bool fails_alike(const struct run *trial, const struct run *failing)
+{
+	return same_failure(&trial->failure, &failing->failure) &&
+	       (!run_was_released(trial) || run_was_released(failing));
+}
+
 static inline uint32_t run_end(const struct run *run)
 {
 	return run->log.nr_steps + run->log.nr_pending;

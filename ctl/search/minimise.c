@@ -20,7 +20,7 @@ static bool improves(struct minimiser *m)
 {
 	m->gave_up = m->gave_up || now_ns() > m->deadline_ns ||
 		     !machine_run(m->machine, &m->plan, &m->trial);
-	if (m->gave_up || !same_failure(&m->trial.failure, &m->best->failure))
+	if (m->gave_up || !fails_alike(&m->trial, m->best))
 		return false;
 	turns_of_run(&m->plan.turns, &m->trial, AVIO_TURN_TRY);
 	if (m->plan.turns.n > m->turns.n ||

@@ -95,7 +95,7 @@ static bool repeat(struct machine *machine, const struct run *run, struct run *t
 	}
 	vec_free(&turns);
 	vec_free(&plan.turns);
-	return ok && same_failure(&trial->failure, &run->failure) &&
+	return ok && fails_alike(trial, run) &&
 	       run_nr_preemptions(trial) <= run_nr_preemptions(run);
 }
 

@@ -279,13 +279,29 @@ static struct failure judge_held(const struct run *run, enum event event)
 	return failure;
 }
 
-/* A run that is still following exact turns gets more time for as long as it takes steps. */
+static size_t count_calls(const struct run *run)
+{
+	size_t count = 0;
+
+	for (uint32_t step = 1; step <= run->log.nr_steps; step++)
+		count += avio_call_is_marked(run_step(run, step)->kind);
+	return count;
+}
+
+/* A run gets more time for as long as it gets on with its gate's marks, or with exact turns. */
 static enum event await_end(struct runner *runner, const struct plan *plan, struct run *run)
 {
+	const struct gate *gate = runner->machine.gate;
+	size_t nr_calls = 0;
+
 	for (uint32_t nr_steps = 0;; nr_steps = run->log.nr_steps) {
 		const enum event event = await(runner, true);
+		const size_t nr_before = nr_calls;
 
 		read_log(runner, run);
+		nr_calls = event == EVENT_TIMED_OUT && gate ? count_calls(run) : 0;
+		if (nr_calls > nr_before && nr_before < gate->marks.n)
+			continue;
 		if (event != EVENT_TIMED_OUT || run->log.diverged_step ||
 		    run->log.nr_turns >= plan->turns.n || plan->turns.v[0].kind != AVIO_TURN_EXACT)
 			return event;
@@ -355,9 +371,11 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 {
 	struct runner *runner = (struct runner *)machine;
 	const uint32_t features = machine->sight.features;
+	const uint64_t start_ns = now_ns();
 
 	if (!run_once(machine, plan, run))
 		return false;
+	runner->run_ns = now_ns() - start_ns;
 	if (!run->failure.kind || run->log.nr_threads || !features || machine->nr_runs ||
 	    plan->turns.n)
 		return true;

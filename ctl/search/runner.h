@@ -21,7 +21,8 @@ struct runner {
 	off_t forwarded[2];
 	off_t input_offset; /* of standard input, if it can be read again; else -1 */
 	uint64_t timeout_ns;
-	uint64_t stage_ns; /* for each stage of working on a failure; or 0 for the usual */
+	uint64_t stage_ns; /* for each stage of working on a failure, without --max-time; or 0 */
+	uint64_t run_ns; /* that the last run took */
 	uint64_t good_status; /* or UNSET, until the first run */
 	uint32_t nr_targets;
 	cpu_set_t cpus; /* that avioctl was given */

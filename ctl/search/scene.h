@@ -27,9 +27,9 @@ struct frame scene_caller(const struct scene *scene, const struct avio_sched_sna
 const char *scene_object(const struct scene *scene, uint32_t step);
 
 /* tell.c */
-/* It has no action if the step is not worth telling. */
 /* "locks"; or NULL for a kind of step that has no one verb. */
 const char *tell_action(unsigned int kind);
+/* It has no action if the step is not worth telling. */
 struct moment tell_step(const struct scene *scene, uint32_t step);
 /* Adds the steps from `first` to `last`. */
 void tell_steps(struct moments *moments, const struct scene *scene, uint32_t first, uint32_t last);

@@ -72,6 +72,7 @@ static const struct field schedule_fields[] = {
 	       .size = sizeof(struct schedule_turn)),
 	NEEDED("points", ARRAY, schedule, sight.points, .fields = point_fields,
 	       .size = sizeof(struct avio_point)),
+	FIELD("settled", BOOL, schedule, is_settled),
 	FIELD("needs", FLAGS, schedule, sight.features, .names = feature_names),
 	FIELD("patience_ms", U32, schedule, sight.patience_ms),
 	FIELD("shared_pages", ARRAY, schedule, pages, .fields = page_fields,

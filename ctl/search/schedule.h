@@ -38,6 +38,7 @@ struct schedule {
 	const char *failure_name;
 	struct failure failure;
 	bool minimal;
+	bool is_settled; /* it was cut down for as long as there was time */
 	VEC(struct schedule_file) files;
 	struct sight sight;
 	VEC(struct schedule_page) pages; /* those of the sight, for the file */

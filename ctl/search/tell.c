@@ -71,7 +71,6 @@ static void tell_access(const struct scene *scene, const struct avio_sched_step 
 	const char *after = number(step->after, step->size[0]);
 
 	m->action = kinds[step->access[0] & 3];
-	m->instruction = codes_instruction(scene->runner, step->code);
 	if (m->pending || !(step->flags & AVIO_STEP_VALUES))
 		return;
 	m->value = step->access[0] == (AVIO_STEP_READS | AVIO_STEP_WRITES) ?
@@ -79,7 +78,7 @@ static void tell_access(const struct scene *scene, const struct avio_sched_step 
 			   after;
 }
 
-struct moment tell_step(const struct scene *scene, uint32_t step)
+static struct moment tell_deed(const struct scene *scene, uint32_t step)
 {
 	const struct avio_sched_step *at = run_step(scene->run, step);
 	struct moment m = {
@@ -101,32 +100,71 @@ struct moment tell_step(const struct scene *scene, uint32_t step)
 		m.action = "times out on";
 	else if (at->kind == AVIO_STEP_JOIN && !at->cause && !m.pending)
 		m.action = NULL;
-	if (!m.action)
-		return m;
-	if (at->kind == AVIO_STEP_JOIN && at->cause)
-		m.object = internf("thread %u", run_step(scene->run, at->cause)->thread);
-	else if (at->access[0] && at->kind != AVIO_STEP_WOKEN)
-		m.object = scene_object(scene, step);
-	m.at = scene_frame(scene, step, &m.via);
-	if (at->kind == AVIO_CALL_EXIT && m.at.system)
-		m.at = (struct frame){ 0 };
 	return m;
+}
+
+static void tell_place(const struct scene *scene, struct moment *m)
+{
+	const struct avio_sched_step *at = run_step(scene->run, m->step);
+
+	if (step_is_own(at))
+		m->instruction = codes_instruction(scene->runner, at->code);
+	if (at->kind == AVIO_STEP_JOIN && at->cause)
+		m->object = internf("thread %u", run_step(scene->run, at->cause)->thread);
+	else if (at->access[0] && at->kind != AVIO_STEP_WOKEN)
+		m->object = scene_object(scene, m->step);
+	m->at = scene_frame(scene, m->step, &m->via);
+	if (at->kind == AVIO_CALL_EXIT && m->at.system)
+		m->at = (struct frame){ 0 };
+}
+
+struct moment tell_step(const struct scene *scene, uint32_t step)
+{
+	struct moment m = tell_deed(scene, step);
+
+	if (m.action)
+		tell_place(scene, &m);
+	return m;
+}
+
+/* Most steps of a long run have no snapshot, and are the same few again and again. */
+static void recall_place(const struct scene *scene, struct moment *m, struct map *known)
+{
+	const struct avio_sched_step *at = run_step(scene->run, m->step);
+	const uint64_t key[] = { at->code, at->caller, at->addr[0], at->size[0], at->kind, at->flags };
+	const struct moment *like;
+	void **slot;
+
+	if (scene->snapshots[m->step] || !at->access[0])
+		return tell_place(scene, m);
+	slot = map_slot(known, key, sizeof(key));
+	if (!*slot) {
+		tell_place(scene, m);
+		*slot = xcopy(m, sizeof(*m));
+	}
+	like = *slot;
+	m->instruction = like->instruction;
+	m->object = like->object;
+	m->at = like->at;
 }
 
 void tell_steps(struct moments *moments, const struct scene *scene, uint32_t first, uint32_t last)
 {
+	struct map known = { 0 };
 	bool preempts = false;
 
 	for (uint32_t step = first; step <= last; step++) {
-		struct moment m = tell_step(scene, step);
+		struct moment m = tell_deed(scene, step);
 
 		preempts |= step > first && run_preempts(scene->run, step);
 		if (!m.action)
 			continue;
+		recall_place(scene, &m, &known);
 		m.preempts = preempts;
 		preempts = false;
 		*vec_push(moments) = m;
 	}
+	map_free(&known, free);
 }
 
 /* The last one of its kind, as the address may have had an earlier life. */

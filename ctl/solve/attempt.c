@@ -17,6 +17,12 @@
 #define STAGE_NS (10 * NS_PER_S)
 /* A run may have this many steps for each event of the record, beyond the usual. */
 #define STEPS_PER_EVENT 8
+/* With more points, a run takes longer than the one that failed. */
+#define TIMEOUT_FACTOR 4
+/* An execution with more steps than this would be slow if its stacks trapped. */
+#define MANY_STEPS 200000
+/* Beside executing a longer path, a real run in the recorded order is cheap, and may be enough. */
+#define LONG_PATH_BLOCKS 2000000
 
 static bool is_at_fault(const struct attempt *attempt, const struct run *run)
 {
@@ -95,7 +101,7 @@ static bool run_and_judge(struct machine *machine, const struct plan *plan, stru
 	if (run->failure.elsewhere ||
 	    (departure.thread != AVIO_NO_THREAD && !record->info.assertion && !record->info.fault &&
 	     !record_is_cut(record)) ||
-	    !run->log.nr_threads)
+	    !run->log.nr_threads || (run_was_released(run) && !failure_hangs(&run->failure)))
 		run->failure = (struct failure){ 0 };
 	attempt->nr_runs += !attempt->method;
 	return true;
@@ -135,28 +141,53 @@ static bool goes_on(const struct attempt *attempt)
 static void adopt(struct attempt *attempt, enum method method)
 {
 	struct machine *machine = &attempt->runner.machine;
-	const uint64_t deadline_ns = machine->deadline_ns;
 	struct plan plan = { 0 };
 	struct run again = { 0 };
 
 	attempt->method = method;
-	machine->deadline_ns = now_ns() + STAGE_NS;
-	if (attempt->run.failure.kind != FAILURE_TIMEOUT) {
-		refine(machine, &attempt->run, &attempt->run);
-		refine_without_loans(machine, &attempt->run);
-	}
+	if (attempt->run.failure.kind == FAILURE_TIMEOUT)
+		return;
+	attempt->is_slow = conclude_is_slow(&attempt->runner);
+	if (attempt->is_slow)
+		return;
+	if (attempt->runner.timeout_ns < TIMEOUT_FACTOR * attempt->runner.run_ns)
+		attempt->runner.timeout_ns = TIMEOUT_FACTOR * attempt->runner.run_ns;
+	machine->deadline_ns = now_ns() + STAGE_NS + TIMEOUT_FACTOR * attempt->runner.run_ns;
+	refine(machine, &attempt->run, &attempt->run);
+	refine_without_loans(machine, &attempt->run);
 	machine->deadline_ns = 0;
 	machine->gate = NULL;
 	turns_of_run(&plan.turns, &attempt->run, AVIO_TURN_EXACT);
-	if (machine_run(machine, &plan, &again) &&
-	    same_failure(&again.failure, &attempt->run.failure))
+	if (machine_run(machine, &plan, &again) && fails_alike(&again, &attempt->run))
 		run_swap(&attempt->run, &again);
-	machine->deadline_ns = deadline_ns;
 	vec_free(&plan.turns);
 	run_free(&again);
 }
 
-/* No page is lent, as a point on one would be no step, and its mark would never be taken. */
+static int ascending(const void *a, const void *b)
+{
+	return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+/*
+ * A point on a lent page would be no step, and its mark would never be taken. So only a long run
+ * gets loans, and not of the pages that the execution has shown to be shared.
+ */
+static void set_sight(struct sight *sight, const struct execution *x, const struct gate *gate)
+{
+	vec_for_each(point, &gate->points)
+		points_add(&sight->points, point->code, 0);
+	sight->features &= ~AVIO_EXTRA_LOANS;
+	if (x->steps.n < MANY_STEPS)
+		return;
+	sight->features |= AVIO_EXTRA_LOANS;
+	sight->patience_ms = MAX_PATIENCE_MS;
+	sight->pages.n = 0;
+	vec_for_each(page, &x->shared)
+		*vec_push(&sight->pages) = *page;
+	vec_sort(&sight->pages, ascending);
+}
+
 static void try_solutions(struct attempt *attempt)
 {
 	const struct options *options = attempt->runner.session.options;
@@ -172,8 +203,7 @@ static void try_solutions(struct attempt *attempt)
 		progress("avio: computing solution %u", solver->nr_solutions + 1);
 		if (!solver_next(solver, &gate, deadline_ns))
 			break;
-		vec_for_each(point, &gate.points)
-			points_add(&machine->sight.points, point->code, 0);
+		set_sight(&machine->sight, &solver->execution, &gate);
 		machine->gate = &gate;
 		if (machine->max_steps < 2 * gate.marks.n)
 			machine->max_steps = 2 * gate.marks.n;
@@ -192,18 +222,19 @@ static void searched(struct search *search, void *arg)
 			 text_plural(search->nr_runs, "run", "runs"));
 }
 
-static void search_races(struct attempt *attempt)
+static void search_races(struct attempt *attempt, uint64_t max_runs)
 {
 	struct machine *machine = &attempt->runner.machine;
 	struct search search = { .machine = machine,
 				 .strategy = STRATEGY_GUIDED,
 				 .bound = UNBOUNDED,
-				 .max_runs = attempt->max_runs - attempt->nr_runs,
+				 .max_runs = max_runs,
 				 .nr_shards = 1,
 				 .ran = searched };
 
 	machine->gate = &attempt->recorded;
 	machine->sight.features |= AVIO_EXTRA_LOANS;
+	machine->sight.patience_ms = FIRST_PATIENCE_MS;
 	search_run(&search);
 	attempt->is_exhausted = !(search.limits & LIMIT_UNFINISHED);
 	if (search.run.failure.kind) {
@@ -216,10 +247,15 @@ static void search_races(struct attempt *attempt)
 
 void attempt_run(struct attempt *attempt)
 {
-	if (record_has_path(&attempt->record) && !attempt->runner.session.options->no_solver)
+	const uint64_t nr_blocks = record_nr_blocks(&attempt->record);
+	const bool solves = nr_blocks && !attempt->runner.session.options->no_solver;
+
+	if (solves && nr_blocks > LONG_PATH_BLOCKS)
+		search_races(attempt, 1);
+	if (solves && goes_on(attempt))
 		try_solutions(attempt);
 	if (goes_on(attempt))
-		search_races(attempt);
+		search_races(attempt, attempt->max_runs - attempt->nr_runs);
 	progress(NULL);
 }
 

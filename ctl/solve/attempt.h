@@ -18,6 +18,7 @@ struct attempt {
 
 	struct run run; /* the failing one, if there is a method */
 	enum method method;
+	bool is_slow; /* as in struct diagnosis */
 	uint64_t nr_runs, max_runs;
 	bool is_exhausted; /* the search has tried every order that the record allows */
 	struct departure departure; /* of the run that got furthest */

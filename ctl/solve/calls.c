@@ -35,12 +35,19 @@ static void advance(struct strand *strand)
 	strand->position = (strand->position / BLOCK_POSITIONS + 1) * BLOCK_POSITIONS;
 }
 
-void calls_hook(struct execution *x, struct strand *strand, uint64_t pc)
+void calls_next_block(struct strand *strand)
 {
-	if (strand->wanted != pc && strand->wanted != ANY_BLOCK)
+	uint16_t block;
+
+	strand->wanted = path_next(&strand->path, &block) ? HAS_BLOCK | block : 0;
+}
+
+void calls_hook(struct execution *x, struct strand *strand, const struct insn *insn, uint64_t distance)
+{
+	if (!insn || !code_is_block(insn, distance, strand->wanted))
 		return journal_lose(x, strand);
 	advance(strand);
-	code_next_block(x, strand);
+	calls_next_block(strand);
 }
 
 static void return_to_trap(struct execution *x, struct strand *strand, uint64_t true_address)
@@ -283,7 +290,7 @@ bool calls_enter(struct execution *x, struct strand *strand, const struct insn *
 {
 	if (insn->role == INSN_HOOK) {
 		leave(x, strand, REG(strand, RAX));
-		calls_hook(x, strand, REG(strand, RIP).n);
+		calls_hook(x, strand, code_at(x, REG(strand, RIP).n), 0);
 	} else if (insn->role == INSN_LIBRARY) {
 		call_library(x, strand, insn);
 	} else if (!synchronise(x, strand, insn)) {

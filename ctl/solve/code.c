@@ -7,14 +7,13 @@
 
 #include "execution.h"
 
-#define CALL_BYTES 5
 #define MAX_REACH_INSNS 256
 
-/* The function of avio_path.h, which has a displacement between these. */
+/* The function of avio_path.h starts with these, and a displacement between them. */
 static bool is_hook(struct execution *x, uint64_t addr)
 {
 	static const uint8_t head[] = { 0x48, 0x8b, 0x05 };
-	static const uint8_t tail[] = { 0x48, 0x85, 0xc0, 0x74, 0x02, 0xff, 0xe0, 0xc3 };
+	static const uint8_t tail[] = { 0x48, 0x85, 0xc0, 0x74, 0x21, 0x48, 0x8b, 0x00, 0x64, 0x48, 0x8b, 0x10 };
 	uint8_t bytes[sizeof(head) + sizeof(int32_t) + sizeof(tail)];
 
 	return memory_peek(x, addr, bytes, sizeof(bytes)) && !memcmp(bytes, head, sizeof(head)) &&
@@ -27,6 +26,13 @@ static void describe(struct execution *x, struct insn *insn, const struct mappin
 	uint8_t bytes[2 * MAX_INSN_BYTES];
 
 	insn->code = mappings_code(&x->donor.mappings, insn->addr);
+	vec_for_each(file, &x->record->info.files) {
+		const uint64_t offset = (uint32_t)insn->code - file->offset;
+
+		if (!is_recorder && !is_libc && mapping_tag(file) == insn->code >> 32 &&
+		    offset < file->end - file->start)
+			insn->recorded = file->start + offset;
+	}
 	for (size_t i = 0; i < MAX_DONOR_FUNCTIONS; i++) {
 		if (x->donor.offer.functions[i].address == insn->addr)
 			insn->function = x->donor.offer.functions[i].role;
@@ -64,19 +70,13 @@ void code_free(void *insn)
 	free(insn);
 }
 
-/* A function may end in a jump to the hook, which then logs the place of that function's call. */
-static bool follows_hook(struct execution *x, uint64_t pc)
+bool code_is_block(const struct insn *insn, uint64_t distance, uint32_t wanted)
 {
-	uint8_t call[CALL_BYTES];
-	int32_t distance;
-
-	if (!memory_peek(x, pc - sizeof(call), call, sizeof(call)) || call[0] != 0xe8)
-		return false;
-	memcpy(&distance, call + 1, sizeof(distance));
-	return is_hook(x, pc + distance);
+	return wanted && (!insn->recorded || (uint16_t)(insn->recorded + distance) == (uint16_t)wanted);
 }
 
-static enum reach reach_from(struct execution *x, uint64_t addr, uint64_t wanted, int *budget)
+/* A jump to the hook logs the place of its function's call, which is not known here. */
+static enum reach reach_from(struct execution *x, uint64_t addr, uint32_t wanted, int *budget)
 {
 	enum reach best = REACH_NO, found = REACH_MAYBE;
 
@@ -86,9 +86,7 @@ static enum reach reach_from(struct execution *x, uint64_t addr, uint64_t wanted
 			return best;
 		insn->visit = x->nr_visits;
 		if (insn->role == INSN_CALLS_HOOK)
-			found = insn->lifted.next == wanted ? REACH_YES : REACH_NO;
-		else if (insn->role == INSN_HOOK)
-			found = follows_hook(x, wanted) ? REACH_NO : REACH_YES;
+			found = code_is_block(insn, insn->lifted.next - addr, wanted) ? REACH_YES : REACH_NO;
 		if (insn->role || insn->lifted.jump || !insn->lifted.targets[0])
 			break;
 		if (insn->lifted.targets[1]) {
@@ -100,7 +98,7 @@ static enum reach reach_from(struct execution *x, uint64_t addr, uint64_t wanted
 	return found > best ? found : best;
 }
 
-void code_reach(struct execution *x, struct insn *insn, uint64_t wanted)
+void code_reach(struct execution *x, struct insn *insn, uint32_t wanted)
 {
 	if (insn->wanted == wanted)
 		return;
@@ -111,23 +109,4 @@ void code_reach(struct execution *x, struct insn *insn, uint64_t wanted)
 		x->nr_visits++;
 		insn->reach[side] = reach_from(x, insn->lifted.targets[side], wanted, &budget);
 	}
-}
-
-void code_next_block(struct execution *x, struct strand *strand)
-{
-	const uint64_t pc = path_next(&strand->path);
-	const struct mapping *file = x->block_file;
-
-	if (pc && (!file || pc < file->start || pc >= file->end)) {
-		file = mapping_at(&x->record->info.files, pc);
-		x->block_file = NULL;
-		vec_for_each(here, &x->donor.mappings) {
-			if (!file || !here->is_executable || mapping_is_recorder(file) ||
-			    mapping_is_libc(file) || mapping_tag(here) != mapping_tag(file))
-				continue;
-			x->block_file = file;
-			x->block_shift = here->start - here->offset - (file->start - file->offset);
-		}
-	}
-	strand->wanted = !pc ? 0 : x->block_file ? pc + x->block_shift : ANY_BLOCK;
 }

@@ -48,7 +48,7 @@ static bool take_insn(struct execution *x, struct strand *strand)
 	if (insn->role == INSN_CALLS_HOOK) {
 		strand->insn = insn;
 		strand->slots[REGISTER(RIP)] = number(insn->lifted.next);
-		calls_hook(x, strand, insn->lifted.next);
+		calls_hook(x, strand, insn, insn->lifted.next - insn->addr);
 		return true;
 	}
 	if (!strand->is_in_insn) {
@@ -113,7 +113,6 @@ static void clear(struct execution *x)
 	x->steps.n = x->accesses.n = x->conditions.n = 0;
 	x->nr_insns = x->nr_misfits = 0;
 	x->has_faulted = false;
-	x->block_file = NULL;
 }
 
 static const char *start(struct execution *x)
@@ -136,7 +135,7 @@ static const char *start(struct execution *x)
 	for (uint32_t i = 0; i < record->threads.n; i++) {
 		x->strands[i].thread = i;
 		x->strands[i].path.bytes = &record->threads.v[i].path;
-		code_next_block(x, &x->strands[i]);
+		calls_next_block(&x->strands[i]);
 	}
 	first->state = STRAND_RUNNING;
 	first->slots[REGISTER(RAX)] = number(0);

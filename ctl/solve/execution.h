@@ -29,12 +29,13 @@ enum reach { REACH_NO, REACH_MAYBE, REACH_YES };
 /* These last from one execution to the next, as the donor's addresses do. */
 struct insn {
 	uint64_t addr, code;
+	uint64_t recorded; /* its address in the recorded run; or 0 if that is not known */
 	enum insn_role role;
 	enum donor_role function; /* if it is the first of one */
 	struct lifted lifted;
 	bool races; /* in some execution */
 	struct insn *successors[2]; /* the latest */
-	uint64_t wanted; /* for this block: */
+	uint32_t wanted; /* for this block: */
 	enum reach reach[2]; /* from each of its targets */
 	uint32_t visit;
 };
@@ -82,6 +83,7 @@ struct page {
 	uint64_t addr;
 	uint64_t epoch; /* at which it was read from the donor */
 	bool is_valid, is_writable, is_dirty;
+	bool is_shared;
 	bool is_watched; /* what a library writes to it is logged */
 	uint32_t *sources; /* by byte: 1 + the access that wrote a term there; or 0. May be NULL. */
 	uint16_t users[PAGE_BYTES / sizeof(uint64_t)]; /* USED_* and 1 + a thread */
@@ -118,12 +120,11 @@ struct strand {
 	const struct hint *awaited; /* while it must wait for its turn */
 
 	struct path_cursor path;
-	uint64_t wanted; /* the address after its next call of the hook; or 0 past the end */
+	uint32_t wanted; /* its next block, and HAS_BLOCK; or 0 past the end */
 	uint64_t position;
 };
 
-/* For `wanted`: the record has a block there, but not in a file that the donor has. */
-#define ANY_BLOCK 1
+#define HAS_BLOCK (1U << 16)
 
 struct misfit {
 	uint32_t thread;
@@ -145,9 +146,8 @@ struct execution {
 	struct map pages;
 	struct page *cached[NR_CACHED_PAGES];
 	VEC(struct page *) dirty, watching;
+	struct pages shared; /* those with a word that is USED_IN_RACES, in any order */
 	uint64_t epoch;
-	const struct mapping *block_file; /* the latest; and what its addresses differ by */
-	uint64_t block_shift;
 
 	VEC(struct step) steps;
 	VEC(struct memory_access) accesses;
@@ -203,17 +203,19 @@ void memory_clear(struct execution *x);
 /* NULL if there is no code there. */
 struct insn *code_at(struct execution *x, uint64_t addr);
 /* Fills in the `reach` of a branch. */
-void code_reach(struct execution *x, struct insn *insn, uint64_t wanted);
-/* The thread's next block, as an address of the donor's. */
-void code_next_block(struct execution *x, struct strand *strand);
+void code_reach(struct execution *x, struct insn *insn, uint32_t wanted);
+/* Whether the hook would log that block if it returned so many bytes after the instruction. */
+bool code_is_block(const struct insn *insn, uint64_t distance, uint32_t wanted);
 void code_free(void *insn);
 
 /* interpret.c: goes on with the thread's instruction. Returns false if it must wait. */
 bool interpret(struct execution *x, struct strand *strand);
 
 /* calls.c */
-/* The thread has logged the block at which its hook returns. */
-void calls_hook(struct execution *x, struct strand *strand, uint64_t pc);
+void calls_next_block(struct strand *strand);
+/* The thread's hook returns so many bytes after that instruction, which may be NULL. */
+void calls_hook(struct execution *x, struct strand *strand, const struct insn *insn,
+		uint64_t distance);
 /* The thread has come to code that is not interpreted. Returns false if it must wait. */
 bool calls_enter(struct execution *x, struct strand *strand, const struct insn *insn);
 /* Takes the thread's next event, unless it must wait. */

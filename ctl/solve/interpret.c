@@ -123,7 +123,7 @@ static bool decide(struct execution *x, struct strand *strand, struct value trut
 	struct insn *insn = strand->insn;
 	bool taken = truth.n, is_sure = false;
 
-	if (strand->wanted > ANY_BLOCK && insn->lifted.targets[0] != insn->addr) {
+	if (strand->wanted && insn->lifted.targets[0] != insn->addr) {
 		code_reach(x, insn, strand->wanted);
 		is_sure = insn->reach[0] != insn->reach[1];
 		if (is_sure && (truth.term || insn->reach[taken] == REACH_NO))
@@ -139,7 +139,7 @@ static void jump(struct execution *x, struct strand *strand, struct value target
 	struct insn *insn = strand->insn;
 	bool fits = true;
 
-	if (target.term && strand->wanted > ANY_BLOCK) {
+	if (target.term && strand->wanted) {
 		insn->lifted.targets[1] = target.n;
 		insn->wanted = 0;
 		code_reach(x, insn, strand->wanted);

@@ -96,6 +96,10 @@ static void note_user(struct execution *x, uint64_t addr, uint32_t thread, uint1
 	*users |= (*users & USED_BY_MANY) && (*users & USED_BY_MANY) != thread + 1 ? USED_BY_MANY :
 										     thread + 1;
 	*users |= how;
+	if (*users == USED_IN_RACES && !page->is_shared) {
+		page->is_shared = true;
+		*vec_push(&x->shared) = page->addr;
+	}
 }
 
 static void log_access(struct execution *x, const struct strand *strand, struct memory_access access)
@@ -235,5 +239,6 @@ void memory_clear(struct execution *x)
 	memset(x->cached, 0, sizeof(x->cached));
 	vec_free(&x->dirty);
 	vec_free(&x->watching);
+	vec_free(&x->shared);
 	x->epoch = 1;
 }

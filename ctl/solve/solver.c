@@ -10,6 +10,7 @@
 #define MAX_FORMULAS 8
 /* Each execution can show reads that race, and then runs again with those as variables. */
 #define MAX_REPEATS 3
+#define MAX_BLOCKS 100000000
 
 /* A lock that is only ever taken and released. */
 static bool *find_locks(const struct record *record)
@@ -27,6 +28,8 @@ void solver_open(struct solver *solver, const struct record *record, struct runn
 		 bool keeps_locks)
 {
 	*solver = (struct solver){ .limit = smt_open(), .nr_misfits = UINT64_MAX };
+	if (record_nr_blocks(record) > MAX_BLOCKS)
+		solver->limit = "the paths are too long";
 	if (solver->limit)
 		return;
 	solver->is_open = true;

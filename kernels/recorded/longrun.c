@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Two threads share out jobs under a lock, 100,000 times or as often as the last argument says.
- * Then each adds its share to a total without the lock. The twin takes it.
+ * Two threads share out jobs under a lock: 100,000, or as many as the last argument says. Then
+ * each adds its share to a total without the lock. The twin takes it.
  */
 #include <sched.h>
 
