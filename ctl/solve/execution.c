@@ -111,6 +111,7 @@ static void clear(struct execution *x)
 	free(x->ranks);
 	memory_clear(x);
 	x->steps.n = x->accesses.n = x->conditions.n = 0;
+	vec_free(&deferrals);
 	x->nr_insns = x->nr_misfits = 0;
 	x->has_faulted = false;
 }

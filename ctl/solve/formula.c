@@ -7,6 +7,8 @@
 #include "formula.h"
 
 #define NO_STEP UINT32_MAX
+/* After this many models with a wrong product or quotient, that one gets its circuit. */
+#define MAX_CORRECTIONS 64
 
 struct terms {
 	Z3_ast *v;
@@ -248,12 +250,35 @@ static bool relax(const struct builder *b, struct terms *assumptions)
 	return true;
 }
 
+/* Returns whether the model had a deferred result wrong. */
+static bool correct(struct builder *b, uint8_t *nr_corrections)
+{
+	Z3_model model = Z3(solver_get_model, b->solver);
+	bool any = false;
+
+	Z3(model_inc_ref, model);
+	for (size_t i = 0; i < deferrals.n; i++) {
+		Z3_ast term = nr_corrections[i] > MAX_CORRECTIONS ?
+				      NULL :
+				      deferred_correction(&deferrals.v[i], model);
+
+		if (term)
+			require(b, nr_corrections[i]++ < MAX_CORRECTIONS ?
+					   term :
+					   deferred_exactly(&deferrals.v[i]));
+		any |= !!term;
+	}
+	Z3(model_dec_ref, model);
+	return any;
+}
+
 /*
  * A misfit leaves an execution with wrong values and missing writes, so its conditions may not
  * all hold. Guesses are given up first, and later conditions before earlier ones.
  */
 static Z3_lbool satisfy(struct builder *b)
 {
+	uint8_t *nr_corrections = xalloc(deferrals.n + 1);
 	struct terms assumptions = { 0 };
 	Z3_lbool result;
 
@@ -267,7 +292,9 @@ static Z3_lbool satisfy(struct builder *b)
 	}
 	do
 		result = now_ns() < b->x->deadline_ns ? check(b, &assumptions) : Z3_L_UNDEF;
-	while (result == Z3_L_FALSE && relax(b, &assumptions));
+	while (result == Z3_L_TRUE ? correct(b, nr_corrections) :
+				     result == Z3_L_FALSE && relax(b, &assumptions));
+	free(nr_corrections);
 	vec_free(&assumptions);
 	return result;
 }

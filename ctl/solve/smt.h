@@ -14,12 +14,13 @@
 	X(mk_bvadd) X(mk_bvsub) X(mk_bvmul) X(mk_bvand) X(mk_bvor) X(mk_bvxor) \
 	X(mk_bvshl) X(mk_bvlshr) X(mk_bvashr) X(mk_bvudiv) X(mk_bvurem) X(mk_bvsdiv) X(mk_bvsrem) \
 	X(mk_bvult) X(mk_bvule) X(mk_bvslt) X(mk_bvsle) X(mk_extract) X(mk_zero_ext) X(mk_sign_ext) \
-	X(mk_eq) X(mk_not) X(mk_and) X(mk_or) X(mk_implies) X(mk_ite) X(mk_lt) \
+	X(mk_eq) X(mk_not) X(mk_and) X(mk_or) X(mk_implies) X(mk_ite) X(mk_lt) X(mk_false) \
 	X(mk_simple_solver) X(solver_inc_ref) X(solver_dec_ref) X(solver_assert) X(solver_set_params) \
 	X(solver_check_assumptions) X(solver_get_unsat_core) X(solver_get_model) \
 	X(mk_params) X(params_inc_ref) X(params_dec_ref) X(params_set_uint) X(mk_string_symbol) \
 	X(ast_vector_inc_ref) X(ast_vector_dec_ref) X(ast_vector_size) X(ast_vector_get) \
-	X(model_inc_ref) X(model_dec_ref) X(model_eval) X(get_numeral_int64) X(mk_false)
+	X(model_inc_ref) X(model_dec_ref) X(model_eval) X(get_numeral_int64) \
+	X(get_numeral_uint64)
 /* clang-format on */
 
 struct smt {

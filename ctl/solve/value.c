@@ -2,6 +2,8 @@
 /* Each operation twice: on numbers, and on Z3's terms of 64 bits. */
 #include "value.h"
 
+struct deferrals deferrals;
+
 Z3_ast value_term(struct value value)
 {
 	return value.term ? value.term : Z3(mk_unsigned_int64, value.n, smt.word);
@@ -114,10 +116,45 @@ static bool is_settled(enum operation operation, struct value a, struct value b)
 struct value value_do(enum operation operation, struct value a, struct value b)
 {
 	const uint64_t n = compute(operation, a.n, b.n);
+	struct value result;
 
 	if (is_settled(operation, a, b))
 		return number(n);
-	return (struct value){ n, express(operation, value_term(a), value_term(b)) };
+	if (operation < DO_MUL || operation > DO_HIGHS)
+		return (struct value){ n, express(operation, value_term(a), value_term(b)) };
+	result = value_unknown(n, 64);
+	*vec_push(&deferrals) = (struct deferred){ operation, value_term(a), value_term(b), result.term };
+	return result;
+}
+
+Z3_ast deferred_exactly(const struct deferred *deferred)
+{
+	return Z3(mk_eq, deferred->result, express(deferred->operation, deferred->a, deferred->b));
+}
+
+static uint64_t number_in(Z3_model model, Z3_ast term)
+{
+	uint64_t n = 0;
+
+	if (Z3(model_eval, model, term, true, &term))
+		Z3(get_numeral_uint64, term, &n);
+	return n;
+}
+
+static Z3_ast equals(Z3_ast term, uint64_t n)
+{
+	return Z3(mk_eq, term, value_term(number(n)));
+}
+
+Z3_ast deferred_correction(const struct deferred *deferred, Z3_model model)
+{
+	const uint64_t a = number_in(model, deferred->a), b = number_in(model, deferred->b);
+	const uint64_t n = compute(deferred->operation, a, b);
+
+	if (number_in(model, deferred->result) == n)
+		return NULL;
+	return Z3(mk_implies, Z3(mk_and, 2, (Z3_ast[]){ equals(deferred->a, a), equals(deferred->b, b) }),
+		  equals(deferred->result, n));
 }
 
 struct value value_field(struct value value, unsigned int shift, unsigned int bits)

@@ -14,13 +14,13 @@ struct value {
 enum operation {
 	DO_ADD,
 	DO_SUB,
-	DO_MUL,
 	DO_AND,
 	DO_OR,
 	DO_XOR,
 	DO_SHL,
 	DO_SHR,
 	DO_SAR,
+	DO_MUL,
 	DO_DIVU,
 	DO_REMU,
 	DO_DIVS,
@@ -56,6 +56,27 @@ struct value value_insert(struct value into, struct value field, unsigned int sh
 			  unsigned int bits);
 struct value value_signed(struct value value, unsigned int bits);
 struct value value_choose(struct value truth, struct value then, struct value otherwise);
+
+/*
+ * A circuit that multiplies or divides costs more than the rest of a formula together, and its
+ * operands mostly have few possible values. So value_do() gives a variable, and lists it here.
+ */
+struct deferred {
+	enum operation operation;
+	Z3_ast a, b, result;
+};
+
+struct deferrals {
+	struct deferred *v;
+	size_t n, cap;
+};
+
+extern struct deferrals deferrals;
+
+/* The whole circuit. */
+Z3_ast deferred_exactly(const struct deferred *deferred);
+/* NULL if the model has its result right; else a term that puts it right for those operands. */
+Z3_ast deferred_correction(const struct deferred *deferred, Z3_model model);
 
 /*
  * flags.c. VEX keeps the flags as the last operation that set them, and three operands. `n` is

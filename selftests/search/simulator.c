@@ -355,7 +355,7 @@ static bool run_plan(struct machine *machine, const struct plan *plan, struct ru
 	free(packed);
 
 	if (sim->failed)
-		run->failure = (struct failure){ FAILURE_STATUS, 1 };
+		run->failure = (struct failure){ .kind = FAILURE_STATUS, .code = 1 };
 	else if (run->log.end > AVIO_END_EXITED)
 		run->failure.kind =
 			run->log.end == AVIO_END_DEADLOCK ? FAILURE_DEADLOCK : FAILURE_TIMEOUT;
