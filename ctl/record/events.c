@@ -46,36 +46,49 @@ static uint64_t code_of_call(struct decoder *d, uint64_t caller)
 	return *(uint64_t *)*slot;
 }
 
+/* Replaces the thread's last event by its next. */
+static bool take_event(const struct bytes *log, size_t *position, struct logged_event *event)
+{
+	const uint8_t first = log->v[(*position)++];
+	uint64_t result = 0, caller, object = 0;
+
+	if (((first & EVENT_HAS_RESULT) && !take_number(log, position, &result)) ||
+	    !take_number(log, position, &caller) ||
+	    ((first & EVENT_HAS_OBJECT) && !take_number(log, position, &object)) ||
+	    ((first & EVENT_HAS_CLOCK) && !take_number(log, position, &event->clock)))
+		return false;
+	event->kind = first & EVENT_KIND_BITS;
+	event->result = (int32_t)unfold_sign(result);
+	event->caller += unfold_sign(caller);
+	event->object += unfold_sign(object);
+	return true;
+}
+
 static const char *decode_thread(struct decoder *d, uint32_t number)
 {
 	struct record *record = d->record;
 	struct record_thread *thread = &record->threads.v[number];
-	uint64_t caller = 0, object = 0, fields[4];
+	struct logged_event e = { 0 };
 
 	thread->first = record->events.n;
 	for (size_t at = 0; at < thread->log.n; thread->nr_events++) {
-		const uint8_t kind = thread->log.v[at++];
-
-		for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
-			if (!take_number(&thread->log, &at, &fields[i]))
-				return "an event is incomplete";
-		}
-		if (!kind || kind >= NR_EVENT_KINDS || record->events.n == MAX_EVENTS ||
-		    (kind == EVENT_START) != (number && !thread->nr_events) ||
-		    (kind == EVENT_CREATE && (!fields[3] || fields[3] >= MAX_THREADS)))
+		if (!take_event(&thread->log, &at, &e))
+			return "an event is incomplete";
+		if (!e.kind || e.kind >= NR_EVENT_KINDS || record->events.n == MAX_EVENTS ||
+		    (e.kind == EVENT_START) != (number && !thread->nr_events) ||
+		    (e.kind == EVENT_CREATE && (!e.clock || e.clock >= MAX_THREADS)))
 			return "an event is of an unknown kind, or out of place";
-		caller += unfold_sign(fields[1]);
-		object += unfold_sign(fields[2]);
-		if (kind != EVENT_IDLE)
-			*vec_push(&d->ticks) = (struct tick){ object, fields[3], record->events.n, event_kind_releases(kind) };
+		if (e.kind != EVENT_IDLE)
+			*vec_push(&d->ticks) = (struct tick){ e.object, e.clock, record->events.n,
+							      event_kind_releases(e.kind) };
 		*vec_push(&record->events) = (struct event){
-			.code = code_of_call(d, caller),
+			.code = code_of_call(d, e.caller),
 			.thread = number,
 			.index = thread->nr_events,
 			.after = NO_EVENT,
-			.other = kind == EVENT_CREATE ? fields[3] : AVIO_NO_THREAD,
-			.result = (int32_t)unfold_sign(fields[0]),
-			.kind = kind,
+			.other = e.kind == EVENT_CREATE ? e.clock : AVIO_NO_THREAD,
+			.result = e.result,
+			.kind = e.kind,
 		};
 	}
 	return NULL;

@@ -13,7 +13,6 @@
  * no table to fill up or to clean when an object goes. A clock has a cache line to itself.
  */
 #define CLOCK_BITS 10
-#define MAX_EVENT_BYTES (1 + 4 * MAX_NUMBER_BYTES)
 
 __thread struct thread_log thread_log = { .hook_buffer = &no_buffer };
 struct arena *arena;
@@ -50,6 +49,7 @@ void thread_cut(void)
 void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, int result,
 	     const void *caller)
 {
+	const struct logged_event event = { (uintptr_t)caller, (uintptr_t)object, clock, result, kind };
 	struct thread_log *log = &thread_log;
 	struct chunk *chunk = log->events;
 	uint8_t *at;
@@ -61,15 +61,9 @@ void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, 
 	if (chunk->used > chunk_room(1) - MAX_EVENT_BYTES)
 		chunk = log->events = chunk_take(STREAM_EVENTS, log->number, 1);
 	if (chunk) {
-		at = chunk->data + chunk->used;
-		*at++ = kind;
-		at = put_number(at, fold_sign((int64_t)result));
-		at = put_number(at, fold_sign((uintptr_t)caller - log->last_caller));
-		at = put_number(at, fold_sign((uintptr_t)object - log->last_object));
-		at = put_number(at, clock);
+		at = put_event(chunk->data + chunk->used, &event, &log->last);
 		__atomic_store_n(&chunk->used, at - chunk->data, __ATOMIC_RELEASE);
-		log->last_caller = (uintptr_t)caller;
-		log->last_object = (uintptr_t)object;
+		log->last = event;
 	} else {
 		thread_cut();
 	}

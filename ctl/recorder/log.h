@@ -36,8 +36,25 @@ enum event_kind {
 	NR_EVENT_KINDS
 };
 
+/*
+ * An event is a byte with its kind and these flags, and then numbers: the result, the changes of
+ * the return address and of the object since the thread's last event, and the clock.
+ */
+#define EVENT_KIND_BITS 0x1f
+#define EVENT_HAS_RESULT 0x20 /* else that is 0 */
+#define EVENT_HAS_OBJECT 0x40 /* else these two are as in the last */
+#define EVENT_HAS_CLOCK 0x80
+
 #define MAX_THREADS 16384
 #define MAX_NUMBER_BYTES 10
+
+#define MAX_EVENT_BYTES (1 + 4 * MAX_NUMBER_BYTES)
+
+struct logged_event {
+	uint64_t caller, object, clock;
+	int result;
+	uint8_t kind;
+};
 
 /* Its holder reads the clock and leaves it as it is, which saves an atomic operation. */
 static inline bool event_kind_releases(unsigned int kind)
@@ -72,6 +89,28 @@ static inline uint64_t fold_sign(uint64_t number)
 static inline uint64_t unfold_sign(uint64_t number)
 {
 	return number >> 1 ^ -(number & 1);
+}
+
+static inline uint8_t *put_event(uint8_t *start, const struct logged_event *event,
+				 const struct logged_event *last)
+{
+	uint8_t *at = start + 1, first = event->kind;
+
+	if (event->result) {
+		first |= EVENT_HAS_RESULT;
+		at = put_number(at, fold_sign((int64_t)event->result));
+	}
+	at = put_number(at, fold_sign(event->caller - last->caller));
+	if (event->object != last->object) {
+		first |= EVENT_HAS_OBJECT;
+		at = put_number(at, fold_sign(event->object - last->object));
+	}
+	if (event->clock != last->clock) {
+		first |= EVENT_HAS_CLOCK;
+		at = put_number(at, event->clock);
+	}
+	*start = first;
+	return at;
 }
 
 #endif

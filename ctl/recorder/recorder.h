@@ -19,7 +19,7 @@ struct thread_log {
 	struct chunk *path;
 
 	struct chunk *events; /* NULL if the thread logs nothing */
-	uint64_t last_caller, last_object;
+	struct logged_event last;
 	uint32_t number;
 	uint32_t nr_delays;
 	uint64_t random;

@@ -4,18 +4,14 @@
  * swap, the top node leaves and comes back with another successor, so a node that is in use
  * becomes the top. The twin counts the changes in the upper bits of the top.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define NR_NODES 3
 #define INDEX_MASK 0xffu
 
-static bool correct;
 /* Index 0 ends the stack. */
 static struct {
 	atomic_uint next;
@@ -71,17 +67,12 @@ static void *keeper(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { keeper, borrower, keeper };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { keeper, borrower, keeper };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
+	read_switch(argc, argv);
 	for (int i = NR_NODES; i > 0; i--)
 		push(i);
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	run_threads(roles, NR_THREADS);
 	assert(count_free() == NR_NODES - 2);
 	return 0;
 }

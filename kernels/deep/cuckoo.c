@@ -4,17 +4,13 @@
  * a lookup's back, so the lookup tries both twice; three moves defeat that as well.
  * The twin tries until no move has overlapped.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define KEY 42
 
-static bool correct;
 static pthread_mutex_t move_lock = PTHREAD_MUTEX_INITIALIZER;
 static atomic_int buckets[2] = { 0, KEY };
 static atomic_uint nr_moves;
@@ -78,14 +74,9 @@ static void *insert_two(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { reader, insert_one, insert_two };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { reader, insert_one, insert_two };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

@@ -3,18 +3,14 @@
  * A Chase-Lev work-stealing deque. The owner claims the last task with a plain store to
  * top, so a thief that has already seen the task runs it too. The twin compares and swaps.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define NR_TASKS 2
 #define NO_TASK (-1)
 
-static bool correct;
 static atomic_int nr_runs[NR_TASKS];
 static struct {
 	atomic_long top, bottom;
@@ -87,15 +83,10 @@ static void *thief(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { owner, thief, thief };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { owner, thief, thief };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	for (int i = 0; i < NR_TASKS; i++)
 		assert(nr_runs[i] == 1);
 	return 0;

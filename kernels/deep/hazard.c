@@ -4,11 +4,9 @@
  * the reclaimer scans them. The scan can then miss both, and free a node that is in use.
  * The twin moves it in the scan's direction.
  */
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <stdlib.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define NR_READERS 2
@@ -18,7 +16,6 @@ struct node {
 	atomic_long value;
 };
 
-static bool correct;
 static struct node *_Atomic head;
 static struct node *_Atomic hazards[NR_READERS][NR_SLOTS];
 static struct node *deferred;
@@ -74,18 +71,13 @@ static void *reclaimer(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { reader, reader, reclaimer };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { reader, reader, reclaimer };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
+	read_switch(argc, argv);
 	head = calloc(1, sizeof(struct node));
 	if (!head)
-		return 2;
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+		return EXIT_TROUBLE;
+	run_threads(roles, NR_THREADS);
 	free(deferred);
 	return 0;
 }

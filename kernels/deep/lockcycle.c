@@ -4,11 +4,7 @@
  * waits for both locks in the other order. No two can deadlock, but all three can if all back
  * off. The twin waits in the order of addresses.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
-#include <stdbool.h>
-#include <string.h>
+#include "../threads.h"
 
 #define NR_THREADS 3
 
@@ -17,7 +13,6 @@ struct account {
 	long balance;
 };
 
-static bool correct;
 static struct account accounts[NR_THREADS];
 
 static void lock_both(struct account *from, struct account *to)
@@ -51,17 +46,12 @@ static void *teller(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { teller, teller, teller };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { teller, teller, teller };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
+	read_switch(argc, argv);
 	for (int i = 0; i < NR_THREADS; i++)
 		pthread_mutex_init(&accounts[i].lock, NULL);
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	run_threads(roles, NR_THREADS);
 	for (int i = 0; i < NR_THREADS; i++)
 		assert(!accounts[i].balance);
 	return 0;

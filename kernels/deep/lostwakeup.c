@@ -4,13 +4,10 @@
  * the lock, so two can count as one. When the first has left, the second is never woken.
  * The twin counts under the lock.
  */
-#include <pthread.h>
-#include <stdbool.h>
-#include <string.h>
+#include "../threads.h"
 
 #define NR_THREADS 3
 
-static bool correct;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t available = PTHREAD_COND_INITIALIZER;
 static volatile int nr_waiters;
@@ -54,14 +51,9 @@ static void *producer(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { consumer, consumer, producer };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { consumer, consumer, producer };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

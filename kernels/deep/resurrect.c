@@ -4,11 +4,9 @@
  * that put's decrement and the removal revives the entry, which is then freed under it.
  * The twin's lookup takes no reference once the count is zero.
  */
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <stdlib.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 
@@ -17,7 +15,6 @@ struct entry {
 	atomic_long size;
 };
 
-static bool correct;
 static pthread_mutex_t cache_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct entry *cached, *owned;
 
@@ -75,19 +72,14 @@ static void *user(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { owner, user, user };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { owner, user, user };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
+	read_switch(argc, argv);
 	cached = calloc(1, sizeof(*cached));
 	if (!cached)
-		return 2;
+		return EXIT_TROUBLE;
 	cached->refs = 1;
 	owned = cached;
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

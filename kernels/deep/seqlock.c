@@ -3,17 +3,13 @@
  * A sequence lock whose writers do not exclude each other. With two of them inside, the
  * sequence is even, and a reader accepts half an update. The twin's writers take a mutex.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define EXTENT_SIZE 16
 
-static bool correct;
 static pthread_mutex_t writer_lock = PTHREAD_MUTEX_INITIALIZER;
 static atomic_uint sequence;
 static struct {
@@ -61,14 +57,9 @@ static void *reader(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { writer, writer, reader };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { writer, writer, reader };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

@@ -4,19 +4,15 @@
  * Comparing values misses a change that was undone, so a monitor sees two leaders at once.
  * The twin's registers also hold the term in which they were written.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define NR_REPLICAS 2
 #define NR_TERMS 3
 #define LEADS 1u
 
-static bool correct;
 static atomic_uint replica_state[NR_REPLICAS] = { LEADS };
 
 static void hand_over(int from, int to, unsigned int term)
@@ -60,14 +56,9 @@ static void *monitor(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { coordinator, monitor, monitor };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { coordinator, monitor, monitor };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

@@ -4,12 +4,9 @@
  * sets the writer's bit, so a reader that enters in between meets the table while it is
  * being replaced. The twin checks and sets in one step.
  */
-#undef NDEBUG
-#include <assert.h>
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdbool.h>
-#include <string.h>
+
+#include "../threads.h"
 
 #define NR_THREADS 3
 #define WRITER 1u
@@ -19,7 +16,6 @@ struct table {
 	long limit;
 };
 
-static bool correct;
 static atomic_uint lock_state;
 static struct table tables[] = { { 10 }, { 20 } };
 static struct table *_Atomic current_table = &tables[0];
@@ -82,14 +78,9 @@ static void *reader(void *arg)
 
 int main(int argc, char **argv)
 {
-	void *(*const roles[])(void *) = { updater, reader, reader };
-	pthread_t threads[NR_THREADS];
+	role_fn *const roles[] = { updater, reader, reader };
 
-	correct = argc > 1 && !strcmp(argv[1], "--correct");
-	for (long i = 0; i < NR_THREADS; i++)
-		if (pthread_create(&threads[i], NULL, roles[i], (void *)i))
-			return 2;
-	for (int i = 0; i < NR_THREADS; i++)
-		pthread_join(threads[i], NULL);
+	read_switch(argc, argv);
+	run_threads(roles, NR_THREADS);
 	return 0;
 }

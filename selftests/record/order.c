@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From logs written by hand to the order that they stand for; and what a cut or a flipped bit does. */
+/* From made-up logs to the order that they stand for; and what a cut or a flipped bit does. */
 #include <string.h>
 
 #include "ktap.h"
@@ -23,18 +23,18 @@ struct logged {
 static struct bytes file_of(const struct logged *events, size_t n)
 {
 	const struct record_info info = { .command = "test", .failure_name = "status" };
-	uint64_t objects[3] = { 0 };
+	struct logged_event last[3] = { 0 };
 	struct bytes file = { 0 };
 	FILE *out = open_memstream((char **)&file.v, &file.n);
 
 	record_write_info(out, &info);
 	for (const struct logged *e = events; e < events + n; e++) {
-		uint8_t bytes[64] = { e->kind }, *at = bytes + 1;
+		const struct logged_event event = { 0, e->object, e->clock, e->result, e->kind };
+		uint8_t bytes[MAX_EVENT_BYTES];
 
-		at = put_number(put_number(at, fold_sign(e->result)), 0);
-		at = put_number(put_number(at, fold_sign(e->object - objects[e->thread])), e->clock);
-		objects[e->thread] = e->object;
-		record_write_bytes(out, STREAM_EVENTS, e->thread, bytes, at - bytes);
+		record_write_bytes(out, STREAM_EVENTS, e->thread, bytes,
+				   put_event(bytes, &event, &last[e->thread]) - bytes);
+		last[e->thread] = event;
 	}
 	record_write_end(out);
 	fclose(out);
