@@ -115,7 +115,8 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 		if (recurs && schedule->cause.present)
 			cause_copy(&diagnosis.cause, &schedule->cause);
 		if (run->failure.kind == FAILURE_TIMEOUT ||
-		    (diagnosis.cause.present && (schedule->minimal || schedule->is_settled || options->no_minimise))) {
+		    (diagnosis.cause.present &&
+		     (schedule->minimal || schedule->is_settled || options->no_minimise))) {
 			diagnosis_build(&diagnosis, runner, run, NULL);
 		} else {
 			cause_free(&diagnosis.cause);

@@ -69,7 +69,8 @@ static void print_miss(const struct attempt *attempt)
 			attempt->departure.thread, text_count(attempt->departure.nr_taken),
 			text_count(attempt->recorded.marks.n), text_safe(departure_text(attempt)));
 	if (has_left_path(solver))
-		fprintf(stderr, "avio: thread %u left its recorded path at %s\n", solver->misfit.thread,
+		fprintf(stderr, "avio: thread %u left its recorded path at %s\n",
+			solver->misfit.thread,
 			text_safe(record_place(&attempt->record.info, solver->misfit.code)));
 	if (attempt->runner.launch.interrupted)
 		fputs("avio: interrupted\n", stderr);
@@ -89,7 +90,8 @@ static void print_method(const struct attempt *attempt)
 	const struct solver *solver = &attempt->solver;
 
 	if (attempt->method == METHOD_SOLVER && !solver->nr_formulas) {
-		fputs("avio: reproduced by the recorded order, which left nothing to solve\n", stderr);
+		fputs("avio: reproduced by the recorded order, which left nothing to solve\n",
+		      stderr);
 		return;
 	}
 	if (attempt->method == METHOD_SOLVER) {
@@ -105,7 +107,8 @@ static void print_method(const struct attempt *attempt)
 			text_plural(solver->nr_solutions, "solution", "solutions"),
 			solver->limit ? ": " : "", text_safe(solver->limit));
 	if (attempt->method)
-		fprintf(stderr, "avio: reproduced in run %s, by a search within the recorded order\n",
+		fprintf(stderr,
+			"avio: reproduced in run %s, by a search within the recorded order\n",
 			text_count(attempt->nr_runs));
 }
 
@@ -191,7 +194,8 @@ const struct command cmd_reproduce = {
 	.name = "reproduce",
 	.usage = "--record FILE [OPTIONS] -- CMD...",
 	.summary = "Turn a recorded failure into a schedule that replays",
-	.examples = "  avioctl reproduce --record bug.record --schedule bug.schedule -- ./my-test\n",
+	.examples =
+		"  avioctl reproduce --record bug.record --schedule bug.schedule -- ./my-test\n",
 	.groups = OPT_SCHEDULE | OPT_REPRODUCE,
 	.min_args = 1,
 	.takes_command = true,

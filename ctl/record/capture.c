@@ -67,7 +67,8 @@ void capture_prepare(const struct capture *capture)
 /* The program could write to the arena, so nothing in it is trusted. */
 static size_t span_of(const struct capture *capture, const struct chunk *chunk)
 {
-	const size_t left = capture->nr_chunks - ((char *)chunk - (char *)capture->arena) / CHUNK_BYTES;
+	const size_t left =
+		capture->nr_chunks - ((char *)chunk - (char *)capture->arena) / CHUNK_BYTES;
 	const size_t span = chunk->span;
 
 	return span && span <= left ? span : 1;
@@ -86,12 +87,13 @@ static const struct chunk *next_chunk(const struct capture *capture, const struc
 {
 	const char *all = (const char *)capture->arena;
 	const uint64_t nr_taken = capture->arena->nr_taken;
-	const char *end =
-		all + CHUNK_BYTES * (nr_taken < capture->nr_chunks ? nr_taken + 1 : capture->nr_chunks);
+	const char *end = all + CHUNK_BYTES * (nr_taken < capture->nr_chunks ? nr_taken + 1 :
+									       capture->nr_chunks);
 
 	do {
-		const char *next = chunk ? (const char *)chunk + span_of(capture, chunk) * CHUNK_BYTES :
-					   all + CHUNK_BYTES;
+		const char *next =
+			chunk ? (const char *)chunk + span_of(capture, chunk) * CHUNK_BYTES :
+				all + CHUNK_BYTES;
 
 		chunk = next < end ? (const struct chunk *)next : NULL;
 	} while (chunk && stream && chunk->stream != stream);
@@ -110,7 +112,8 @@ static const struct arena_process *process_in(const struct chunk *chunk)
 
 void capture_note_running(struct capture *capture)
 {
-	for_each_chunk(chunk, capture, STREAM_PROCESS) {
+	for_each_chunk(chunk, capture, STREAM_PROCESS)
+	{
 		const struct arena_process *process = process_in(chunk);
 		size_t size;
 		char *text;
@@ -152,7 +155,8 @@ static void find_files(struct capture *capture)
 	struct mappings *files = &capture->info.files;
 	struct bytes text = { 0 };
 
-	for_each_chunk(chunk, capture, STREAM_MAPS) {
+	for_each_chunk(chunk, capture, STREAM_MAPS)
+	{
 		if (chunk->process == capture->info.target)
 			bytes_append(&text, chunk->data, used_of(capture, chunk));
 	}
@@ -173,7 +177,8 @@ void capture_conclude(struct capture *capture)
 	const struct chunk *chosen = NULL;
 	struct arena_process process = { 0 };
 
-	for_each_chunk(chunk, capture, STREAM_PROCESS) {
+	for_each_chunk(chunk, capture, STREAM_PROCESS)
+	{
 		if (!chosen || suspicion_of(capture, chunk) >= suspicion_of(capture, chosen))
 			chosen = chunk;
 	}
@@ -183,7 +188,8 @@ void capture_conclude(struct capture *capture)
 	}
 	process.assertion[sizeof(process.assertion) - 1] = 0;
 	info->assertion = process.assertion[0] ? intern(process.assertion) : NULL;
-	if (info->assertion && info->failure.kind == FAILURE_SIGNAL && info->failure.code == SIGABRT)
+	if (info->assertion && info->failure.kind == FAILURE_SIGNAL &&
+	    info->failure.code == SIGABRT)
 		info->failure.kind = FAILURE_ASSERTION;
 	info->failure_name = failure_names[info->failure.kind];
 	info->failing_thread = process.has_ended ? process.thread : AVIO_NO_THREAD;
@@ -200,7 +206,8 @@ static size_t pack_buffer(const struct capture *capture, const struct chunk *chu
 	const uint64_t used = __atomic_load_n(&buffer->used, __ATOMIC_ACQUIRE);
 	uint32_t size;
 
-	if (!used || used > PATH_BUFFER_BYTES || chunk_room(span_of(capture, chunk)) < sizeof(*buffer))
+	if (!used || used > PATH_BUFFER_BYTES ||
+	    chunk_room(span_of(capture, chunk)) < sizeof(*buffer))
 		return 0;
 	size = LZ4_compress_default((const char *)buffer->blocks, piece + sizeof(size), (int)used,
 				    LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES));
@@ -214,13 +221,15 @@ void capture_write(FILE *out, const void *arg)
 	char piece[MAX_PIECE_BYTES];
 
 	record_write_info(out, &capture->info);
-	for_each_chunk(chunk, capture, STREAM_NONE) {
+	for_each_chunk(chunk, capture, STREAM_NONE)
+	{
 		if (chunk->process == capture->info.target &&
 		    (chunk->stream == STREAM_EVENTS || chunk->stream == STREAM_PATH))
 			record_write_bytes(out, chunk->stream, chunk->thread, chunk->data,
 					   used_of(capture, chunk));
 	}
-	for_each_chunk(chunk, capture, STREAM_BUFFER) {
+	for_each_chunk(chunk, capture, STREAM_BUFFER)
+	{
 		if (chunk->process == capture->info.target)
 			record_write_bytes(out, STREAM_PATH, chunk->thread, piece,
 					   pack_buffer(capture, chunk, piece));
@@ -230,7 +239,8 @@ void capture_write(FILE *out, const void *arg)
 
 bool capture_has_path(const struct capture *capture)
 {
-	for_each_chunk(chunk, capture, STREAM_BUFFER) {
+	for_each_chunk(chunk, capture, STREAM_BUFFER)
+	{
 		if (chunk->process == capture->info.target)
 			return true;
 	}

@@ -198,14 +198,14 @@ static void find_order(struct record *record, uint32_t *done)
 	while (ready.n) {
 		const uint32_t thread = ready.v[--ready.n];
 
-		for (const struct event *event; (event = record_event(record, thread, done[thread]));
-		     done[thread]++) {
+		for (const struct event *event;
+		     (event = record_event(record, thread, done[thread])); done[thread]++) {
 			const uint32_t before = awaited(record, event);
 
 			if (before == NO_EVENT && event->kind == EVENT_START)
 				break;
-			if (before != NO_EVENT &&
-			    record->events.v[before].index >= done[record->events.v[before].thread]) {
+			if (before != NO_EVENT && record->events.v[before].index >=
+							  done[record->events.v[before].thread]) {
 				next_waiter[thread] = first_waiter[before];
 				first_waiter[before] = thread + 1;
 				break;

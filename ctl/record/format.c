@@ -32,9 +32,12 @@ struct section {
 	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
 
 static const struct field file_fields[] = {
-	NEEDED("path", STRING, mapping, path),	   NEEDED("identity", STRING, mapping, identity),
-	NEEDED("main", BOOL, mapping, is_main),	   NEEDED("start", HEX, mapping, start),
-	NEEDED("end", HEX, mapping, end),	   NEEDED("offset", HEX, mapping, offset),
+	NEEDED("path", STRING, mapping, path),
+	NEEDED("identity", STRING, mapping, identity),
+	NEEDED("main", BOOL, mapping, is_main),
+	NEEDED("start", HEX, mapping, start),
+	NEEDED("end", HEX, mapping, end),
+	NEEDED("offset", HEX, mapping, offset),
 	{ 0 },
 };
 
@@ -83,7 +86,8 @@ void record_write_info(FILE *out, const struct record_info *info)
 	json_object_put(root);
 }
 
-void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data, size_t size)
+void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data,
+			size_t size)
 {
 	if (size)
 		write_section(out, stream == STREAM_PATH ? SECTION_PATH : SECTION_EVENTS, thread,
@@ -177,8 +181,9 @@ const char *record_parse(struct record *record, const uint8_t *data, size_t size
 		return "it is not a record; give a file that 'avioctl record' wrote";
 	memcpy(&preamble, data, sizeof(preamble));
 	if (preamble.format != RECORD_FORMAT)
-		return internf("it has format %u, and this avioctl reads format %d; use the avioctl that wrote it",
-			       preamble.format, RECORD_FORMAT);
+		return internf(
+			"it has format %u, and this avioctl reads format %d; use the avioctl that wrote it",
+			preamble.format, RECORD_FORMAT);
 	why = parse_sections(record, data, size);
 	if (!why)
 		why = record_decode(record);
@@ -210,8 +215,9 @@ const char *record_check_output(const char *path)
 	is_free = !st.st_size || (read(fd, &preamble, sizeof(preamble)) == sizeof(preamble) &&
 				  !memcmp(preamble.magic, MAGIC, sizeof(preamble.magic)));
 	close(fd);
-	return is_free ? NULL :
-			 "the file there is left as it is: it is not a record; remove it, or name another";
+	return is_free ?
+		       NULL :
+		       "the file there is left as it is: it is not a record; remove it, or name another";
 }
 
 void record_free(struct record *record)

@@ -142,8 +142,9 @@ static void find_culprit(const struct follower *f, uint32_t from, struct departu
 		else if (call.kind)
 			guilt = avio_step_is_mark(&call, mark) ? 0 : 4;
 		else
-			guilt = thread >= f->run->log.nr_threads ? 0 :
-				!mark->after || f->steps[mark->after] ? 3 : 1;
+			guilt = thread >= f->run->log.nr_threads      ? 0 :
+				!mark->after || f->steps[mark->after] ? 3 :
+									1;
 		if (guilt > worst) {
 			worst = guilt;
 			departure->thread = thread;

@@ -28,7 +28,7 @@ void mappings_parse(struct mappings *mappings, const char *text, bool files_only
 			new.is_writable = rights[1] == 'w';
 			new.is_executable = rights[2] == 'x';
 			if (!files_only ||
-			    (new.is_executable && *new.path == '/' && !is_listed(mappings, &new)))
+			    (new.is_executable &&*new.path == '/' && !is_listed(mappings, &new)))
 				*vec_push(mappings) = new;
 		}
 		free(line);
@@ -51,9 +51,9 @@ bool mapping_is_recorder(const struct mapping *mapping)
 
 bool mapping_is_libc(const struct mapping *mapping)
 {
-	static const char *const names[] = { "libc.so*",   "libc-[0-9]*", "libm.so*",
-					     "ld-linux*",  "libpthread*", "libdl.so*",
-					     "librt.so*",  "\\[vdso]",	  NULL };
+	static const char *const names[] = { "libc.so*",  "libc-[0-9]*", "libm.so*",
+					     "ld-linux*", "libpthread*", "libdl.so*",
+					     "librt.so*", "\\[vdso]",	 NULL };
 
 	return matches_any(base_name(mapping->path), names);
 }

@@ -12,7 +12,8 @@ static uint32_t take_size(const struct bytes *bytes, size_t *position)
 	if (bytes->n - *position < sizeof(size))
 		return 0;
 	memcpy(&size, bytes->v + *position, sizeof(size));
-	if (size > bytes->n - *position - sizeof(size) || size > LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES))
+	if (size > bytes->n - *position - sizeof(size) ||
+	    size > LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES))
 		return 0;
 	*position += sizeof(size);
 	return size;

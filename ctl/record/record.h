@@ -100,7 +100,8 @@ static inline bool event_releases(const struct event *event)
 void bytes_append(struct bytes *bytes, const void *data, size_t size);
 void record_write_info(FILE *out, const struct record_info *info);
 /* `stream` is STREAM_EVENTS or STREAM_PATH. */
-void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data, size_t size);
+void record_write_bytes(FILE *out, enum stream stream, uint32_t thread, const void *data,
+			size_t size);
 void record_write_end(FILE *out);
 /* These return NULL or the cause. Free the record either way. */
 const char *record_parse(struct record *record, const uint8_t *data, size_t size);

@@ -77,7 +77,8 @@ void wakes_of_record(struct wakes *wakes, const struct record *record)
 
 			*vec_push(queue) = (struct waiter){ event->thread, rank, wakes->n };
 			if (rank != NEVER)
-				*vec_push(wakes) = (struct avio_wake){ event->thread, wait, rank, 0 };
+				*vec_push(wakes) =
+					(struct avio_wake){ event->thread, wait, rank, 0 };
 		} else if (event->kind == EVENT_SIGNAL) {
 			needed |= wake_one(queue);
 		} else if (event->kind == EVENT_BROADCAST) {

@@ -49,7 +49,8 @@ void thread_cut(void)
 void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, int result,
 	     const void *caller)
 {
-	const struct logged_event event = { (uintptr_t)caller, (uintptr_t)object, clock, result, kind };
+	const struct logged_event event = { (uintptr_t)caller, (uintptr_t)object, clock, result,
+					    kind };
 	struct thread_log *log = &thread_log;
 	struct chunk *chunk = log->events;
 	uint8_t *at;

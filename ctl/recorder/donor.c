@@ -54,7 +54,10 @@ __attribute__((noinline)) static void grow_stack(void)
 		room[at - 1] = 0;
 }
 
-#define AS(role, function) { (uintptr_t)(function), ROLE_##role }
+#define AS(role, function)                         \
+	{                                          \
+		(uintptr_t)(function), ROLE_##role \
+	}
 
 int donor_offer(pthread_t *thread, const void *attributes, void *function, void *argument,
 		const void *caller)

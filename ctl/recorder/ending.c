@@ -84,8 +84,9 @@ EXPORT void __assert_fail(const char *assertion, const char *file, unsigned int 
 			  const char *function)
 {
 	if (claim_end())
-		snprintf(process->assertion, sizeof(process->assertion), "%s:%u: %s%sAssertion `%s'",
-			 file, line, function ? function : "", function ? ": " : "", assertion);
+		snprintf(process->assertion, sizeof(process->assertion),
+			 "%s:%u: %s%sAssertion `%s'", file, line, function ? function : "",
+			 function ? ": " : "", assertion);
 	NEXT(__assert_fail)(assertion, file, line, function);
 	__builtin_unreachable();
 }

@@ -22,8 +22,8 @@ static uint64_t next_random(void)
 /* The raw call is no point of cancellation. */
 void jitter_delay(void)
 {
-	const unsigned int rarity = (arena->jitter >> 8) % 4 + 1 +
-				    thread_log.nr_delays / DELAYS_PER_HALVING;
+	const unsigned int rarity =
+		(arena->jitter >> 8) % 4 + 1 + thread_log.nr_delays / DELAYS_PER_HALVING;
 	const uint64_t longest_ns = (uint64_t)SHORTEST_NS << (arena->jitter >> 16) % 7;
 	const int error = errno;
 

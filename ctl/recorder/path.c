@@ -35,7 +35,8 @@ static bool empty_buffer(struct thread_log *log)
 		return false;
 	size = LZ4_compress_fast_extState(&work->state, (const char *)work->buffer.blocks,
 					  (char *)chunk->data + chunk->used + sizeof(size),
-					  PATH_BUFFER_BYTES, LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES), 1);
+					  PATH_BUFFER_BYTES, LZ4_COMPRESSBOUND(PATH_BUFFER_BYTES),
+					  1);
 	__builtin_memcpy(chunk->data + chunk->used, &size, sizeof(size));
 	__atomic_store_n(&work->buffer.used, 0, __ATOMIC_RELEASE);
 	__atomic_store_n(&chunk->used, chunk->used + sizeof(size) + size, __ATOMIC_RELEASE);

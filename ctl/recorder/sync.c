@@ -208,10 +208,10 @@ static int end_wait(bool begun, void *cond, void *mutex, int result, const void 
 	return result;
 }
 
-#define WAIT(cond, mutex, clock, until, call)                                    \
-	({                                                                       \
+#define WAIT(cond, mutex, clock, until, call)                                      \
+	({                                                                         \
 		const bool begun_ = begin_wait(cond, mutex, clock, until, CALLER); \
-		end_wait(begun_, cond, mutex, call, CALLER);                     \
+		end_wait(begun_, cond, mutex, call, CALLER);                       \
 	})
 
 EXPORT int pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)

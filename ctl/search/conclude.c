@@ -155,7 +155,8 @@ void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 
 	diagnosis_print(stderr, diagnosis);
 	if (diagnosis->is_slow)
-		fprintf(stderr, "avio: a run takes %s, so no cause was looked for; --max-time 60 gives that more time\n",
+		fprintf(stderr,
+			"avio: a run takes %s, so no cause was looked for; --max-time 60 gives that more time\n",
 			text_duration(runner->run_ns));
 	schedule_record(&schedule, &runner->machine, run);
 	if (run->log.process)

@@ -171,7 +171,9 @@ struct json_object *diagnosis_json(const struct runner *runner, const struct dia
 			       json_object_new_uint64(runner->machine.sight.points.n));
 	/* A long history is not converted for nobody. */
 	json_object_object_add(root, "failure",
-			       diagnosis && runner->session.options->json ? schema_write(NULL, diagnosis_fields, diagnosis) : NULL);
+			       diagnosis && runner->session.options->json ?
+				       schema_write(NULL, diagnosis_fields, diagnosis) :
+				       NULL);
 	return root;
 }
 

@@ -102,7 +102,8 @@ struct avio_plan *plan_pack(const struct plan *plan, const struct machine *machi
 	struct avio_plan *packed;
 	char *at;
 
-	*size = sizeof(*packed) + point_bytes + turn_bytes + sizeof(extra) + page_bytes + order_size(machine);
+	*size = sizeof(*packed) + point_bytes + turn_bytes + sizeof(extra) + page_bytes +
+		order_size(machine);
 	packed = xalloc(*size);
 	*packed = (struct avio_plan){
 		.flags = AVIO_PLAN_EXTRA,

@@ -258,7 +258,8 @@ static struct failure judge_exit(struct runner *runner)
 		const bool asserted = WTERMSIG(status) == SIGABRT &&
 				      strcasestr(runner_last_words(runner), "assert");
 
-		return (struct failure){ .kind = asserted ? FAILURE_ASSERTION : FAILURE_SIGNAL, .code = WTERMSIG(status) };
+		return (struct failure){ .kind = asserted ? FAILURE_ASSERTION : FAILURE_SIGNAL,
+					 .code = WTERMSIG(status) };
 	}
 	if (runner->good_status == UNSET)
 		learn_good_status(runner, WEXITSTATUS(status));
@@ -270,7 +271,8 @@ static struct failure judge_exit(struct runner *runner)
 /* The process had not ended. */
 static struct failure judge_held(const struct run *run, enum event event)
 {
-	struct failure failure = { .kind = event == EVENT_ENDED ? FAILURE_DEADLOCK : FAILURE_TIMEOUT };
+	struct failure failure = { .kind = event == EVENT_ENDED ? FAILURE_DEADLOCK :
+								  FAILURE_TIMEOUT };
 
 	if (run->log.end == AVIO_END_MISUSE)
 		failure.kind = run_step(run, run->log.nr_steps)->kind == AVIO_CALL_FREE ?

@@ -213,7 +213,8 @@ static const char *check_lists(const struct schedule *schedule)
 			return "the shared pages are out of order, or are no pages";
 	}
 	vec_for_each(wake, &schedule->sight.wakes) {
-		if (wake > schedule->sight.wakes.v && avio_wake_key(wake) <= avio_wake_key(wake - 1))
+		if (wake > schedule->sight.wakes.v &&
+		    avio_wake_key(wake) <= avio_wake_key(wake - 1))
 			return "the wakes are out of order";
 	}
 	vec_for_each(turn, &schedule->turns) {

@@ -131,7 +131,9 @@ struct moment tell_step(const struct scene *scene, uint32_t step)
 static void recall_place(const struct scene *scene, struct moment *m, struct map *known)
 {
 	const struct avio_sched_step *at = run_step(scene->run, m->step);
-	const uint64_t key[] = { at->code, at->caller, at->addr[0], at->size[0], at->kind, at->flags };
+	const uint64_t key[] = {
+		at->code, at->caller, at->addr[0], at->size[0], at->kind, at->flags
+	};
 	const struct moment *like;
 	void **slot;
 

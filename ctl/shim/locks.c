@@ -166,8 +166,8 @@ static int take_rwlock(pthread_rwlock_t *rwlock, enum avio_call_kind kind,
 {
 	if (!shim_enter())
 		return take(rwlock);
-	shim_begin(kind, is_plain(rwlock) && !rwlock_is_writing(rwlock) ? AVIO_STEP_ACQUIRE : 0, rwlock,
-		   NULL, caller);
+	shim_begin(kind, is_plain(rwlock) && !rwlock_is_writing(rwlock) ? AVIO_STEP_ACQUIRE : 0,
+		   rwlock, NULL, caller);
 	return shim_end(take(rwlock));
 }
 

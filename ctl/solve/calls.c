@@ -42,7 +42,8 @@ void calls_next_block(struct strand *strand)
 	strand->wanted = path_next(&strand->path, &block) ? HAS_BLOCK | block : 0;
 }
 
-void calls_hook(struct execution *x, struct strand *strand, const struct insn *insn, uint64_t distance)
+void calls_hook(struct execution *x, struct strand *strand, const struct insn *insn,
+		uint64_t distance)
 {
 	if (!insn || !code_is_block(insn, distance, strand->wanted))
 		return journal_lose(x, strand);
@@ -183,7 +184,8 @@ static bool copy(struct execution *x, struct strand *strand, bool fills)
 	journal_require(x, strand, value_do(DO_EQ, size, number(size.n)), true);
 	for (int writes = 0; writes < 2; writes++) {
 		for (size_t at = 0; at < size.n; at += sizeof(uint64_t)) {
-			const size_t part = size.n - at < sizeof(uint64_t) ? size.n - at : sizeof(uint64_t);
+			const size_t part =
+				size.n - at < sizeof(uint64_t) ? size.n - at : sizeof(uint64_t);
 			struct value *word = &words[at / sizeof(uint64_t)];
 
 			if (writes)
@@ -205,7 +207,8 @@ static void exit_with(struct execution *x, struct strand *strand, struct value s
 
 	if (info->failure.kind == FAILURE_STATUS && strand->thread == info->failing_thread)
 		journal_require(x, strand,
-				value_do(DO_EQ, value_field(status, 0, 8), number(info->failure.code)),
+				value_do(DO_EQ, value_field(status, 0, 8),
+					 number(info->failure.code)),
 				false);
 	strand->state = STRAND_ENDED;
 }
@@ -257,7 +260,8 @@ static void call_library(struct execution *x, struct strand *strand, const struc
 
 	switch (insn->function) {
 	case ROLE_TRAP:
-		REG(strand, RIP) = number(strand->returns.n ? strand->returns.v[--strand->returns.n] : 0);
+		REG(strand, RIP) =
+			number(strand->returns.n ? strand->returns.v[--strand->returns.n] : 0);
 		if (!REG(strand, RIP).n)
 			end_thread(strand, REG(strand, RAX));
 		return;

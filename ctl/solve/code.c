@@ -13,7 +13,8 @@
 static bool is_hook(struct execution *x, uint64_t addr)
 {
 	static const uint8_t head[] = { 0x48, 0x8b, 0x05 };
-	static const uint8_t tail[] = { 0x48, 0x85, 0xc0, 0x74, 0x21, 0x48, 0x8b, 0x00, 0x64, 0x48, 0x8b, 0x10 };
+	static const uint8_t tail[] = { 0x48, 0x85, 0xc0, 0x74, 0x21, 0x48,
+					0x8b, 0x00, 0x64, 0x48, 0x8b, 0x10 };
 	uint8_t bytes[sizeof(head) + sizeof(int32_t) + sizeof(tail)];
 
 	return memory_peek(x, addr, bytes, sizeof(bytes)) && !memcmp(bytes, head, sizeof(head)) &&
@@ -72,7 +73,8 @@ void code_free(void *insn)
 
 bool code_is_block(const struct insn *insn, uint64_t distance, uint32_t wanted)
 {
-	return wanted && (!insn->recorded || (uint16_t)(insn->recorded + distance) == (uint16_t)wanted);
+	return wanted &&
+	       (!insn->recorded || (uint16_t)(insn->recorded + distance) == (uint16_t)wanted);
 }
 
 /* A jump to the hook logs the place of its function's call, which is not known here. */
@@ -86,11 +88,13 @@ static enum reach reach_from(struct execution *x, uint64_t addr, uint32_t wanted
 			return best;
 		insn->visit = x->nr_visits;
 		if (insn->role == INSN_CALLS_HOOK)
-			found = code_is_block(insn, insn->lifted.next - addr, wanted) ? REACH_YES : REACH_NO;
+			found = code_is_block(insn, insn->lifted.next - addr, wanted) ? REACH_YES :
+											REACH_NO;
 		if (insn->role || insn->lifted.jump || !insn->lifted.targets[0])
 			break;
 		if (insn->lifted.targets[1]) {
-			const enum reach other = reach_from(x, insn->lifted.targets[1], wanted, budget);
+			const enum reach other =
+				reach_from(x, insn->lifted.targets[1], wanted, budget);
 
 			best = other > best ? other : best;
 		}

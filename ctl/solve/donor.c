@@ -22,14 +22,17 @@
 #define INT3 0xcc
 #define NR_VECTORS 16
 
-#define PAIR(vex, user) { REGISTER(vex), offsetof(struct user_regs_struct, user) / sizeof(long) }
+#define PAIR(vex, user)                                                               \
+	{                                                                             \
+		REGISTER(vex), offsetof(struct user_regs_struct, user) / sizeof(long) \
+	}
 
 static const struct {
 	uint8_t slot, word;
 } pairs[] = {
-	PAIR(RAX, rax), PAIR(RCX, rcx), PAIR(RDX, rdx), PAIR(RBX, rbx), PAIR(RSP, rsp),
-	PAIR(RBP, rbp), PAIR(RSI, rsi), PAIR(RDI, rdi), PAIR(R8, r8),	PAIR(R9, r9),
-	PAIR(R10, r10), PAIR(R11, r11), PAIR(R12, r12), PAIR(R13, r13), PAIR(R14, r14),
+	PAIR(RAX, rax), PAIR(RCX, rcx), PAIR(RDX, rdx),		 PAIR(RBX, rbx), PAIR(RSP, rsp),
+	PAIR(RBP, rbp), PAIR(RSI, rsi), PAIR(RDI, rdi),		 PAIR(R8, r8),	 PAIR(R9, r9),
+	PAIR(R10, r10), PAIR(R11, r11), PAIR(R12, r12),		 PAIR(R13, r13), PAIR(R14, r14),
 	PAIR(R15, r15), PAIR(RIP, rip), PAIR(FS_CONST, fs_base),
 };
 
@@ -58,7 +61,10 @@ void donor_open(struct donor *donor, struct runner *runner)
 {
 	*donor = (struct donor){
 		.runner = runner,
-		.launch = { .argv = runner->launch.argv, .prepare = prepare, .arg = donor, .exited = true },
+		.launch = { .argv = runner->launch.argv,
+			    .prepare = prepare,
+			    .arg = donor,
+			    .exited = true },
 	};
 	capture_open(&donor->capture, ARENA_BYTES);
 }

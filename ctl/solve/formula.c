@@ -151,7 +151,8 @@ static Z3_ast sees(struct builder *b, const struct choice *choice, uint32_t writ
 {
 	const struct memory_access *all = b->x->accesses.v, *read = &all[choice->read];
 	const uint32_t source = write ? all[write - 1].step : NO_STEP;
-	const struct value value = write ? bytes_of(&all[write - 1], choice) : number(choice->initial);
+	const struct value value =
+		write ? bytes_of(&all[write - 1], choice) : number(choice->initial);
 	struct terms terms = { 0 };
 	Z3_ast term;
 
@@ -220,7 +221,8 @@ static Z3_lbool check(const struct builder *b, const struct terms *assumptions)
 	Z3_params params = Z3(mk_params);
 
 	Z3(params_inc_ref, params);
-	Z3(params_set_uint, params, Z3(mk_string_symbol, "timeout"), ms_until(b->x->deadline_ns) + 1);
+	Z3(params_set_uint, params, Z3(mk_string_symbol, "timeout"),
+	   ms_until(b->x->deadline_ns) + 1);
 	Z3(solver_set_params, b->solver, params);
 	Z3(params_dec_ref, params);
 	return Z3(solver_check_assumptions, b->solver, assumptions->n, assumptions->v);
@@ -287,7 +289,8 @@ static Z3_lbool satisfy(struct builder *b)
 			if (condition->is_guess != guesses)
 				continue;
 			*vec_push(&assumptions) = Z3(mk_fresh_const, "c", Z3(mk_bool_sort));
-			require(b, Z3(mk_implies, assumptions.v[assumptions.n - 1], condition->term));
+			require(b,
+				Z3(mk_implies, assumptions.v[assumptions.n - 1], condition->term));
 		}
 	}
 	do
@@ -340,7 +343,7 @@ enum formula_result formula_solve(struct execution *x, const struct rivals *riva
 	placing_close(&b.placing);
 	map_free(&b.sightings, NULL);
 	Z3(solver_dec_ref, b.solver);
-	return result == Z3_L_TRUE ? FORMULA_SOLVED :
+	return result == Z3_L_TRUE  ? FORMULA_SOLVED :
 	       result == Z3_L_FALSE ? FORMULA_IMPOSSIBLE :
 				      FORMULA_TOO_HARD;
 }

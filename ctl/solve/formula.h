@@ -31,7 +31,7 @@ enum formula_result { FORMULA_SOLVED, FORMULA_IMPOSSIBLE, FORMULA_TOO_HARD };
 void exclude_execution(struct exclusions *exclusions, const struct rivals *rivals);
 /* A solution goes into the execution's hints. */
 enum formula_result formula_solve(struct execution *x, const struct rivals *rivals,
-				     const struct exclusions *exclusions, struct formula_size *size);
+				  const struct exclusions *exclusions, struct formula_size *size);
 
 /* placing.c. A step that has a place in a solution. */
 struct placed {

@@ -48,8 +48,14 @@ struct meaning {
 	enum operation operation;
 };
 
-#define ONE(op, shape, ...) { Iop_##op, Iop_##op, SHAPE_##shape, __VA_ARGS__ + 0 }
-#define WIDTHS(op, shape, ...) { Iop_##op##8, Iop_##op##64, SHAPE_##shape, __VA_ARGS__ + 0 }
+#define ONE(op, shape, ...)                                        \
+	{                                                          \
+		Iop_##op, Iop_##op, SHAPE_##shape, __VA_ARGS__ + 0 \
+	}
+#define WIDTHS(op, shape, ...)                                            \
+	{                                                                 \
+		Iop_##op##8, Iop_##op##64, SHAPE_##shape, __VA_ARGS__ + 0 \
+	}
 
 /* clang-format off */
 static const struct meaning meanings[] = {
@@ -223,7 +229,8 @@ static struct lanes operate(struct lifter *l, IROp op, const IRExpr *first, cons
 		return narrow(apply(l, m->operation, a.low, b.low, bits));
 	case SHAPE_SIGNED:
 		return narrow(apply(l, m->operation, extended(l, a.low, from),
-				    m->operation == DO_SAR ? b.low : extended(l, b.low, from), bits));
+				    m->operation == DO_SAR ? b.low : extended(l, b.low, from),
+				    bits));
 	case SHAPE_LANES:
 		return join(l, apply(l, m->operation, a.high, b.high, 64),
 			    apply(l, m->operation, a.low, b.low, 64), 64);
@@ -280,10 +287,11 @@ static void put(struct lifter *l, int offset, struct lanes value, unsigned int b
 	if (slot == REGISTER(RIP))
 		return;
 	l->out->is_native |= !is_modelled(offset, bits) || slot == REGISTER(SSEROUND);
-	*vec_push(&l->out->uops) =
-		(struct uop){ UOP_INSERT, offset % 8 * 8, bits < 64 ? bits : 64, slot, { value.low }, 0 };
+	*vec_push(&l->out->uops) = (struct uop){ UOP_INSERT, offset % 8 * 8, bits < 64 ? bits : 64,
+						 slot,	     { value.low },  0 };
 	if (bits >= 128)
-		*vec_push(&l->out->uops) = (struct uop){ UOP_INSERT, 0, 64, slot + 1, { value.high }, 0 };
+		*vec_push(&l->out->uops) =
+			(struct uop){ UOP_INSERT, 0, 64, slot + 1, { value.high }, 0 };
 }
 
 static struct lanes load(struct lifter *l, uint16_t addr, unsigned int bits)
@@ -300,9 +308,9 @@ static struct lanes load(struct lifter *l, uint16_t addr, unsigned int bits)
 static void store(struct lifter *l, uint16_t addr, struct lanes value, unsigned int bits)
 {
 	for (unsigned int i = 0; 64 * i < bits; i++)
-		*vec_push(&l->out->uops) = (struct uop){ UOP_STORE, .bits = bits < 64 ? bits : 64,
-							 .in = { addr, i ? value.high : value.low },
-							 .n = 8 * i };
+		*vec_push(&l->out->uops) =
+			(struct uop){ UOP_STORE, .bits = bits < 64 ? bits : 64,
+				      .in = { addr, i ? value.high : value.low }, .n = 8 * i };
 	l->out->is_native |= bits > 128;
 }
 
@@ -365,9 +373,9 @@ static void compare_and_swap(struct lifter *l, const IRCAS *cas)
 			places[i] = apply(l, DO_ADD, addr, constant(l, bits / 8), 64);
 		old[i] = load(l, places[i], bits).low;
 		l->temps[i ? cas->oldHi : cas->oldLo] = narrow(old[i]);
-		equal = apply(l, DO_AND, equal,
-			      apply(l, DO_EQ, old[i], atom(l, i ? cas->expdHi : cas->expdLo).low, 1),
-			      1);
+		equal = apply(
+			l, DO_AND, equal,
+			apply(l, DO_EQ, old[i], atom(l, i ? cas->expdHi : cas->expdLo).low, 1), 1);
 	}
 	for (int i = 0; i < nr_halves; i++)
 		store(l, places[i],

@@ -102,7 +102,8 @@ static void note_user(struct execution *x, uint64_t addr, uint32_t thread, uint1
 	}
 }
 
-static void log_access(struct execution *x, const struct strand *strand, struct memory_access access)
+static void log_access(struct execution *x, const struct strand *strand,
+		       struct memory_access access)
 {
 	const uint16_t how = access.is_variable ? USED_IN_RACES : access.writes ? USED_WRITTEN : 0;
 
@@ -121,7 +122,7 @@ static const struct memory_access *source_of(struct execution *x, uint64_t addr)
 	const struct memory_access *write = source ? &x->accesses.v[source - 1] : NULL;
 
 	return write && page->bytes[addr % PAGE_BYTES] ==
-				(uint8_t)(write->value.n >> 8 * (addr - write->addr)) ?
+				       (uint8_t)(write->value.n >> 8 * (addr - write->addr)) ?
 		       write :
 		       NULL;
 }
@@ -144,7 +145,8 @@ static struct value with_terms(struct execution *x, uint64_t addr, struct value 
 
 /* VEX reads twice for a locked instruction. */
 static const struct memory_access *read_again(const struct execution *x,
-					      const struct strand *strand, uint64_t addr, size_t size)
+					      const struct strand *strand, uint64_t addr,
+					      size_t size)
 {
 	const struct memory_access *first = x->accesses.v + strand->first_access;
 

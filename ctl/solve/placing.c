@@ -45,7 +45,8 @@ static uint32_t *find_chains(const struct placing *placing, const struct rivals 
 	uint32_t *of_object = xalloc((x->record->nr_objects + 1) * sizeof(*of_object));
 
 	for (uint32_t entry = 1; entry <= placing->all.n; entry++) {
-		const struct event *event = loose_event(x, &x->steps.v[placing->all.v[entry - 1].step]);
+		const struct event *event =
+			loose_event(x, &x->steps.v[placing->all.v[entry - 1].step]);
 
 		if (event && !of_object[event->object])
 			of_object[event->object] = entry;

@@ -197,9 +197,8 @@ static void visit_bytes(struct finder *f, const struct word *word, struct choice
 	}
 	vec_for_each(index, &word->accesses) {
 		const struct memory_access *access = &all[*index];
-		const uint64_t value = covers(access, choice.addr) ?
-					       part_of(access, access->value.n, &choice) :
-					       0;
+		const uint64_t value =
+			covers(access, choice.addr) ? part_of(access, access->value.n, &choice) : 0;
 
 		if (!covers(access, choice.addr) || f->nr_pairs > MAX_PAIRS)
 			continue;
@@ -214,7 +213,9 @@ static void visit_bytes(struct finder *f, const struct word *word, struct choice
 		} else if (value == current) {
 			visit_read(f, choice);
 		} else if (access->is_variable) {
-			*vec_push(&f->rivals->choices) = (struct choice){ *index, choice.addr, choice.size, true, value, 0, 0, 0 };
+			*vec_push(&f->rivals->choices) =
+				(struct choice){ *index, choice.addr, choice.size, true,
+						 value,	 0,	      0,	   0 };
 		}
 	}
 	vec_for_each(thread, &f->writers)
@@ -234,7 +235,8 @@ static void visit_word(struct finder *f, const struct word *word)
 	}
 	for (unsigned int start = 0, end; start < WORD_BYTES; start = end) {
 		end = start + 1 + __builtin_ctz(cuts >> (start + 1));
-		visit_bytes(f, word, (struct choice){ .addr = word->addr + start, .size = end - start });
+		visit_bytes(f, word,
+			    (struct choice){ .addr = word->addr + start, .size = end - start });
 	}
 }
 
@@ -264,7 +266,9 @@ static void add_to_word(struct finder *f, uint64_t addr, uint32_t access)
 const char *rivals_find(struct rivals *rivals, struct execution *x)
 {
 	const size_t nr_threads = x->record->threads.n;
-	struct finder f = { .rivals = rivals, .x = x, .writes = xalloc(nr_threads * sizeof(*f.writes)) };
+	struct finder f = { .rivals = rivals,
+			    .x = x,
+			    .writes = xalloc(nr_threads * sizeof(*f.writes)) };
 
 	rivals->choices.n = rivals->writes.n = rivals->nr_new = 0;
 	for (uint32_t i = 0; i < x->accesses.n; i++) {

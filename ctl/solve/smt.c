@@ -26,9 +26,9 @@ const char *smt_open(void)
 		library = dlopen("libz3.so", RTLD_LAZY);
 	if (!library)
 		return "Z3 cannot be loaded; install libz3-4, or set AVIO_Z3 to the library's path";
-#define FIND(name)                                   \
-	smt.name = dlsym(library, "Z3_" #name);      \
-	if (!smt.name)                               \
+#define FIND(name)                              \
+	smt.name = dlsym(library, "Z3_" #name); \
+	if (!smt.name)                          \
 		return "Z3 lacks Z3_" #name "; install version 4.8 or later";
 	SMT_FUNCTIONS(FIND)
 #undef FIND

@@ -123,7 +123,8 @@ struct value value_do(enum operation operation, struct value a, struct value b)
 	if (operation < DO_MUL || operation > DO_HIGHS)
 		return (struct value){ n, express(operation, value_term(a), value_term(b)) };
 	result = value_unknown(n, 64);
-	*vec_push(&deferrals) = (struct deferred){ operation, value_term(a), value_term(b), result.term };
+	*vec_push(&deferrals) =
+		(struct deferred){ operation, value_term(a), value_term(b), result.term };
 	return result;
 }
 
@@ -153,7 +154,8 @@ Z3_ast deferred_correction(const struct deferred *deferred, Z3_model model)
 
 	if (number_in(model, deferred->result) == n)
 		return NULL;
-	return Z3(mk_implies, Z3(mk_and, 2, (Z3_ast[]){ equals(deferred->a, a), equals(deferred->b, b) }),
+	return Z3(mk_implies,
+		  Z3(mk_and, 2, (Z3_ast[]){ equals(deferred->a, a), equals(deferred->b, b) }),
 		  equals(deferred->result, n));
 }
 
@@ -185,6 +187,7 @@ struct value value_choose(struct value truth, struct value then, struct value ot
 	struct value chosen = truth.n ? then : otherwise;
 
 	if (truth.term)
-		chosen.term = Z3(mk_ite, value_holds(truth), value_term(then), value_term(otherwise));
+		chosen.term =
+			Z3(mk_ite, value_holds(truth), value_term(then), value_term(otherwise));
 	return chosen;
 }

@@ -14,7 +14,9 @@ static struct {
 	pthread_cond_t has_room, has_items;
 	long items[CAPACITY];
 	unsigned int head, count;
-} buffer = { PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, PTHREAD_COND_INITIALIZER, { 0 }, 0, 0 };
+} buffer = {
+	PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, PTHREAD_COND_INITIALIZER, { 0 }, 0, 0
+};
 
 static void put(long item)
 {

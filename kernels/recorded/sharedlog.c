@@ -25,7 +25,8 @@ static void *write_message(void *author)
 {
 	if (correct)
 		pthread_mutex_lock(&lock);
-	for (struct line *line = lines[(long)author]; line < lines[(long)author] + NR_LINES; line++) {
+	for (struct line *line = lines[(long)author]; line < lines[(long)author] + NR_LINES;
+	     line++) {
 		line->author = (long)author;
 		line->next = atomic_exchange(&newest, line);
 		sched_yield();

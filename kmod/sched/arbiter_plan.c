@@ -91,8 +91,8 @@ bool avio_plan_valid(const struct avio_plan *plan, size_t size)
 		    size != basic_size(plan))
 		return false;
 	for (u32 i = 0; i < plan->nr_points; i++)
-		if ((points[i].flags & ~(AVIO_POINT_ALL | AVIO_POINT_MARKED)) || points[i].reserved ||
-		    (i && points[i].code <= points[i - 1].code))
+		if ((points[i].flags & ~(AVIO_POINT_ALL | AVIO_POINT_MARKED)) ||
+		    points[i].reserved || (i && points[i].code <= points[i - 1].code))
 			return false;
 	turns = (const void *)(points + plan->nr_points);
 	for (u32 i = 0; i < plan->nr_turns; i++)

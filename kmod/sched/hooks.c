@@ -64,8 +64,8 @@ static void on_waking(void *data, struct task_struct *woken)
 static void on_signal(void *data, int signal, struct kernel_siginfo *info,
 		      struct k_sigaction *action)
 {
-	const bool faults = signal == SIGSEGV || signal == SIGBUS || signal == SIGFPE ||
-			    signal == SIGILL;
+	const bool faults =
+		signal == SIGSEGV || signal == SIGBUS || signal == SIGFPE || signal == SIGILL;
 	struct avio_task *task;
 
 	rcu_read_lock();

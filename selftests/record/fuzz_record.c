@@ -10,7 +10,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void use(const struct record *record)
 {
-	struct machine machine = { .sight.features = AVIO_EXTRA_SHIM | AVIO_EXTRA_CALLS, .target = 1 };
+	struct machine machine = { .sight.features = AVIO_EXTRA_SHIM | AVIO_EXTRA_CALLS,
+				   .target = 1 };
 	struct gate gate = { 0 };
 	struct avio_plan *plan;
 	uint16_t block;
@@ -20,8 +21,7 @@ static void use(const struct record *record)
 	wakes_of_record(&machine.sight.wakes, record);
 	machine.gate = &gate;
 	plan = plan_pack(&(struct plan){ 0 }, &machine, &size);
-	if (!avio_plan_valid(plan, size) ||
-	    gate_follow(&gate, &(struct run){ 0 }, true).nr_taken)
+	if (!avio_plan_valid(plan, size) || gate_follow(&gate, &(struct run){ 0 }, true).nr_taken)
 		abort();
 	vec_for_each(thread, &record->threads) {
 		struct path_cursor cursor = { .bytes = &thread->path };

@@ -16,9 +16,12 @@ struct logged {
 };
 
 /* Thread 0 starts two others. */
-#define TWO_THREADS                                             \
+#define TWO_THREADS                                                 \
 	{ 0, EVENT_CREATE, 0, 1, 0 }, { 0, EVENT_CREATE, 0, 2, 0 }, \
-		{ 1, EVENT_START, THREAD + 1, 1, 0 }, { 2, EVENT_START, THREAD + 2, 1, 0 }
+		{ 1, EVENT_START, THREAD + 1, 1, 0 },               \
+	{                                                           \
+		2, EVENT_START, THREAD + 2, 1, 0                    \
+	}
 
 static struct bytes file_of(const struct logged *events, size_t n)
 {
@@ -83,7 +86,8 @@ static void test_order(void)
 	ktap_eq(users(&record), 2211, "critical sections come in the order of the clock");
 	record_free(&record);
 	record = record_of(sections, ARRAY_SIZE(sections));
-	ktap_eq(users(&record), 22121, "a failed try that read the clock late moves into its section");
+	ktap_eq(users(&record), 22121,
+		"a failed try that read the clock late moves into its section");
 
 	memcpy(elsewhere, sections, sizeof(sections));
 	for (size_t i = 0; i < ARRAY_SIZE(elsewhere); i++)
@@ -191,7 +195,9 @@ static void test_plan(void)
 {
 	struct record record = record_of(sections, ARRAY_SIZE(sections));
 	struct gate gate = { 0 };
-	const struct machine machine = { .sight.features = AVIO_EXTRA_CALLS, .gate = &gate, .target = 1 };
+	const struct machine machine = { .sight.features = AVIO_EXTRA_CALLS,
+					 .gate = &gate,
+					 .target = 1 };
 
 	gate_of_record(&gate, &record);
 	ktap_check(gate.marks.n == 6 && is_valid(&machine, 0), "the module takes a record's marks");

@@ -8,7 +8,8 @@
 uint64_t amd64g_calculate_condition(uint64_t condition, uint64_t operation, uint64_t a, uint64_t b,
 				    uint64_t old);
 
-static const uint64_t edges[] = { 0, 1, 0x7f, 0x80, 0xffff, 0x7fffffff, 0x80000000, 1ULL << 63, -3ULL };
+static const uint64_t edges[] = { 0,	      1,	  0x7f,	      0x80, 0xffff,
+				  0x7fffffff, 0x80000000, 1ULL << 63, -3ULL };
 
 static struct value symbolic(uint64_t n)
 {
@@ -30,7 +31,8 @@ static bool agrees(struct value value)
 		Z3(model_inc_ref, empty);
 	}
 	for (int i = 0; value.term && i < 2; i++) {
-		Z3(model_eval, empty, Z3(mk_extract, 32 * i + 31, 32 * i, value.term), true, &result);
+		Z3(model_eval, empty, Z3(mk_extract, 32 * i + 31, 32 * i, value.term), true,
+		   &result);
 		Z3(get_numeral_int64, result, &halves[i]);
 	}
 	return value.term && ((uint64_t)halves[1] << 32 | halves[0]) == value.n;
@@ -53,8 +55,9 @@ static size_t wrong_operations(uint64_t a, uint64_t b)
 		}
 		deferred = deferrals.v[--deferrals.n];
 		deferred.result = value_term(number(result.n));
-		nr_wrong += !agrees((struct value){ 1, Z3(mk_ite, deferred_exactly(&deferred),
-							  value_term(number(1)), value_term(number(0))) });
+		nr_wrong += !agrees(
+			(struct value){ 1, Z3(mk_ite, deferred_exactly(&deferred),
+					      value_term(number(1)), value_term(number(0))) });
 	}
 	return nr_wrong;
 }
@@ -62,7 +65,9 @@ static size_t wrong_operations(uint64_t a, uint64_t b)
 /* A wrong term would have been dropped for the number, and then has none. */
 static size_t wrong_conditions(uint64_t a, uint64_t b)
 {
-	static const uint64_t modelled[] = { 0, 1, 3, 4, 5, 6, 7, 8, 17, 19, 20, 23, 28, 31, 32, 35 };
+	static const uint64_t modelled[] = {
+		0, 1, 3, 4, 5, 6, 7, 8, 17, 19, 20, 23, 28, 31, 32, 35
+	};
 	size_t nr_wrong = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(modelled); i++) {
@@ -71,7 +76,8 @@ static size_t wrong_conditions(uint64_t a, uint64_t b)
 		const bool is_logic = modelled[i] >= 17 && modelled[i] <= 20;
 
 		for (unsigned int condition = 0; condition < NR_CONDITIONS; condition++) {
-			const uint64_t n = amd64g_calculate_condition(condition, modelled[i], a, b, b);
+			const uint64_t n =
+				amd64g_calculate_condition(condition, modelled[i], a, b, b);
 			const struct value truth = flags_condition(n, condition, thunk);
 			const bool is_constant = condition / 2 == 5 || (is_logic && condition < 4);
 
