@@ -15,7 +15,7 @@
 #include "search/preload.h"
 #include "search/schedule.h"
 
-#define MAX_MAPS_BYTES (64U << 20)
+#define UNREADABLE "unreadable"
 
 EMBED(recorder_bytes, RECORDER_PATH);
 
@@ -146,11 +146,15 @@ const char *file_identity(const char *path)
 	const int fd = file_open_regular(path, &st);
 	const char *identity = fd < 0 ? NULL : image_build_id(image_adopt(fd, path, 0));
 
-	return identity ? identity : intern("unreadable");
+	return identity ? identity : intern(UNREADABLE);
 }
 
-/* The kernel maps the program below every library. */
-static void find_files(struct capture *capture)
+bool mapping_is_of_build(const struct mapping *recorded, const char *identity)
+{
+	return !strcmp(recorded->identity, identity) || !strcmp(recorded->identity, UNREADABLE);
+}
+
+static void find_files(struct capture *capture, uint64_t entry)
 {
 	struct mappings *files = &capture->info.files;
 	struct bytes text = { 0 };
@@ -164,10 +168,9 @@ static void find_files(struct capture *capture)
 	mappings_parse(files, (const char *)text.v, true);
 	if (capture->running_maps)
 		mappings_parse(files, capture->running_maps, true);
-	vec_for_each(file, files) {
-		file->is_main = file->path == files->v[0].path;
+	mappings_mark_main(files, entry);
+	vec_for_each(file, files)
 		file->identity = file_identity(file->path);
-	}
 	vec_free(&text);
 }
 
@@ -196,7 +199,7 @@ void capture_conclude(struct capture *capture)
 	info->fault = process.pc;
 	info->nr_cut = capture->arena->nr_cut;
 	info->nr_strangers = capture->arena->nr_strangers;
-	find_files(capture);
+	find_files(capture, process.entry);
 }
 
 /* The blocks that a thread has yet to compress. */

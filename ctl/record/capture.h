@@ -31,5 +31,7 @@ void capture_close(struct capture *capture);
 
 /* A build id, or else a checksum; "unreadable" if the file has gone. */
 const char *file_identity(const char *path);
+/* A file that had gone by the end of the recorded run may have been any. */
+bool mapping_is_of_build(const struct mapping *recorded, const char *identity);
 
 #endif

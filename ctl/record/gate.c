@@ -154,7 +154,8 @@ static void find_culprit(const struct follower *f, uint32_t from, struct departu
 	}
 }
 
-struct departure gate_follow(const struct gate *gate, struct run *run, bool in_order)
+struct departure gate_follow(const struct gate *gate, struct run *run, bool in_order,
+			     uint32_t crasher)
 {
 	const size_t n = gate->marks.n;
 	const uint32_t nr_marked = n ? gate->marks.v[n - 1].thread + 1 : 0;
@@ -184,7 +185,8 @@ struct departure gate_follow(const struct gate *gate, struct run *run, bool in_o
 		f.steps[f.next[at->thread]++] = step;
 		departure.nr_taken++;
 	}
-	if (departure.nr_taken < n)
+	if (departure.nr_taken < n &&
+	    (step <= run->log.nr_steps || crasher >= run->log.nr_threads || next_mark(&f, crasher)))
 		find_culprit(&f, step, &departure);
 	free(f.next);
 	free(f.steps);

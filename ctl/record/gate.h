@@ -25,13 +25,17 @@ void gate_free(struct gate *gate);
 /* Where a run first left the record. */
 struct departure {
 	uint32_t nr_taken; /* marks up to there */
-	uint32_t thread; /* or AVIO_NO_THREAD, if it took them all */
+	uint32_t thread; /* or AVIO_NO_THREAD, if it did not */
 	const struct avio_mark *expected; /* or NULL, if the thread had none left */
 	struct avio_sched_step instead; /* of kind 0, if the thread made no further call */
 };
 
-/* `gate` is the record's own. With `in_order`, also gives each step the cause that its mark has. */
-struct departure gate_follow(const struct gate *gate, struct run *run, bool in_order);
+/*
+ * `gate` is the record's own. With `in_order`, also gives each step the cause that its mark has.
+ * `crasher` is a thread that may end the run once it has taken its own marks; or AVIO_NO_THREAD.
+ */
+struct departure gate_follow(const struct gate *gate, struct run *run, bool in_order,
+			     uint32_t crasher);
 
 /* wakes.c: leaves them empty if waking the oldest waiter gives what the record has. */
 void wakes_of_record(struct wakes *wakes, const struct record *record);

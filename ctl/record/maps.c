@@ -44,6 +44,14 @@ const struct mapping *mapping_at(const struct mappings *mappings, uint64_t addr)
 	return NULL;
 }
 
+void mappings_mark_main(struct mappings *mappings, uint64_t entry)
+{
+	const struct mapping *program = mapping_at(mappings, entry);
+
+	vec_for_each(mapping, mappings)
+		mapping->is_main = program && mapping->path == program->path;
+}
+
 bool mapping_is_recorder(const struct mapping *mapping)
 {
 	return starts_with(mapping->path, "/memfd:" RECORDER_FILE_NAME);

@@ -9,6 +9,7 @@
 #include "search/machine.h"
 
 #define RECORD_FORMAT 1
+#define MAX_MAPS_BYTES (64U << 20)
 
 /* An executable mapping of a file. */
 struct mapping {
@@ -118,6 +119,8 @@ const char *record_decode(struct record *record);
 void mappings_parse(struct mappings *mappings, const char *text, bool files_only);
 /* The latest that holds the address; or NULL. */
 const struct mapping *mapping_at(const struct mappings *mappings, uint64_t addr);
+/* `entry` is an address in the program's own file. */
+void mappings_mark_main(struct mappings *mappings, uint64_t entry);
 bool mapping_is_recorder(const struct mapping *mapping);
 bool mapping_is_libc(const struct mapping *mapping);
 uint32_t mapping_tag(const struct mapping *mapping);

@@ -57,6 +57,7 @@ struct arena_process {
 	uint32_t has_ended; /* the first thread to set it writes the rest */
 	uint32_t thread, signal, status;
 	uint64_t pc; /* of a fault */
+	uint64_t entry; /* of the program */
 	char assertion[512];
 };
 
@@ -84,7 +85,8 @@ struct donor_function {
 
 /* A donor stops in its first pthread_create() with the address of this in rax. */
 struct donor_offer {
-	uint64_t thread, attributes, function, argument, caller;
+	uint64_t thread, attributes, function, argument;
+	uint64_t entry; /* of the program */
 	struct donor_function functions[MAX_DONOR_FUNCTIONS];
 };
 

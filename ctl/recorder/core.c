@@ -2,6 +2,7 @@
 /* The arena, the clocks, and a thread's log of events. */
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -149,6 +150,7 @@ bool process_begin(void)
 	}
 	process = (struct arena_process *)chunk->data;
 	process->pid = getpid();
+	process->entry = getauxval(AT_ENTRY);
 	ending_note_maps();
 	ending_watch();
 	return false;

@@ -7,6 +7,7 @@
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/syscall.h>
 #include <threads.h>
 #include <time.h>
@@ -59,15 +60,14 @@ __attribute__((noinline)) static void grow_stack(void)
 		(uintptr_t)(function), ROLE_##role \
 	}
 
-int donor_offer(pthread_t *thread, const void *attributes, void *function, void *argument,
-		const void *caller)
+int donor_offer(pthread_t *thread, const void *attributes, void *function, void *argument)
 {
 	const struct donor_offer offer = {
 		(uintptr_t)thread,
 		(uintptr_t)attributes,
 		(uintptr_t)function,
 		(uintptr_t)argument,
-		(uintptr_t)caller,
+		getauxval(AT_ENTRY),
 		{
 			AS(PATH, avio_record_path),
 			AS(TRAP, trap),

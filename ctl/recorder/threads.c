@@ -70,7 +70,7 @@ EXPORT int pthread_create(pthread_t *newthread, const pthread_attr_t *attr,
 	struct chunk *chunk;
 
 	if (process_begin())
-		return donor_offer(newthread, attr, start_routine, arg, CALLER);
+		return donor_offer(newthread, attr, start_routine, arg);
 	chunk = note_creation(start_routine, arg, CALLER);
 	return chunk ? NEXT(pthread_create)(newthread, attr, run_thread, chunk) :
 		       NEXT(pthread_create)(newthread, attr, start_routine, arg);
@@ -81,7 +81,7 @@ EXPORT int thrd_create(thrd_t *thr, thrd_start_t func, void *arg)
 	struct chunk *chunk;
 
 	if (process_begin())
-		return donor_offer(thr, NULL, func, arg, CALLER);
+		return donor_offer(thr, NULL, func, arg);
 	chunk = note_creation(func, arg, CALLER);
 	return chunk ? NEXT(thrd_create)(thr, (thrd_start_t)(void *)run_thread, chunk) :
 		       NEXT(thrd_create)(thr, func, arg);

@@ -70,7 +70,7 @@ static void check_files(const struct attempt *attempt, const struct run *run)
 		const struct module *module = codes_file(&attempt->runner, tag);
 
 		if (module && (file->is_main || map_get(&used, &tag, sizeof(tag))) &&
-		    strcmp(codes_identity(module), file->identity) != 0)
+		    !mapping_is_of_build(file, codes_identity(module)))
 			die("cannot reproduce: %s is not the build that was recorded; use the very files that failed, or record again",
 			    module->path);
 	}
@@ -82,6 +82,8 @@ static bool run_and_judge(struct machine *machine, const struct plan *plan, stru
 {
 	struct attempt *attempt = (struct attempt *)machine;
 	const struct record *record = &attempt->record;
+	const bool in_order = machine->gate == &attempt->recorded ||
+			      !attempt->runner.session.options->no_lock_order;
 	struct departure departure;
 
 	if (!attempt->run_plainly(machine, plan, run))
@@ -91,9 +93,10 @@ static bool run_and_judge(struct machine *machine, const struct plan *plan, stru
 	run->failure.elsewhere = run->failure.kind && !is_alike(attempt, run);
 	if (!machine->gate)
 		return true;
-	departure = gate_follow(&attempt->recorded, run,
-				machine->gate == &attempt->recorded ||
-					!attempt->runner.session.options->no_lock_order);
+	departure = gate_follow(&attempt->recorded, run, in_order,
+				run->failure.kind && run->failure.kind <= FAILURE_ASSERTION ?
+					record->info.failing_thread :
+					AVIO_NO_THREAD);
 	if (!attempt->nr_runs || departure.nr_taken > attempt->departure.nr_taken)
 		attempt->departure = departure;
 	if (run->failure.elsewhere)

@@ -139,12 +139,28 @@ static void hand_result(struct execution *x, struct strand *strand, const struct
 			     value_field(x->strands[event->other].result, 0, 8 * size), size);
 }
 
+/* A thread that crashed inside the library most likely gave it a null pointer. */
+static void guess_fault(struct execution *x, struct strand *strand)
+{
+	const struct record_info *info = &x->record->info;
+	const struct mapping *file = mapping_at(&info->files, info->fault);
+	const struct value a = REG(strand, RDI), b = REG(strand, RSI);
+	const struct value is_null = value_do(DO_LTU, a.term ? a : b, number(NULL_BYTES));
+
+	if (strand_is_failing(x, strand) && file && mapping_is_libc(file) && is_null.term)
+		*vec_push(&x->conditions) = (struct condition){ value_holds(is_null), true };
+}
+
 /* One call can be several events, and wait before each. */
 static bool synchronise(struct execution *x, struct strand *strand, const struct insn *insn)
 {
 	const struct event *event = record_event(x->record, strand->thread, strand->nr_events);
 	const struct insn *caller = code_at(x, return_address(x, strand));
 
+	if (!event && strand_is_failing(x, strand)) {
+		guess_fault(x, strand);
+		x->has_faulted |= !memory_page(x, REG(strand, RDI).n);
+	}
 	if (!event || (event->code && caller && caller->role != INSN_LIBRARY &&
 		       caller->code - 1 != event->code)) {
 		journal_lose(x, strand);
@@ -213,18 +229,6 @@ static void exit_with(struct execution *x, struct strand *strand, struct value s
 	strand->state = STRAND_ENDED;
 }
 
-/* A thread that crashed inside the library most likely gave it a null pointer. */
-static void guess_fault(struct execution *x, struct strand *strand)
-{
-	const struct record_info *info = &x->record->info;
-	const struct mapping *file = mapping_at(&info->files, info->fault);
-	const struct value a = REG(strand, RDI), b = REG(strand, RSI);
-	const struct value is_null = value_do(DO_LTU, a.term ? a : b, number(NULL_BYTES));
-
-	if (strand_is_failing(x, strand) && file && mapping_is_libc(file) && is_null.term)
-		*vec_push(&x->conditions) = (struct condition){ value_holds(is_null), true };
-}
-
 static void run_library(struct execution *x, struct strand *strand, bool is_call)
 {
 	static const size_t kept[] = { REGISTER(RBX), REGISTER(RBP), REGISTER(R12),
@@ -270,6 +274,7 @@ static void call_library(struct execution *x, struct strand *strand, const struc
 	case ROLE_EXIT:
 		return exit_with(x, strand, REG(strand, RDI));
 	case ROLE_ABORT:
+		x->has_faulted |= strand_is_failing(x, strand);
 		return journal_lose(x, strand);
 	case ROLE_PAUSE:
 		return leave(x, strand, number(0));

@@ -15,7 +15,6 @@
 #include "lib/file.h"
 
 #define ARENA_BYTES (1U << 20)
-#define MAX_MAPS_BYTES (64U << 20)
 #define START_POLL_MS 1
 /* A call that takes longer is waiting for something that only a real run has. */
 #define CALL_NS (500 * NS_PER_MS)
@@ -212,7 +211,6 @@ void donor_write(const struct donor *donor, uint64_t addr, const void *data, siz
 
 static void read_mappings(struct donor *donor)
 {
-	const char *main = NULL;
 	size_t size;
 	char *text;
 
@@ -221,11 +219,7 @@ static void read_mappings(struct donor *donor)
 		return;
 	donor->mappings.n = 0;
 	mappings_parse(&donor->mappings, text, false);
-	vec_for_each(mapping, &donor->mappings) {
-		if (!main && *mapping->path == '/' && mapping->is_executable)
-			main = mapping->path;
-		mapping->is_main = mapping->path == main;
-	}
+	mappings_mark_main(&donor->mappings, donor->offer.entry);
 	free(text);
 }
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each thread runs until it must wait: for an event of the record, or for its turn in a solution. */
-#include <string.h>
+#include <signal.h>
 
 #include "execution.h"
 
@@ -116,6 +116,17 @@ static void clear(struct execution *x)
 	x->has_faulted = false;
 }
 
+static bool is_recorded_build(struct execution *x)
+{
+	const char *identity = file_identity(internf("/proc/%d/exe", x->donor.pid));
+
+	vec_for_each(file, &x->record->info.files) {
+		if (file->is_main && !mapping_is_of_build(file, identity))
+			return false;
+	}
+	return true;
+}
+
 static const char *start(struct execution *x)
 {
 	const struct record *record = x->record;
@@ -131,8 +142,8 @@ static const char *start(struct execution *x)
 	if (!creation || creation->kind != EVENT_CREATE)
 		return "the record lacks its first event";
 	why = donor_start(&x->donor, first->slots);
-	if (why)
-		return why;
+	if (why || !is_recorded_build(x))
+		return why ? why : "the program is another build";
 	for (uint32_t i = 0; i < record->threads.n; i++) {
 		x->strands[i].thread = i;
 		x->strands[i].path.bytes = &record->threads.v[i].path;
@@ -154,14 +165,15 @@ const char *execution_run(struct execution *x)
 
 	clear(x);
 	x->limit = NULL;
-	x->limit = start(x);
+	x->limit = start(x) ?: x->limit;
 	while (goes_on && !x->limit) {
 		goes_on = false;
 		for (size_t i = 0; i < x->record->threads.n; i++)
 			goes_on |= run_strand(x, &x->strands[i]);
 		goes_on = goes_on || skip_ahead(x);
 	}
-	if (!x->limit && info->fault && !x->has_faulted && !record_is_cut(x->record) &&
+	if (!x->limit && (info->fault || info->failure.code == SIGABRT) &&
+	    info->failure.kind == FAILURE_SIGNAL && !x->has_faulted && !record_is_cut(x->record) &&
 	    info->failing_thread < x->record->threads.n)
 		journal_misfit(x, &x->strands[info->failing_thread]);
 	return x->limit;

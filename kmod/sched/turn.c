@@ -134,10 +134,9 @@ void avio_sched_dispatch(struct avio_sched *sched)
 	lockdep_assert_held(&sched->lock);
 	if (!sched->running || arb->end || sched->holder || atomic_read(&sched->nr_expected))
 		return;
-	if (is_dying(sched->leader->signal)) {
-		avio_sched_end(sched, AVIO_END_EXITED);
+	avio_sched_check_exit(sched);
+	if (arb->end)
 		return;
-	}
 	arb->outsiders = (arb->limits & AVIO_LIMIT_OUTSIDER) ||
 			 hrtimer_active(&sched->leader->signal->real_timer) ||
 			 avio_has_posix_timers(sched->leader->signal);

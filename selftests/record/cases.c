@@ -291,6 +291,26 @@ static void *count_up(void *arg)
 	return arg;
 }
 
+/* The other thread's calls come between the read and the end, and need not. */
+static void *abort_late(void *arg)
+{
+	const long seen = shared;
+
+	sched_yield();
+	if (shared != seen) {
+		sched_yield();
+		abort();
+	}
+	return arg;
+}
+
+static void *clear_and_go_on(void *arg)
+{
+	shared = 0;
+	sched_yield();
+	return hold(arg);
+}
+
 static void *kill_at_last(void *arg)
 {
 	for (int i = 0; i < 1000; i++)
@@ -328,6 +348,7 @@ static const struct {
 	{ .name = "either-way", fail_either_way, clear },
 	{ .name = "input", lock_by_input, lock_by_input, 99 },
 	{ .name = "arithmetic", compute, count_up },
+	{ .name = "abort", abort_late, clear_and_go_on },
 	{ .name = "killed", kill_at_last, kill_at_last },
 	{ .name = "many", lose_many, lose_many, 3 },
 	{ .name = "c11", .run = c11 },

@@ -27,6 +27,7 @@ done 3<<EOF
 segv-in-library .failure.code == 11
 fpe .failure.code == 8
 status .failure.code == 3
+abort .failure.code == 6
 hang .failure.kind == "deadlock"
 trylock any(.failure.history[]; .action == "finds taken")
 locks .solver.formulas == 0

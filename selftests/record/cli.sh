@@ -72,6 +72,9 @@ says "a signal has its thread and line" '^139 .*signal 11.* in thread 1, at ends
 	record -- "$ends" segv
 says "an assertion has its text, as text" '^134 .*assertion in thread 1: .*ends.c:20.*\\x1b' \
 	record -- "$ends" assert
+says "the program's file is known in any layout of memory" '^139 ' \
+	setarch -L "$avioctl" record --output "$record" -- "$ends" segv
+ktap_check "and is marked so" grep -aq 'ends","identity":"[0-9a-f]*","main":true' "$record"
 says "a hang ends at --timeout" '^124 .*timed out' record --timeout 0.5 -- "$ends" hang
 says "a command's failing process is the one kept" '^139 .*ends.c:19' \
 	record -- sh -c "$ends 0; $ends segv; s=\$?; $ends 0; exit \$s"

@@ -21,7 +21,8 @@ static void use(const struct record *record)
 	wakes_of_record(&machine.sight.wakes, record);
 	machine.gate = &gate;
 	plan = plan_pack(&(struct plan){ 0 }, &machine, &size);
-	if (!avio_plan_valid(plan, size) || gate_follow(&gate, &(struct run){ 0 }, true).nr_taken)
+	if (!avio_plan_valid(plan, size) ||
+	    gate_follow(&gate, &(struct run){ 0 }, true, 0).nr_taken)
 		abort();
 	vec_for_each(thread, &record->threads) {
 		struct path_cursor cursor = { .bytes = &thread->path };
