@@ -24,8 +24,8 @@ void capture_prepare(const struct capture *capture);
 void capture_note_running(struct capture *capture);
 /* After the run. Chooses the process to keep, and fills in the rest of `info` from its failure. */
 void capture_conclude(struct capture *capture);
-/* The signature is the one that file_write() takes. */
-void capture_write(FILE *out, const void *capture);
+/* For file_write(): `arg` is the capture. */
+void capture_write(FILE *out, const void *arg);
 bool capture_has_path(const struct capture *capture);
 void capture_close(struct capture *capture);
 

@@ -116,10 +116,10 @@ static const struct avio_mark *next_mark(const struct follower *f, uint32_t thre
 		       NULL;
 }
 
-/* A call that has waited inside goes on as another step of its kind, which has a cause. */
+/* A call that has waited inside goes on as another step of its kind, which only writes. */
 static bool needs_mark(const struct avio_sched_step *step)
 {
-	return avio_call_is_marked(step->kind) && !step->cause;
+	return avio_call_is_marked(step->kind) && step->access[0] != AVIO_STEP_WRITES;
 }
 
 /* The threads wait for each other, so the first step out of order may be an innocent one's. */
@@ -180,7 +180,7 @@ struct departure gate_follow(const struct gate *gate, struct run *run, bool in_o
 		if (!mark || !avio_step_is_mark(at, mark) ||
 		    (in_order && mark->after && !f.steps[mark->after]))
 			break;
-		if (in_order)
+		if (in_order && f.steps[mark->after] > at->cause)
 			at->cause = f.steps[mark->after];
 		f.steps[f.next[at->thread]++] = step;
 		departure.nr_taken++;

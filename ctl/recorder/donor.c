@@ -60,7 +60,7 @@ __attribute__((noinline)) static void grow_stack(void)
 		(uintptr_t)(function), ROLE_##role \
 	}
 
-int donor_offer(pthread_t *thread, const void *attributes, void *function, void *argument)
+int donor_offer(const pthread_t *thread, const void *attributes, void *function, void *argument)
 {
 	const struct donor_offer offer = {
 		(uintptr_t)thread,

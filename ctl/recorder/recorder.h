@@ -44,7 +44,7 @@ void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, 
 	     const void *caller);
 
 /* donor.c */
-int donor_offer(pthread_t *thread, const void *attributes, void *function, void *argument);
+int donor_offer(const pthread_t *thread, const void *attributes, void *function, void *argument);
 
 /* ending.c */
 void ending_watch(void);

@@ -130,6 +130,8 @@ void attempt_open(struct attempt *attempt, const struct options *options)
 	machine->max_steps = max_steps < UINT32_MAX ? max_steps : UINT32_MAX;
 	/* Freed blocks were used again in the recorded run, and must be in this one. */
 	machine->sight.features = AVIO_EXTRA_SHIM | AVIO_EXTRA_CALLS;
+	/* The first run may be the failing one, and a yield by the clock could not be repeated. */
+	machine->sight.patience_ms = MAX_PATIENCE_MS;
 	wakes_of_record(&machine->sight.wakes, record);
 	gate_of_record(&attempt->recorded, record);
 }
@@ -184,7 +186,6 @@ static void set_sight(struct sight *sight, const struct execution *x, const stru
 	if (x->steps.n < MANY_STEPS)
 		return;
 	sight->features |= AVIO_EXTRA_LOANS;
-	sight->patience_ms = MAX_PATIENCE_MS;
 	sight->pages.n = 0;
 	vec_for_each(page, &x->shared)
 		*vec_push(&sight->pages) = *page;
@@ -237,7 +238,6 @@ static void search_races(struct attempt *attempt, uint64_t max_runs)
 
 	machine->gate = &attempt->recorded;
 	machine->sight.features |= AVIO_EXTRA_LOANS;
-	machine->sight.patience_ms = FIRST_PATIENCE_MS;
 	search_run(&search);
 	attempt->is_exhausted = !(search.limits & LIMIT_UNFINISHED);
 	if (search.run.failure.kind) {

@@ -40,4 +40,4 @@ bench-reproduce: programs $(SPLASH_SCIENCE:=-path)
 ## make bench-reproduce    the cost of recording, and of solving; TABLES= selects
 
 HOST_TESTS += $(RECORD_UNITS) selftests/record/cli.sh
-GUEST_TESTS += $(addprefix selftests/record/,bugs.sh cases.sh)
+GUEST_TESTS += $(addprefix selftests/record/,bugs.sh cases.sh edges.sh solver.sh)

@@ -5,6 +5,9 @@
 . selftests/search/lib.sh
 
 R=$K/recorded
+T=build/selftests/record
+cases=$T/cases-gcc-O2
+SOLVED='.method == "solver" and .solver.solutions == 1 and .runs == 1 and .failure.reproduced'
 
 # in_step CMD...: records a run into $tmp/record. On one CPU under SCHED_FIFO, threads change only
 # where they yield or block, so each run has the same order.
@@ -24,4 +27,17 @@ reproduce()
 yielding_bugs()
 {
 	bugs classic single distant counter group deadlock | grep -vx -e highwater -e stringlen
+}
+
+line_of()
+{
+	grep -n "/\* $1 \*/" selftests/record/cases.c | cut -d: -f1
+}
+
+# solves NAME CONDITION CMD...
+solves()
+{
+	in_step --timeout 2 -- "${@:3}"
+	reproduce --no-minimise -- "${@:3}"
+	expect "$1" 1 "$SOLVED and $2"
 }

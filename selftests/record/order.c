@@ -211,6 +211,20 @@ static void test_plan(void)
 	record_free(&record);
 }
 
+/* A file of format 1, as `avioctl record` wrote it for kernels/recorded/manager.c. */
+static void test_stored(void)
+{
+	struct record record = { 0 };
+	const char *why = record_load(&record, "selftests/record/seeds/fuzz_record/manager");
+
+	/* Four starts, creations and joins, and sixteen critical sections. */
+	ktap_check(!why && !record_is_cut(&record) && record.order.n == 3 * 4 + 2 * 16 &&
+			   record.info.failure.kind == FAILURE_ASSERTION &&
+			   record_nr_blocks(&record),
+		   "a stored record opens whole");
+	record_free(&record);
+}
+
 int main(void)
 {
 	test_order();
@@ -218,5 +232,6 @@ int main(void)
 	test_wakes();
 	test_damage();
 	test_plan();
+	test_stored();
 	return ktap_done();
 }
