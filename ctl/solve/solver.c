@@ -3,6 +3,8 @@
  * Addresses and the library's results are concrete, and so depend on the order that was executed.
  * Each model is therefore executed in its turn, until one leads every thread along its path.
  */
+#include <string.h>
+
 #include "record/gate.h"
 #include "solver.h"
 
@@ -12,7 +14,7 @@
 #define MAX_REPEATS 3
 #define MAX_BLOCKS 100000000
 
-/* A lock that is only ever taken and released. */
+/* The locks that are only ever taken and released; or NULL if there is none. */
 static bool *find_locks(const struct record *record)
 {
 	bool *is_lock = xalloc(record->nr_objects + 1);
@@ -21,7 +23,10 @@ static bool *find_locks(const struct record *record)
 		is_lock[event->object] |= event_takes(event);
 	vec_for_each(event, &record->events)
 		is_lock[event->object] &= event_takes(event) || event_releases(event);
-	return is_lock;
+	if (memchr(is_lock, true, record->nr_objects))
+		return is_lock;
+	free(is_lock);
+	return NULL;
 }
 
 void solver_open(struct solver *solver, const struct record *record, struct runner *runner,
