@@ -20,6 +20,7 @@ struct arena *arena;
 struct arena_process *process;
 
 static uint32_t process_number;
+static volatile bool is_over;
 static struct {
 	_Alignas(64) uint64_t value;
 } clocks[1 << CLOCK_BITS];
@@ -56,7 +57,7 @@ void note_at(enum event_kind kind, const volatile void *object, uint64_t clock, 
 	struct chunk *chunk = log->events;
 	uint8_t *at;
 
-	if (!chunk || log->is_busy)
+	if (!chunk || log->is_busy || is_over)
 		return;
 	log->is_busy = true;
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
@@ -131,6 +132,12 @@ __attribute__((constructor)) static void start(void)
 	path_start();
 	pthread_atfork(NULL, NULL, forked);
 	errno = error;
+}
+
+/* The shim takes the process to end here, before the other libraries' destructors have run. */
+__attribute__((destructor)) static void end(void)
+{
+	is_over = true;
 }
 
 bool process_begin(void)

@@ -13,7 +13,14 @@ $(RECORD_T)/queue: selftests/record/queue.cc include/avio_path.h
 	@mkdir -p $(@D)
 	$(CXX) $(RECORD_T_FLAGS) -O2 -o $@ $<
 
-PROGRAMS += $(RECORD_CASES) $(RECORD_T)/queue
+$(RECORD_T)/cases-farewell: selftests/record/cases.c $(RECORD_T)/farewell.so
+	$(CC) $(RECORD_T_FLAGS) -O2 -o $@ $< -Wl,--no-as-needed,-rpath,'$$ORIGIN' -L$(@D) -l:farewell.so
+
+$(RECORD_T)/farewell.so: selftests/record/farewell.c include/avio_path.h
+	@mkdir -p $(@D)
+	$(CC) $(RECORD_T_FLAGS) -shared -fPIC -o $@ $<
+
+PROGRAMS += $(RECORD_CASES) $(addprefix $(RECORD_T)/,queue cases-farewell farewell.so)
 
 RECORD_UNITS := $(addprefix $(RECORD_T)/,order terms)
 

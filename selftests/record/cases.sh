@@ -23,6 +23,7 @@ for build in gcc-O0 gcc-O2 clang-O2; do
 		"$T/cases-$build" arithmetic
 done
 solves "C++ threads" '.failure.kind == "assertion"' $T/queue
+solves "a library that locks at the exit" '.failure.code == 1' $T/cases-farewell locks
 solves "a process below a shell" '.failure.code == 1' sh -c "$cases locks; exit \$?"
 
 # Whatever order it has had, it exits 1 only by the recorded way if every call is made again.
