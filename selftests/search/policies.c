@@ -310,7 +310,7 @@ static void test_files(void)
 		schedule_free(&part);
 	}
 	ktap_eq((long long)nr_accepted, 0, "no truncated file is accepted");
-	refuses(text, "\"format\": 1", "\"format\": 3", "newer avioctl");
+	refuses(text, "\"format\": 1", "\"format\": 4", "newer avioctl");
 	refuses(text, "\"type\": \"schedule\"", "\"type\": \"profile\"", "not a schedule");
 	refuses(text, "\"failure\": \"status\"", "\"failure\": \"none\"", "\"failure\" must be");
 	refuses(text, "\"failure_code\": 1", "\"failure_code\": 256", "does not fit");
