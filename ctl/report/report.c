@@ -12,13 +12,25 @@ const char *const source_names[] = { "page", "watch", "pmu", NULL };
 const char *const counter_names[AVIO_NR_COUNTERS] = { AVIO_COUNTERS(NAME) };
 const char *const counter_meanings[AVIO_NR_COUNTERS] = { AVIO_COUNTERS(MEANING) };
 
+bool finding_is_pair(const struct finding *finding)
+{
+	return !strcmp(finding->kind, KIND_RACE) || !strcmp(finding->kind, KIND_LOCKSET);
+}
+
+static void access_free(struct access *access)
+{
+	vec_free(&access->stack);
+	vec_free(&access->context);
+	vec_free(&access->locks);
+}
+
 void finding_free(struct finding *finding)
 {
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		vec_free(&finding->access[role].stack);
-		vec_free(&finding->access[role].context);
-		vec_free(&finding->access[role].locks);
-	}
+	for (int role = 0; role < AVIO_NR_ROLES; role++)
+		access_free(&finding->access[role]);
+	vec_for_each(edge, &finding->edges)
+		access_free(edge);
+	vec_free(&finding->edges);
 	vec_free(&finding->also);
 	vec_free(&finding->reasons);
 }

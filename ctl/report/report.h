@@ -61,6 +61,7 @@ struct access {
 	VEC(const char *) context; /* source lines around `at`, from `context_line` on */
 	uint32_t context_line;
 	VEC(struct held) locks; /* there may be others */
+	const char *lock; /* in a cycle of locks: the one that it takes, at `address` */
 };
 
 struct variable {
@@ -198,6 +199,8 @@ struct finding {
 	const char *program;
 	struct variable variable;
 	struct access access[AVIO_NR_ROLES];
+	/* A cycle of locks. Each takes a lock that the next holds; R is the first, and I the last. */
+	VEC(struct access) edges;
 	struct evidence evidence;
 	struct dropped dropped;
 	const char
@@ -216,6 +219,13 @@ static inline bool is_predicted(const struct finding *finding)
 {
 	return finding->evidence.flags & AVIO_FINDING_PREDICTED;
 }
+
+#define KIND_RACE "race"
+#define KIND_LOCKSET "lockset"
+#define KIND_LOCK_ORDER "lock-order"
+
+/* Two accesses, R and I, of which either may come first. */
+bool finding_is_pair(const struct finding *finding);
 
 struct coverage {
 	uint64_t counters[AVIO_NR_COUNTERS];
