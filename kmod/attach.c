@@ -167,7 +167,8 @@ static const char *check_config(const struct avio_request *request)
 		return "the memory cap must be at most half of this machine's memory";
 	if ((config->flags & AVIO_F_BACKGROUND) && (config->flags & needs_client))
 		return "a background session cannot trace or hold threads; attach in the foreground";
-	if ((config->flags & AVIO_F_NO_ATOMICITY) && !request->nr_patterns)
+	if ((config->flags & AVIO_F_NO_ATOMICITY) && !(config->flags & AVIO_F_ORDER) &&
+	    !request->nr_patterns)
 		return "no detector is left to run; add a pattern or keep the atomicity classifier";
 	if ((config->flags & (AVIO_F_PREDICT | AVIO_F_WIDEN)) && !(config->flags & AVIO_F_HUNT))
 		return "predicting and widening are part of the hunt; set AVIO_F_HUNT too";
@@ -328,6 +329,8 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 			*why = start_error(err);
 		} else {
 			avio_governor_serve(proc);
+			if (READ_ONCE(proc->threaded))
+				avio_ordering_start(proc, &avio_call_hooks);
 			avio_process_put(proc);
 		}
 	}

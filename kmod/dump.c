@@ -29,6 +29,7 @@ struct dump {
 		struct avio_rec_site site;
 		struct avio_rec_finding finding;
 		struct avio_rec_pair pair;
+		struct avio_rec_side side;
 		union avio_buffered buffered;
 	} record;
 };
@@ -149,8 +150,10 @@ static bool read_finding(struct dump *dump, struct avio_process *proc)
 	const struct avio_finding_access *i = &dump->record.finding.access[AVIO_I];
 
 	for (; avio_finding_read(proc, dump->index, &dump->record.finding); dump->index++) {
-		if (!dump->held_tid ||
-		    (i->tid == dump->held_tid && (i->flags & AVIO_ACCESS_PENDING)))
+		const bool may_hold = (i->flags & AVIO_ACCESS_PENDING) ||
+				      dump->record.finding.detector >= AVIO_DETECTOR_RACE;
+
+		if (!dump->held_tid || (i->tid == dump->held_tid && may_hold))
 			return true;
 		cond_resched();
 	}
@@ -163,6 +166,20 @@ static bool read_pair(struct dump *dump, struct avio_process *proc)
 	for (; dump->index <= READ_ONCE(proc->pairs.last_id); dump->index++)
 		if (avio_pair_read(proc, dump->index, &dump->record.pair))
 			return true;
+	return false;
+}
+
+/* The index counts AVIO_MAX_EDGES for each finding. */
+static bool read_side(struct dump *dump, struct avio_process *proc)
+{
+	if (!avio_flag(proc->session, AVIO_F_ORDER))
+		return false;
+	for (; dump->index / AVIO_MAX_EDGES <= READ_ONCE(proc->findings.last_id); dump->index++) {
+		if (avio_finding_read_side(proc, dump->index / AVIO_MAX_EDGES,
+					   dump->index % AVIO_MAX_EDGES, &dump->record.side))
+			return true;
+		cond_resched();
+	}
 	return false;
 }
 
@@ -182,6 +199,8 @@ static bool next_of_type(struct dump *dump, struct avio_process *proc)
 		return read_finding(dump, proc);
 	case AVIO_REC_PAIR:
 		return read_pair(dump, proc);
+	case AVIO_REC_SIDE:
+		return read_side(dump, proc);
 	default:
 		return false;
 	}
@@ -189,7 +208,7 @@ static bool next_of_type(struct dump *dump, struct avio_process *proc)
 
 static bool next_in_process(struct dump *dump, struct avio_process *proc)
 {
-	for (; dump->type <= AVIO_REC_PAIR; dump->type++, dump->index = 0)
+	for (; dump->type <= AVIO_REC_SIDE; dump->type++, dump->index = 0)
 		if ((dump->mask & BIT(dump->type)) && next_of_type(dump, proc))
 			return true;
 	return false;
@@ -204,7 +223,7 @@ static bool next_result(struct dump *dump)
 
 		if (!proc)
 			return false;
-		if (dump->process != was || dump->type > AVIO_REC_PAIR) {
+		if (dump->process != was || dump->type > AVIO_REC_SIDE) {
 			dump->type = AVIO_REC_PROCESS;
 			dump->index = 0;
 		}

@@ -4,10 +4,12 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
+#include <asm/syscall.h>
 
 #include "base/compat.h"
 #include "detect/detect.h"
 #include "governor/governor.h"
+#include "hooks.h"
 #include "lifetime.h"
 #include "page/page.h"
 #include "pmu/pmu.h"
@@ -26,6 +28,7 @@ static void free_process(struct avio_process *proc)
 	struct avio_session *session = proc->session;
 
 	avio_groups_clear(proc, U32_MAX);
+	avio_ordering_free(proc);
 	avio_findings_free(proc);
 	avio_pairs_free(proc);
 	avio_changes_free(proc);
@@ -165,6 +168,7 @@ static struct avio_process *new_process(struct avio_session *session, struct tas
 	avio_code_init(proc);
 	avio_findings_init(proc);
 	avio_pairs_init(proc);
+	avio_catching_init(proc);
 	return proc;
 }
 
@@ -262,21 +266,60 @@ static void follow(struct avio_session *session, struct task_struct *task, unsig
 	avio_process_put(proc);
 }
 
-static void thread_created(struct avio_process *proc, struct task_struct *child)
+/* The lowest address of the child's stack, or ULONG_MAX. clone() only names the top. */
+static unsigned long stack_of(struct avio_process *proc, struct task_struct *child)
 {
-	struct avio_thread *parent = avio_thread_current(proc);
+	struct pt_regs *regs = task_pt_regs(current);
+	const struct clone_args __user *args = (const struct clone_args __user *)regs->di;
+	const struct vm_area_struct *stack, *guard;
+	u64 start = 0;
 
-	avio_thread_add(proc, child, parent);
-	avio_watchpoints_adopt(proc, child);
-	avio_sched_created(proc, child);
-	if (proc->threaded || !same_thread_group(child, current))
-		return;
+	if (syscall_get_nr(current, regs) == __NR_clone3)
+		return get_user(start, &args->stack) || !start ? ULONG_MAX : start;
+	if (mmap_read_lock_killable(proc->mm))
+		return ULONG_MAX;
+	stack = vma_lookup(proc->mm, task_pt_regs(child)->sp - 1);
+	guard = stack ? vma_lookup(proc->mm, stack->vm_start - 1) : NULL;
+	start = guard && !(guard->vm_flags & VM_ACCESS_FLAGS) ? stack->vm_start : ULONG_MAX;
+	mmap_read_unlock(proc->mm);
+	return start;
+}
+
+/* The C library keeps a thread's own variables, and then its descriptor, above its stack. */
+static unsigned long stack_end_of(struct task_struct *child)
+{
+	const unsigned long sp = task_pt_regs(child)->sp;
+	const unsigned long tid_addr = (unsigned long)child->clear_child_tid;
+
+	return ALIGN_DOWN(tid_addr - sp < SZ_1M ? tid_addr : sp, sizeof(u64));
+}
+
+static void first_thread_created(struct avio_process *proc, struct avio_thread *parent)
+{
 	WRITE_ONCE(proc->threaded, true);
 	avio_modules_sync(proc);
 	if (parent && avio_flag(proc->session, AVIO_F_HOLD_THREADED))
 		avio_thread_hold(proc, parent, AVIO_NOTICE_THREADED, 0);
 	avio_governor_admit(proc);
 	avio_governor_serve(proc);
+	avio_ordering_start(proc, &avio_call_hooks);
+}
+
+static void thread_created(struct avio_process *proc, struct task_struct *child)
+{
+	struct avio_thread *parent = avio_thread_current(proc);
+	struct avio_thread *thread = avio_thread_add(proc, child, parent);
+	const bool is_own = same_thread_group(child, current);
+
+	avio_watchpoints_adopt(proc, child);
+	avio_sched_created(proc, child);
+	if (!proc->threaded && is_own)
+		first_thread_created(proc, parent);
+	if (avio_orders(proc))
+		avio_ordering_create(proc, parent, thread,
+				     is_own ? ALIGN_DOWN(stack_of(proc, child), sizeof(u64)) :
+					      ULONG_MAX,
+				     stack_end_of(child));
 }
 
 /* In the parent, before the child first runs. Holds no lock. */

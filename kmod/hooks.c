@@ -136,6 +136,7 @@ static void on_exit_mm(void)
 		return;
 	avio_step_cancel(current);
 	avio_process_exiting(proc);
+	avio_ordering_exit(proc);
 	avio_thread_exit(proc, current->pid);
 }
 
@@ -243,5 +244,6 @@ int __init avio_hooks_init(void)
 /* No process is left. */
 void avio_hooks_exit(void)
 {
+	avio_hookset_exit(&avio_call_hooks);
 	avio_hookset_exit(&avio_session_hooks);
 }

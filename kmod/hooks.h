@@ -26,6 +26,9 @@ extern struct avio_hookset avio_session_hooks;
 int avio_hooks_init(void);
 void avio_hooks_exit(void);
 
+/* hooks_calls.c */
+extern struct avio_hookset avio_call_hooks;
+
 /* hooks_check.c */
 extern struct task_struct *avio_hooks_checker;
 int avio_hooks_check(const char **why);

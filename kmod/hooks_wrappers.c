@@ -82,7 +82,9 @@ vm_fault_t avio_wrap_fault(struct vm_area_struct *vma, unsigned long addr, unsig
 		avio_release_fault_lock(vma, flags);
 		avio_trap(proc, regs, addr);
 	} else {
+		avio_arming_begin(proc);
 		result = real_fault(proc, vma, addr, flags, regs);
+		avio_arming_end(proc);
 	}
 	avio_wrapper_leave(proc);
 	return result;
@@ -105,6 +107,7 @@ static __always_inline int follow_exec(struct avio_process *proc, struct linux_b
 	const pid_t pid = current->pid;
 	int err;
 
+	avio_ordering_exit(proc);
 	/* The parent of a vfork goes on from inside this call, and must find its child gone. */
 	if (current->vfork_done)
 		avio_thread_exit(proc, pid);

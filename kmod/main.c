@@ -69,6 +69,6 @@ static void __exit avio_exit(void)
 module_init(avio_init);
 module_exit(avio_exit);
 
-MODULE_DESCRIPTION("Finds atomicity violations in running programs");
+MODULE_DESCRIPTION("Finds atomicity violations, data races and lock cycles in running programs");
 MODULE_LICENSE("GPL");
 MODULE_VERSION(AVIO_VERSION);

@@ -302,19 +302,45 @@ static int add_probes(struct avio_process *proc, struct genl_info *info)
 	return err ? avio_refuse(info->extack, err, "no room for more probes; name fewer") : 0;
 }
 
+static int check_tracer(struct avio_process *proc, struct genl_info *info)
+{
+	const int err = current_cred() == proc->session->cred ? 0 : avio_may_trace_process(proc);
+
+	return err ? avio_refuse(info->extack, err,
+				 "that process has ended, or you may not trace it") :
+		     0;
+}
+
+static int describe(struct avio_process *proc, struct genl_info *info)
+{
+	const struct avio_purpose_range *ranges;
+	int err = check_tracer(proc, info);
+	const char *why;
+	unsigned int nr;
+
+	if (err)
+		return err;
+	ranges = array_from(info, AVIO_A_PURPOSES, sizeof(*ranges), &nr);
+	if (IS_ERR(ranges))
+		return PTR_ERR(ranges);
+	mutex_lock(&proc->lock);
+	err = avio_purposes_add(proc, ranges, nr, &why);
+	mutex_unlock(&proc->lock);
+	kfree(ranges);
+	return err ? avio_refuse(info->extack, err, why) : 0;
+}
+
 static int focus(struct avio_process *proc, struct genl_info *info)
 {
-	int err = 0;
+	int err;
 
 	if (!avio_flag(proc->session, AVIO_F_HUNT))
 		return avio_refuse(info->extack, -EINVAL,
 				   "that session does not hunt; attach with AVIO_F_HUNT");
 	/* Verdicts decide where the target is slowed or held, so another client needs the right. */
-	if (current_cred() != proc->session->cred)
-		err = avio_may_trace_process(proc);
+	err = check_tracer(proc, info);
 	if (err)
-		return avio_refuse(info->extack, err,
-				   "that process has ended, or you may not trace it");
+		return err;
 	mutex_lock(&proc->lock);
 	if (info->attrs[AVIO_A_VERDICTS])
 		err = judge(proc, info);
@@ -360,6 +386,8 @@ static int process_command(struct avio_process *proc, struct genl_info *info)
 		return intend(proc, info);
 	case AVIO_CMD_FOCUS:
 		return focus(proc, info);
+	case AVIO_CMD_DESCRIBE:
+		return describe(proc, info);
 	case AVIO_CMD_OPEN:
 		return open_module(proc, info);
 	default:
@@ -410,6 +438,7 @@ static const struct nla_policy policy[AVIO_A_MAX + 1] = {
 	[AVIO_A_VERDICTS] = { .type = NLA_BINARY },
 	[AVIO_A_PROBES] = { .type = NLA_BINARY },
 	[AVIO_A_PAIR] = { .type = NLA_U32 },
+	[AVIO_A_PURPOSES] = { .type = NLA_BINARY },
 };
 
 static int start_dump(struct netlink_callback *callback)
@@ -439,6 +468,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_SCHEDULE, .doit = do_session },
 	{ .cmd = AVIO_CMD_ADD, .doit = do_session },
 	{ .cmd = AVIO_CMD_FOCUS, .doit = do_process },
+	{ .cmd = AVIO_CMD_DESCRIBE, .doit = do_process },
 };
 
 static struct genl_family family __ro_after_init = {

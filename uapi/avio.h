@@ -41,7 +41,7 @@ enum avio_cmd {
 	AVIO_CMD_STATUS,
 	/*
 	 * Dump, SESSION, [PROCESS], [RECORD_MASK], [TID], [PAIR] -> for each process, its
-	 * PROCESS record and then its MODULE, THREAD, SITE, FINDING and PAIR records.
+	 * PROCESS record and then its MODULE, THREAD, SITE, FINDING, PAIR and SIDE records.
 	 * TID keeps just the findings that this held thread is about to complete.
 	 * Reading changes nothing.
 	 */
@@ -75,6 +75,8 @@ enum avio_cmd {
 	AVIO_CMD_ADD,
 	/* SESSION, PROCESS, [VERDICTS], [PROBES]: steer the hunt. See AVIO_F_HUNT. */
 	AVIO_CMD_FOCUS,
+	/* SESSION, PROCESS, PURPOSES: say what more of its code is for. See AVIO_F_RACE. */
+	AVIO_CMD_DESCRIBE,
 	__AVIO_CMD_MAX
 };
 
@@ -103,6 +105,7 @@ enum avio_attr {
 	AVIO_A_VERDICTS, /* struct avio_verdict[] */
 	AVIO_A_PROBES, /* u64[]: instructions whose data the survey should look at */
 	AVIO_A_PAIR, /* u32: leave out the pairs up to this one */
+	AVIO_A_PURPOSES, /* struct avio_purpose_range[] */
 	__AVIO_A_MAX
 };
 
@@ -166,7 +169,15 @@ struct avio_info {
 #define AVIO_F_WIDEN (1U << 14)
 /* Arm nothing until a scheduler takes a process. The target must have one thread so far. */
 #define AVIO_F_SCHEDULED (1U << 15)
-#define AVIO_F_ALL ((1U << 16) - 1)
+/*
+ * Look for data races: by happens-before while every access is seen, and otherwise by holding
+ * a thread after an access, for up to AVIO_MAX_HOLD_US. The other two need every access.
+ */
+#define AVIO_F_RACE (1U << 16)
+#define AVIO_F_LOCKSET (1U << 17)
+#define AVIO_F_LOCK_ORDER (1U << 18)
+#define AVIO_F_ORDER (AVIO_F_RACE | AVIO_F_LOCKSET | AVIO_F_LOCK_ORDER)
+#define AVIO_F_ALL ((1U << 19) - 1)
 
 #define AVIO_MAX_HOLD_US 15000
 
@@ -201,7 +212,40 @@ struct avio_rule {
 	__u32 reserved;
 };
 
+/*
+ * What code is for, as far as those three detectors care. They are safe without this, but find
+ * less: any read of another thread's write then gives order, even inside the allocator.
+ */
+enum avio_purpose {
+	AVIO_FOR_PROGRAM, /* its locks are known by what they do */
+	AVIO_FOR_LIBRARY, /* the same, but it has no locks, and is ignored on AVIO_FOR_OWN_DATA */
+	AVIO_FOR_NOTHING, /* ignored: no thread may rely on the order that it gives */
+	/* As that, for the one instruction that reads the size before a block that glibc frees. */
+	AVIO_FOR_FREE,
+	/* The rest give order, and take part in no race. */
+	AVIO_FOR_LOCK, /* a mutex or a spin lock */
+	AVIO_FOR_SEMAPHORE, /* it holds a word while it has taken that from 1 to 0 */
+	AVIO_FOR_READ_LOCK, /* these three are about glibc's pthread_rwlock_t */
+	AVIO_FOR_WRITE_LOCK,
+	AVIO_FOR_RWLOCK_RELEASE,
+	AVIO_FOR_TEAM, /* a runtime that hands out work; apart from its locks, that is as a join */
+	AVIO_FOR_OWN_DATA, /* no code, but the globals of the C library or the loader */
+	AVIO_NR_PURPOSES
+};
+
+#define AVIO_MAX_PURPOSES 1024
+
+/* Of ranges that overlap, the last counts. */
+struct avio_purpose_range {
+	__u64 addr;
+	__u64 size;
+	__u32 purpose; /* enum avio_purpose */
+	__u32 tries; /* 1: it gives up rather than wait for ever */
+};
+
 #define AVIO_MAX_WEIGHT 4000
+/* A pair without a P becomes a window only above this. Until it is judged, it has this weight. */
+#define AVIO_SUSPECT_WEIGHT 16
 /* A lock is released in the window, but its word is not known. */
 #define AVIO_LOCK_UNKNOWN (~0ULL)
 
@@ -270,7 +314,13 @@ struct avio_pattern {
 	X(RETIRED, "retired", "windows retired after many interleavings")                          \
 	X(WATCHED, "watched", "times that a window was watched from P to I")                       \
 	X(WIDENED, "widened", "times that a thread was held inside a window")                      \
-	X(PROBES, "probes", "breakpoints set to find an instruction's data")
+	X(PROBES, "probes", "breakpoints set to find an instruction's data")                       \
+	X(ORDERED, "ordered", "accesses seen while all order between threads was known")           \
+	X(UNORDERED, "unordered", "processes in which that order was lost, or never known")        \
+	X(ORDER_GAPS, "order_gaps", "times that order between threads may have gone unseen")       \
+	X(HOLDS, "holds", "times that a thread was held to catch a race")                          \
+	X(LOCK_EDGES, "lock_edges", "ways in which one lock was taken inside another")             \
+	X(UNSEARCHED, "unsearched", "searches for a cycle of locks that were cut short")
 
 #define AVIO_COUNTER_ENUM(id, name, meaning) AVIO_C_##id,
 enum avio_counter { AVIO_COUNTERS(AVIO_COUNTER_ENUM) AVIO_NR_COUNTERS };
@@ -291,6 +341,8 @@ enum avio_rec_type {
 	AVIO_REC_LIFE,
 	AVIO_REC_RANGE,
 	AVIO_REC_PAIR,
+	AVIO_REC_SIDE,
+	AVIO_REC_ORDER,
 };
 
 /* Netlink aligns to four bytes only: copy a record before reading it. */
@@ -433,6 +485,12 @@ struct avio_finding_access {
 #define AVIO_FINDING_OVERTAKEN (1U << 7)
 /* It did not happen: R was made at another time. Only in a PAIR record. */
 #define AVIO_FINDING_PREDICTED (1U << 8)
+/* A race whose I came while R's thread was held just after R. */
+#define AVIO_FINDING_CAUGHT (1U << 9)
+/* A race whose I frees the memory. */
+#define AVIO_FINDING_FREES (1U << 10)
+/* A race on a word that locked instructions use. Such a finding stays out of the kernel log. */
+#define AVIO_FINDING_ATOMIC (1U << 11)
 /*
  * Such findings stay out of the kernel log. They hold a thread only if RUNTIME is the
  * sole reason, as it takes symbols to tell the library's business from a memcpy().
@@ -441,6 +499,9 @@ struct avio_finding_access {
 	(AVIO_FINDING_LOCKED | AVIO_FINDING_FORCED | AVIO_FINDING_INTENDED | AVIO_FINDING_RUNTIME)
 
 #define AVIO_UNDONE_SAMPLE 255
+
+/* Their findings have an R, an I and SIDE records, and no P. */
+enum avio_detector { AVIO_DETECTOR_RACE = 128, AVIO_DETECTOR_LOCKSET, AVIO_DETECTOR_LOCK_ORDER };
 
 enum avio_role { AVIO_P, AVIO_R, AVIO_I, AVIO_NR_ROLES };
 
@@ -452,7 +513,7 @@ enum avio_role { AVIO_P, AVIO_R, AVIO_I, AVIO_NR_ROLES };
 struct avio_rec_finding {
 	struct avio_rec rec;
 	__u32 finding; /* from 1 within a process */
-	__u8 detector; /* 0: atomicity; else 1 + the pattern's index */
+	__u8 detector; /* 0: atomicity; 1 + a pattern's index; or an enum avio_detector */
 	__u8 code; /* the case, or the pattern's report number */
 	__u8 group;
 	/* Of the first AVIO_UNDONE_SAMPLE occurrences, those in which I took back a counter's step. */
@@ -470,7 +531,8 @@ struct avio_rec_finding {
 
 /*
  * A P and an I that followed each other, on data that another thread has written.
- * One that the client has judged to be no window is not sent again.
+ * One that the client has judged to be no window is not sent again. With AVIO_F_RACE there are
+ * also pairs without a P, whose I is an access at which a thread may be held.
  */
 struct avio_rec_pair {
 	struct avio_rec rec;
@@ -478,6 +540,30 @@ struct avio_rec_pair {
 	__u32 weight; /* now; 0 once it is retired */
 	__u64 watched, interleaved, widened; /* passes from P to I, since the verdict */
 	struct avio_rec_finding example; /* `finding` is the pair's number, from 1 */
+};
+
+#define AVIO_MAX_HELD 12
+#define AVIO_MAX_EDGES 6
+
+/* A lock is the address of its word, with these flags. */
+#define AVIO_LOCK_SHARED (1ULL << 63)
+/* It may be no lock: it is home-made, and had not yet been seen to be released. */
+#define AVIO_LOCK_UNSURE (1ULL << 62)
+#define AVIO_LOCK_ADDRESS(lock) ((lock) & (AVIO_LOCK_UNSURE - 1))
+
+/*
+ * One thread's part in a finding. For a race, side 0 is R and side 1 is I, and the record ends
+ * before `access`. For a cycle, each side is an edge: it takes a lock that the next side holds.
+ */
+struct avio_rec_side {
+	struct avio_rec rec;
+	__u32 finding;
+	__u16 side;
+	__u16 nr_held;
+	__u64 held[AVIO_MAX_HELD]; /* in the order of taking */
+	__u64 taken;
+	struct avio_finding_access access;
+	struct avio_stack stack; /* may be from another time that the same calls took a lock */
 };
 
 enum avio_notice {
@@ -490,6 +576,7 @@ enum avio_notice {
 	 * AVIO_HOLD_SECONDS. After a STOP it returns to user mode at the
 	 * instruction, so a signal sent meanwhile arrives before the access.
 	 * While it is held there, other threads wait at their next observed access.
+	 * For a cycle of locks, a lockset or a free, the instruction has already run.
 	 */
 	AVIO_NOTICE_THREADED,
 	AVIO_NOTICE_STOP,
@@ -518,8 +605,15 @@ struct avio_rec_access {
 	__u16 flags; /* AVIO_ACCESS_* */
 	__u64 members; /* 1 << index of each range through which it reached a group's history */
 	__u32 sleeps; /* the thread's count of voluntary switches, wrapped */
-	__u32 reserved;
+	__u32 traits; /* AVIO_TRAIT_* */
 };
+
+#define AVIO_TRAIT_PURPOSE 0xffU /* an enum avio_purpose */
+#define AVIO_TRAIT_TRIES (1U << 8)
+/* A locked instruction that adds, subtracts, or combines by xor. */
+#define AVIO_TRAIT_COUNTS (1U << 9)
+/* The detectors of AVIO_F_ORDER have seen the access. Otherwise no other trait is set. */
+#define AVIO_TRAIT_ORDERED (1U << 10)
 
 enum avio_gap_cause {
 	AVIO_GAP_UNMAPPED = 1, /* history ends, but nothing went unseen */
@@ -561,6 +655,30 @@ struct avio_rec_range {
 	__u64 size;
 	__u32 group;
 	__u32 index; /* from 0 within a process */
+};
+
+#define AVIO_CHANNELS 32
+
+enum avio_order_kind {
+	AVIO_ORDER_GAP = 1, /* all that came before may be ordered before all that follows */
+	AVIO_ORDER_FRESH, /* the page at addr was open for a moment before its first seen access */
+	AVIO_ORDER_FORGET, /* these bytes are a new thread's stack, or are no longer followed */
+	AVIO_ORDER_FREE, /* the thread's last access has freed these bytes */
+	AVIO_ORDER_SEND, /* a system call, on the channels whose bits are in addr */
+	AVIO_ORDER_RECEIVE,
+	AVIO_ORDER_START, /* the thread starts the one whose id is in addr */
+	AVIO_ORDER_EXIT, /* the kernel clears the word at addr for its joiner, if that is not 0 */
+};
+
+/* In the access log, with AVIO_F_ORDER: what gives or ends order, and is no access. */
+struct avio_rec_order {
+	struct avio_rec rec;
+	__u64 seq;
+	__u64 time_ns;
+	__u64 addr;
+	__u64 size;
+	__u32 tid; /* or 0 */
+	__u32 kind; /* enum avio_order_kind */
 };
 
 #endif /* _UAPI_AVIO_H */

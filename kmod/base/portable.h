@@ -8,6 +8,8 @@
 #include <linux/bitops.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
+#include <linux/refcount.h>
+#include <linux/spinlock.h>
 #include <linux/string.h>
 #include <linux/types.h>
 
@@ -37,6 +39,20 @@ typedef __s64 s64;
 #define likely(x) __builtin_expect(!!(x), 1)
 #define unlikely(x) __builtin_expect(!!(x), 0)
 #define fallthrough __attribute__((__fallthrough__))
+
+/* In user space there is one thread. */
+#define spinlock_t int
+#define spin_lock(lock) ((void)(lock))
+#define spin_unlock(lock) ((void)(lock))
+#define refcount_t unsigned int
+#define refcount_set(ref, n) (*(ref) = (n))
+#define refcount_read(ref) (*(ref))
+#define refcount_inc(ref) (++*(ref))
+#define refcount_dec_and_test(ref) (!--*(ref))
+#ifndef READ_ONCE
+#define READ_ONCE(x) (x)
+#define WRITE_ONCE(x, value) ((x) = (value))
+#endif
 
 #endif
 #endif /* AVIO_BASE_PORTABLE_H */

@@ -6,6 +6,7 @@
 #include <linux/sizes.h>
 
 #include "history.h"
+#include "order/order.h"
 #include "state/process.h"
 #include "x86/regs.h"
 
@@ -14,6 +15,27 @@ struct avio_span {
 	struct avio_history *history;
 	u64 addr;
 	unsigned int size;
+};
+
+/* Of a span that a trap has seen. */
+static inline struct avio_page *avio_span_page(const struct avio_span *span)
+{
+	return container_of(span->history, struct avio_page, history);
+}
+
+static inline struct avio_sighting *avio_deed_sighting(struct avio_deed *deed)
+{
+	return container_of(deed, struct avio_sighting, deed);
+}
+
+/* One thread's part in a race or in a cycle of locks. The last one's event is the sighting's. */
+struct avio_party {
+	struct avio_event event;
+	const struct avio_lockset *locks;
+	/* The rest are for a cycle. */
+	u64 taken;
+	const struct avio_stack *stack; /* or NULL */
+	u32 context; /* tells its callers apart */
 };
 
 /* A site's first runs leave a stack snapshot, and many more do on shared pages. */
@@ -54,6 +76,7 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 	seen->frame = frame;
 	seen->time_ns = avio_session_time(proc->session, clock_ns);
 	seen->stack = 0;
+	seen->traits = 0;
 	seen->is_lead = false;
 	seen->group = 0;
 	seen->in_group = false;
@@ -96,20 +119,48 @@ void avio_findings_init(struct avio_process *proc);
 void avio_findings_free(struct avio_process *proc);
 void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
 			 const struct avio_event *p, const struct avio_event *r);
+void avio_finding_record_parties(struct avio_sighting *seen, enum avio_detector detector, u32 flags,
+				 const struct avio_party *parties, unsigned int nr);
 void avio_access_describe(struct avio_finding_access *access, const struct avio_event *event,
 			  struct avio_thread *thread, const struct avio_site *site);
 bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec);
+bool avio_finding_read_side(struct avio_process *proc, u32 id, unsigned int side,
+			    struct avio_rec_side *rec);
+
+/* ordering.c */
+void avio_ordering_start(struct avio_process *proc, struct avio_hookset *hooks);
+void avio_ordering_tick(struct avio_process *proc);
+void avio_ordering_free(struct avio_process *proc);
+void avio_ordering_call(struct avio_process *proc, u32 sends, u32 receives);
+void avio_ordering_create(struct avio_process *proc, struct avio_thread *parent,
+			  struct avio_thread *child, unsigned long stack, unsigned long stack_end);
+void avio_ordering_exit(struct avio_process *proc);
+void avio_ordering_drop(struct avio_process *proc, struct avio_page *page, bool is_unmapped);
+u32 avio_ordering_event(struct avio_sighting *seen, const struct avio_span *spans,
+			unsigned int nr_spans);
+void avio_ordering_free_block(struct avio_sighting *seen);
+
+/* order_host.c */
+void avio_witnesses_free(struct avio_process *proc);
+
+/* catch.c */
+void avio_catching_init(struct avio_process *proc);
+void avio_catching_tick(struct avio_process *proc, unsigned int nr_sharing);
+void avio_catching_see(struct avio_sighting *seen);
+void avio_catching_unwatched(struct avio_process *proc, unsigned long addr, unsigned long size);
 
 /* writers.c */
 void avio_writers_start(struct avio_process *proc);
 void avio_writers_free(struct avio_process *proc);
 void avio_writers_note(struct avio_process *proc, const struct avio_event *write);
 bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct avio_event *write);
+bool avio_writers_contested(struct avio_process *proc, const struct avio_event *event);
 
 /* pairs.c */
 void avio_pairs_init(struct avio_process *proc);
 void avio_pairs_free(struct avio_process *proc);
 void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p);
+struct avio_pair *avio_pairs_suspect(struct avio_sighting *seen);
 bool avio_pairs_lead(const struct avio_sighting *seen);
 void avio_pairs_follow(struct avio_sighting *seen);
 bool avio_pair_read(struct avio_process *proc, u32 id, struct avio_rec_pair *rec);

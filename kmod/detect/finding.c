@@ -8,6 +8,7 @@
 #define STACKS_PER_REQUEST 32
 #define MAX_STACK_REQUESTS 64
 #define HEAD_BYTES offsetof(struct avio_rec_finding, stack)
+#define SIDES_BYTES (AVIO_MAX_EDGES * sizeof(struct avio_rec_side *))
 
 struct finding_key {
 	u32 site[AVIO_NR_ROLES];
@@ -21,6 +22,7 @@ struct finding {
 	u32 nr_requests;
 	u64 last_addr;
 	struct avio_stack *stack[AVIO_NR_ROLES];
+	struct avio_rec_side **sides; /* AVIO_MAX_EDGES, each of side_bytes() or NULL; or NULL */
 	/* A struct avio_rec_finding, short of its stacks. */
 	u8 head[HEAD_BYTES] __aligned(8);
 };
@@ -30,11 +32,19 @@ struct triple {
 	const struct avio_event *event[AVIO_NR_ROLES];
 	struct avio_thread *thread[AVIO_NR_ROLES];
 	struct avio_site *site[AVIO_NR_ROLES];
+	const struct avio_party *parties; /* for an enum avio_detector */
+	unsigned int nr_parties;
 };
 
 static struct avio_rec_finding *head_of(struct finding *finding)
 {
 	return (struct avio_rec_finding *)finding->head;
+}
+
+static size_t side_bytes(enum avio_detector detector)
+{
+	return detector == AVIO_DETECTOR_LOCK_ORDER ? sizeof(struct avio_rec_side) :
+						      offsetof(struct avio_rec_side, access);
 }
 
 /* Findings get at most half of the cap, and their stacks the first half of that. */
@@ -72,6 +82,10 @@ void avio_findings_free(struct avio_process *proc)
 	xa_for_each(&findings->by_id, id, finding) {
 		for (int role = 0; role < AVIO_NR_ROLES; role++)
 			give_back(proc->session, finding->stack[role], sizeof(struct avio_stack));
+		for (int i = 0; finding->sides && i < AVIO_MAX_EDGES; i++)
+			give_back(proc->session, finding->sides[i],
+				  side_bytes(head_of(finding)->detector));
+		give_back(proc->session, finding->sides, SIDES_BYTES);
 		give_back(proc->session, finding, sizeof(*finding));
 	}
 	xa_destroy(&findings->by_id);
@@ -194,6 +208,42 @@ void avio_access_describe(struct avio_finding_access *access, const struct avio_
 	WRITE_ONCE(thread->in_finding, true);
 }
 
+static void describe_side(struct avio_rec_side *rec, struct avio_sighting *seen,
+			  enum avio_detector detector, const struct avio_party *party)
+{
+	const struct avio_lockset *locks = party->locks;
+	struct avio_thread *thread;
+
+	rec->nr_held = locks && locks->nr <= AVIO_MAX_HELD ? locks->nr : 0;
+	for (unsigned int i = 0; i < rec->nr_held; i++)
+		rec->held[i] = locks->locks[i];
+	if (detector != AVIO_DETECTOR_LOCK_ORDER)
+		return;
+	rec->taken = party->taken;
+	thread = xa_load(&seen->proc->threads.by_id, party->event.thread);
+	avio_access_describe(&rec->access, &party->event, thread ?: seen->thread,
+			     xa_load(&seen->proc->code.sites, party->event.site));
+	if (!thread)
+		rec->access.tid = 0;
+	if (party->stack)
+		rec->stack = *party->stack;
+}
+
+static void keep_sides(struct avio_sighting *seen, struct finding *finding, const struct triple *t)
+{
+	const enum avio_detector detector = head_of(finding)->detector;
+	struct avio_session *session = seen->proc->session;
+
+	if (!finding->sides)
+		finding->sides = take(session, SIDES_BYTES, 2);
+	for (unsigned int i = 0; finding->sides && i < t->nr_parties; i++) {
+		if (!finding->sides[i])
+			finding->sides[i] = take(session, side_bytes(detector), 2);
+		if (finding->sides[i])
+			describe_side(finding->sides[i], seen, detector, &t->parties[i]);
+	}
+}
+
 /* Makes this occurrence the one that the finding shows. */
 static void keep(struct avio_sighting *seen, struct finding *finding, const struct triple *t)
 {
@@ -209,6 +259,8 @@ static void keep(struct avio_sighting *seen, struct finding *finding, const stru
 		if (!(finding->key.flags & AVIO_FINDING_INTENDED))
 			keep_stack(seen, finding, role, event);
 	}
+	if (t->nr_parties)
+		keep_sides(seen, finding, t);
 }
 
 static bool has_stack(const struct finding *finding, enum avio_role role)
@@ -228,7 +280,9 @@ static bool shows_more(struct avio_session *session, struct finding *finding,
 	int gain = 0;
 
 	if ((finding->key.flags & uninteresting) || finding->nr_requests >= MAX_STACK_REQUESTS ||
-	    (has_stack(finding, AVIO_P) && has_stack(finding, AVIO_R) && order <= 0))
+	    head_of(finding)->detector == AVIO_DETECTOR_LOCK_ORDER ||
+	    ((has_stack(finding, AVIO_P) || t->nr_parties) && has_stack(finding, AVIO_R) &&
+	     order <= 0))
 		return false;
 	finding->nr_requests++;
 	for (int role = AVIO_P; role <= AVIO_R; role++) {
@@ -246,7 +300,7 @@ static void announce(struct avio_sighting *seen, const struct avio_rec_finding *
 	seen->new_finding = true;
 	if (!(rec->flags & AVIO_FINDING_HIDDEN & ~AVIO_FINDING_RUNTIME))
 		seen->visible_finding = rec->finding;
-	if (rec->flags & AVIO_FINDING_HIDDEN)
+	if (rec->flags & (AVIO_FINDING_HIDDEN | AVIO_FINDING_ATOMIC))
 		return;
 	atomic_inc(&seen->proc->session->nr_findings);
 	avio_notify(seen->proc, AVIO_NOTICE_FINDING, seen->thread->tid, rec->finding);
@@ -254,48 +308,119 @@ static void announce(struct avio_sighting *seen, const struct avio_rec_finding *
 		avio_log_finding(seen->proc, rec);
 }
 
-/* I is the event in @seen. Under the history's lock and RCU. */
-void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
-			 const struct avio_event *p, const struct avio_event *r)
+static struct triple triple_of(struct avio_sighting *seen, const struct avio_event *p,
+			       const struct avio_event *r)
 {
 	struct avio_process *proc = seen->proc;
-	struct triple t = {
+
+	return (struct triple){
 		.event = { p, r, &seen->visit.event },
 		.thread = { seen->thread, r ? xa_load(&proc->threads.by_id, r->thread) : NULL,
 			    seen->thread },
 		.site = { p ? xa_load(&proc->code.sites, p->site) : NULL,
 			  r ? xa_load(&proc->code.sites, r->site) : NULL, seen->site },
 	};
-	struct finding_key key = {
-		.site = { p ? p->site : 0, r ? r->site : 0, seen->site->id },
-		.flags = flags_of(seen, &t),
-		.kind = detector << 16 | code << 8 | seen->group,
-	};
+}
+
+static void record(struct avio_sighting *seen, const struct triple *t, struct finding_key *key)
+{
+	const struct avio_event *p = t->event[AVIO_P], *r = t->event[AVIO_R];
+	struct avio_process *proc = seen->proc;
 	struct finding *finding = NULL;
 
 	spin_lock(&proc->findings.lock);
 	if (READ_ONCE(seen->site->intended) && p && r &&
-	    avio_has_rule(&proc->findings, t.site[AVIO_P]->ip, seen->site->ip, BIT(case_of(&t)))) {
-		key.flags |= AVIO_FINDING_INTENDED;
+	    avio_has_rule(&proc->findings, t->site[AVIO_P]->ip, seen->site->ip, BIT(case_of(t)))) {
+		key->flags |= AVIO_FINDING_INTENDED;
 		avio_count(proc->session, INTENDED);
 	}
 	/* Without R's record, which went long after that thread did, it cannot be described. */
-	if (!r || t.thread[AVIO_R])
-		finding = find_or_add(seen, &key);
+	if (!r || t->thread[AVIO_R])
+		finding = find_or_add(seen, key);
 	if (finding) {
 		const struct avio_finding_access *shown = &head_of(finding)->access[AVIO_I];
 		const bool is_new = !shown->ip;
 		const bool has_run = shown->flags & ~seen->flags & AVIO_ACCESS_PENDING;
 
 		avio_finding_tally(head_of(finding), &finding->last_addr, p, r, &seen->visit.event);
-		if (shows_more(proc->session, finding, &t) || is_new || has_run)
-			keep(seen, finding, &t);
+		if (shows_more(proc->session, finding, t) || is_new || has_run)
+			keep(seen, finding, t);
 		if (is_new)
 			announce(seen, head_of(finding));
 	} else {
 		avio_count(proc->session, DROPPED);
 	}
 	spin_unlock(&proc->findings.lock);
+}
+
+/* I is the event in @seen. Under the history's lock and RCU. */
+void avio_finding_record(struct avio_sighting *seen, unsigned int detector, unsigned int code,
+			 const struct avio_event *p, const struct avio_event *r)
+{
+	const struct triple t = triple_of(seen, p, r);
+	struct finding_key key = {
+		.site = { p ? p->site : 0, r ? r->site : 0, seen->site->id },
+		.flags = flags_of(seen, &t),
+		.kind = detector << 16 | code << 8 | seen->group,
+	};
+
+	record(seen, &t, &key);
+}
+
+/* One instruction of memcpy() serves the whole program, so the depth of its callers counts too. */
+static void key_race(struct finding_key *key, struct avio_sighting *seen, const struct triple *t)
+{
+	if (avio_on_own_stack(seen, seen->visit.event.addr))
+		key->flags |= AVIO_FINDING_OWN_STACK;
+	for (int role = AVIO_R; role <= AVIO_I; role++) {
+		key->site[role] = t->site[role]->id;
+		key->site[AVIO_P] <<= PAGE_SHIFT;
+		if (t->site[role]->runtime) {
+			key->flags |= AVIO_FINDING_RUNTIME;
+			key->site[AVIO_P] |= offset_in_page(t->event[role]->sp);
+		}
+	}
+}
+
+/* Likewise for a race, whose R is the first party, or for a cycle. @flags are AVIO_FINDING_*. */
+void avio_finding_record_parties(struct avio_sighting *seen, enum avio_detector detector, u32 flags,
+				 const struct avio_party *parties, unsigned int nr)
+{
+	struct triple t = triple_of(seen, NULL, &parties[0].event);
+	struct finding_key key = { .flags = flags, .kind = detector << 16 };
+
+	t.parties = parties;
+	t.nr_parties = nr;
+	if (detector != AVIO_DETECTOR_LOCK_ORDER)
+		key_race(&key, seen, &t);
+	/* A cycle is the same one wherever it starts. */
+	for (unsigned int i = 0; detector == AVIO_DETECTOR_LOCK_ORDER && i < nr; i++) {
+		key.site[AVIO_P] += parties[i].context;
+		key.site[AVIO_R] += parties[i].event.site;
+		key.site[AVIO_I]++;
+	}
+	record(seen, &t, &key);
+}
+
+bool avio_finding_read_side(struct avio_process *proc, u32 id, unsigned int side,
+			    struct avio_rec_side *rec)
+{
+	struct finding *finding;
+	bool exists;
+
+	spin_lock(&proc->findings.lock);
+	finding = xa_load(&proc->findings.by_id, id);
+	exists = finding && finding->sides && finding->sides[side];
+	if (exists) {
+		const size_t bytes = side_bytes(head_of(finding)->detector);
+
+		memcpy(rec, finding->sides[side], bytes);
+		rec->rec = (struct avio_rec){ AVIO_REC_SIDE, bytes, proc->id };
+		rec->finding = id;
+		rec->side = side;
+	}
+	spin_unlock(&proc->findings.lock);
+	return exists;
 }
 
 bool avio_finding_read(struct avio_process *proc, u32 id, struct avio_rec_finding *rec)

@@ -2,7 +2,6 @@
 /* Runs the detectors' state machines for each thread and byte. Also compiles in user space. */
 #include "history.h"
 
-#define WORD_BYTES 8
 #define STATE_BITS 4
 /* One bucket for each word of a small page. */
 #define MAX_BUCKETS 512
@@ -295,20 +294,6 @@ static __always_inline int access_word(struct avio_history *history, struct avio
 	return bytes ? first_access(history, visit, word, bytes, updated) : 0;
 }
 
-/* The bytes of the word at @addr, from there up to @end. */
-static u8 word_bytes(u64 addr, u64 end)
-{
-	const unsigned int first = addr % WORD_BYTES;
-	const unsigned int len = end - addr < WORD_BYTES - first ? end - addr : WORD_BYTES - first;
-
-	return ((1U << len) - 1) << first;
-}
-
-static u64 next_word(u64 addr)
-{
-	return (addr | (WORD_BYTES - 1)) + 1;
-}
-
 static void peek_cell(struct avio_visit *visit, const struct avio_cell *cell)
 {
 	const struct avio_cell after = { .last = visit->event, .states = step_own(visit, cell) };
@@ -335,10 +320,12 @@ static void peek_word(struct avio_history *history, struct avio_visit *visit, u3
 int avio_history_access(struct avio_history *history, struct avio_visit *visit, u64 addr,
 			unsigned int size)
 {
-	for (const u64 end = addr + size; addr < end; addr = next_word(addr)) {
+	for (const u64 end = addr + size; addr < end; addr = avio_next_word(addr)) {
 		if (unlikely(visit->event.flags & AVIO_ACCESS_PENDING))
-			peek_word(history, visit, addr / WORD_BYTES, word_bytes(addr, end));
-		else if (access_word(history, visit, addr / WORD_BYTES, word_bytes(addr, end)))
+			peek_word(history, visit, addr / AVIO_WORD_BYTES,
+				  avio_word_bytes(addr, end));
+		else if (access_word(history, visit, addr / AVIO_WORD_BYTES,
+				     avio_word_bytes(addr, end)))
 			return -ENOMEM;
 	}
 	return 0;
@@ -346,8 +333,8 @@ int avio_history_access(struct avio_history *history, struct avio_visit *visit, 
 
 int avio_history_disturb(struct avio_history *history, struct avio_visit *visit, u64 addr)
 {
-	const int met =
-		step_remotes(history, visit, addr / WORD_BYTES, word_bytes(addr, addr + 1), 0);
+	const int met = step_remotes(history, visit, addr / AVIO_WORD_BYTES,
+				     avio_word_bytes(addr, addr + 1), 0);
 
 	return met < 0 ? met : 0;
 }

@@ -79,8 +79,6 @@ static inline void avio_finding_tally(struct avio_rec_finding *rec, u64 *last_ad
 }
 
 /* The host provides these. None may sleep. */
-void *avio_history_alloc(void *owner, size_t size);
-void avio_history_free(void *owner, void *memory, size_t size);
 bool avio_history_thread_alive(void *owner, u32 thread);
 /* @p and @r are NULL where a pattern has no such access. */
 void avio_history_report(struct avio_visit *visit, unsigned int machine, unsigned int code,

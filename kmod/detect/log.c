@@ -48,7 +48,16 @@ void avio_log_finding(struct avio_process *proc, const struct avio_rec_finding *
 	copy_name(comm, proc->comm, sizeof(comm));
 	for (int role = 0; role < AVIO_NR_ROLES; role++)
 		describe(text[role], proc, &rec->access[role]);
-	pr_info("%s[%d]: %s %u: P %s, R %s, I %s\n", comm, proc->pid,
-		rec->detector ? "pattern report" : "atomicity violation, case", rec->code,
-		text[AVIO_P], text[AVIO_R], text[AVIO_I]);
+	if (rec->detector == AVIO_DETECTOR_LOCK_ORDER)
+		pr_info("%s[%d]: cycle in the order of locks: %s, and %s\n", comm, proc->pid,
+			text[AVIO_R], text[AVIO_I]);
+	else if (rec->detector >= AVIO_DETECTOR_RACE)
+		pr_info("%s[%d]: %s: R %s, I %s\n", comm, proc->pid,
+			rec->detector == AVIO_DETECTOR_RACE ? "unordered accesses" :
+							      "no lock in common",
+			text[AVIO_R], text[AVIO_I]);
+	else
+		pr_info("%s[%d]: %s %u: P %s, R %s, I %s\n", comm, proc->pid,
+			rec->detector ? "pattern report" : "atomicity violation, case", rec->code,
+			text[AVIO_P], text[AVIO_R], text[AVIO_I]);
 }

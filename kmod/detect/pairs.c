@@ -47,16 +47,15 @@ void avio_pairs_free(struct avio_process *proc)
 /* Threads' stacks end alike within a page, so this is the same wherever the callers are. */
 static u32 context_of(const struct avio_event *p, const struct avio_event *i)
 {
-	return offset_in_page(p->sp) << PAGE_SHIFT | offset_in_page(i->sp);
+	return (p ? offset_in_page(p->sp) << PAGE_SHIFT : 0) | offset_in_page(i->sp);
 }
 
-static struct avio_pair *find(struct avio_pairs *pairs, const struct avio_event *p, u64 i_ip,
-			      u32 context)
+static struct avio_pair *find(struct avio_pairs *pairs, u32 p_site, u64 i_ip, u32 context)
 {
 	struct avio_pair *pair;
 
 	hash_for_each_possible_rcu(pairs->by_i_ip, pair, node, i_ip, true)
-		if (pair->i_ip == i_ip && pair->p_site == p->site && pair->context == context)
+		if (pair->i_ip == i_ip && pair->p_site == p_site && pair->context == context)
 			return pair;
 	return NULL;
 }
@@ -72,14 +71,14 @@ static bool is_wanted(struct avio_pairs *pairs, u64 p_ip, u64 i_ip)
 	return nr_contexts < MAX_CONTEXTS;
 }
 
-/* False if it lacks P's stack, or R's thread is forgotten. */
+/* False if it lacks P's stack, or R's thread is forgotten. A suspect has only an I. */
 static bool describe(struct avio_rec_finding *rec, struct avio_sighting *seen,
 		     const struct avio_event *const *events)
 {
 	struct avio_process *proc = seen->proc;
 	const struct avio_event *p = events[AVIO_P], *i = events[AVIO_I];
 
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
+	for (int role = p ? AVIO_P : AVIO_I; role < AVIO_NR_ROLES; role++) {
 		struct avio_thread *thread = xa_load(&proc->threads.by_id, events[role]->thread);
 
 		if (!thread)
@@ -94,10 +93,14 @@ static bool describe(struct avio_rec_finding *rec, struct avio_sighting *seen,
 	rec->flags |= AVIO_FINDING_PREDICTED |
 		      (avio_on_own_stack(seen, i->addr) ? AVIO_FINDING_OWN_STACK : 0);
 	rec->count = 1;
+	avio_stack_capture(&rec->stack[AVIO_I], seen);
+	if (!p) {
+		rec->detector = AVIO_DETECTOR_RACE;
+		return true;
+	}
 	rec->nr_blocked = p->sleeps != i->sleeps;
 	rec->min_distance = i->tick - p->tick;
 	rec->min_window_ns = i->time_ns - min(p->time_ns, i->time_ns);
-	avio_stack_capture(&rec->stack[AVIO_I], seen);
 	avio_stack_load(proc->session, events[AVIO_R]->stack, &rec->stack[AVIO_R]);
 	return avio_stack_load(proc->session, p->stack, &rec->stack[AVIO_P]);
 }
@@ -109,16 +112,18 @@ static void add(struct avio_sighting *seen, const struct avio_event *const *even
 	struct avio_rec_finding *example = avio_alloc(session, sizeof(*example), AVIO_GFP_ATOMIC);
 	struct avio_pair *pair = avio_alloc(session, sizeof(*pair), AVIO_GFP_ATOMIC);
 	const u32 context = context_of(events[AVIO_P], events[AVIO_I]);
+	const u32 p_site = events[AVIO_P] ? events[AVIO_P]->site : AVIO_NO_P;
 	bool added = pair && example && describe(example, seen, events);
 
 	spin_lock(&pairs->lock);
-	added = added && !find(pairs, events[AVIO_P], seen->site->ip, context);
+	added = added && !find(pairs, p_site, seen->site->ip, context);
 	if (added) {
 		*pair = (struct avio_pair){ .p_ip = p_ip,
 					    .i_ip = seen->site->ip,
-					    .p_site = events[AVIO_P]->site,
+					    .p_site = p_site,
 					    .context = context,
-					    .example = example };
+					    .example = example,
+					    .weight = AVIO_SUSPECT_WEIGHT };
 		example->finding = pairs->last_id + 1;
 		added = !xa_insert(&pairs->by_id, example->finding, pair, AVIO_GFP_ATOMIC);
 	}
@@ -203,17 +208,23 @@ static bool consider(struct avio_process *proc, struct avio_window *window,
 	return true;
 }
 
-static void watch(struct avio_sighting *seen, struct avio_window *window)
+static bool pass(struct avio_sighting *seen, struct avio_window *window)
 {
-	const u32 weight = READ_ONCE(window->weight);
-
 	if (!consider(seen->proc, window, &seen->visit.event))
-		return;
+		return false;
 	avio_count(seen->proc->session, WATCHED);
 	WRITE_ONCE(window->last_watched, jiffies);
 	window->watched++;
 	(seen->flags & AVIO_ACCESS_WATCHED ? &window->by_lease : &window->by_page)->passes++;
-	if (!seen->interleaved || ++window->interleaved < SEEN_ENOUGH || !weight)
+	return true;
+}
+
+static void watch(struct avio_sighting *seen, struct avio_window *window)
+{
+	const u32 weight = READ_ONCE(window->weight);
+
+	if (!pass(seen, window) || !seen->interleaved || ++window->interleaved < SEEN_ENOUGH ||
+	    !weight)
 		return;
 	if (window->interleaved < RETIRE_AFTER)
 		cmpxchg(&window->weight, weight, 1);
@@ -238,13 +249,33 @@ void avio_pairs_see(struct avio_sighting *seen, const struct avio_event *p)
 	if (seen->site->runtime || (i->flags & AVIO_ACCESS_LOCKED) || p->site == i->site ||
 	    (p->flags & i->flags & AVIO_ACCESS_WRITE))
 		return;
-	pair = find(&seen->proc->pairs, p, seen->site->ip, context_of(p, i));
+	pair = find(&seen->proc->pairs, p->site, seen->site->ip, context_of(p, i));
 	if (!pair)
 		return survey(seen, p, p_site);
 	/* Pairs with avio_pairs_judge(). */
 	window = smp_load_acquire(&pair->window);
 	if (window)
 		watch(seen, window);
+}
+
+/* The suspect that the event in @seen belongs to, if its data is contested; or NULL. Likewise. */
+struct avio_pair *avio_pairs_suspect(struct avio_sighting *seen)
+{
+	struct avio_process *proc = seen->proc;
+	const struct avio_event *i = &seen->visit.event;
+	struct avio_window *window;
+	struct avio_pair *pair;
+
+	if (avio_hunts(proc) && !avio_writers_contested(proc, i))
+		return NULL;
+	pair = find(&proc->pairs, AVIO_NO_P, seen->site->ip, context_of(NULL, i));
+	if (!pair && has_room(proc) && is_wanted(&proc->pairs, 0, seen->site->ip))
+		add(seen, (const struct avio_event *[]){ NULL, NULL, i }, 0);
+	/* Pairs with avio_pairs_judge(). */
+	window = pair ? smp_load_acquire(&pair->window) : NULL;
+	if (window)
+		pass(seen, window);
+	return pair;
 }
 
 bool avio_pairs_lead(const struct avio_sighting *seen)

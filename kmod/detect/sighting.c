@@ -8,6 +8,7 @@ static __always_inline int run_event(struct avio_sighting *seen, const struct av
 {
 	unsigned int size = 0;
 	u64 members = 0;
+	u32 traits = 0;
 	int err = 0;
 
 	avio_visit_start(&seen->visit);
@@ -18,8 +19,10 @@ static __always_inline int run_event(struct avio_sighting *seen, const struct av
 	seen->visit.previous = NULL;
 	if (seen->in_group)
 		members = avio_groups_visit(seen);
+	if (avio_orders(seen->proc) && !(seen->flags & AVIO_ACCESS_WATCHED))
+		traits = avio_ordering_event(seen, spans, nr_spans);
 	if (avio_flag(seen->proc->session, AVIO_F_TRACE) && !(seen->flags & AVIO_ACCESS_PENDING))
-		avio_trace_access(seen, spans->addr, size, members);
+		avio_trace_access(seen, spans->addr, size, members, traits);
 	return err;
 }
 
@@ -88,11 +91,13 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 	seen->visit.previous = hunts ? &previous : NULL;
 	seen->interleaved = false;
 	err = run_event(seen, spans, nr_spans);
+	if (pending && avio_catches(seen->proc))
+		avio_catching_see(seen);
 	if (pending)
 		return 0;
 
 	met = seen->visit.met;
-	if (hunts && (met & AVIO_MET_OWN) && !seen->in_group)
+	if (hunts && (met & AVIO_MET_OWN) && !seen->in_group && seen->visit.detectors->nr_machines)
 		avio_pairs_see(seen, &previous);
 	if (reads && writes && !err) {
 		event->value = op->stored;
@@ -101,6 +106,8 @@ int avio_detect(struct avio_sighting *seen, const struct avio_operand *op,
 		if ((flags & AVIO_ACCESS_LOCKED) && op->stored != op->loaded)
 			note_lock(seen->thread, op, seen->time_ns);
 	}
+	if (avio_catches(seen->proc))
+		avio_catching_see(seen);
 	if (hunts)
 		note_for_hunt(seen);
 	seen->thread->tick++;

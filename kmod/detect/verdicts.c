@@ -27,10 +27,10 @@ static int retire_beforehand(struct avio_process *proc, const struct avio_verdic
 static struct avio_window *open_window(struct avio_process *proc, const struct avio_pair *pair,
 				       const struct avio_verdict *verdict)
 {
-	struct avio_site *site = xa_load(&proc->code.sites, pair->p_site);
+	struct avio_site *site = pair->p_ip ? xa_load(&proc->code.sites, pair->p_site) : NULL;
 	const struct avio_finding_access *access = pair->example->access;
 	const u64 addr = access[AVIO_I].addr;
-	const bool widens = avio_flag(proc->session, AVIO_F_WIDEN);
+	const bool widens = site && avio_flag(proc->session, AVIO_F_WIDEN);
 	struct avio_window *window;
 
 	window = proc->pairs.nr_windows < MAX_WINDOWS ?
@@ -41,12 +41,12 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 		return NULL;
 	}
 	*window = (struct avio_window){
-		.p_ip = pair->p_ip,
+		.p_ip = pair->p_ip ?: pair->i_ip,
 		.i_ip = pair->i_ip,
 		.weight = min_t(u32, verdict->weight, AVIO_MAX_WEIGHT),
 		.lock = widens && verdict->lock < TASK_SIZE_MAX ? verdict->lock : 0,
 		.free_ip = verdict->lock < TASK_SIZE_MAX ? 0 : verdict->free_ip,
-		.may_hold = verdict->lock < TASK_SIZE_MAX || verdict->free_ip,
+		.may_hold = site && (verdict->lock < TASK_SIZE_MAX || verdict->free_ip),
 		.locked_addr = addr,
 		.addrs = { addr },
 		.length_ns = pair->example->min_window_ns,
@@ -56,13 +56,15 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 		window->gaps_ns[i] = i ? U64_MAX :
 					 access[AVIO_I].time_ns - min(access[AVIO_R].time_ns,
 								      access[AVIO_I].time_ns);
+	if (!site)
+		window->gaps_ns[0] = AVIO_NEAR_NS;
 	if (window->may_hold && widens)
 		window->length_ns += AVIO_MAX_HOLD_US * NSEC_PER_USEC;
 	proc->pairs.nr_windows++;
 	list_add(&window->node, &proc->pairs.windows);
 	/* A trap that sees the pointer must see the window. */
 	smp_wmb();
-	if (!site->window || site->window->weight < window->weight)
+	if (site && (!site->window || site->window->weight < window->weight))
 		WRITE_ONCE(site->window, window);
 	avio_count(proc->session, WINDOWS);
 	return window;
@@ -80,7 +82,10 @@ int avio_pairs_judge(struct avio_process *proc, const struct avio_verdict *verdi
 	pair = xa_load(&pairs->by_id, verdict->pair);
 	if (!pair || pair->judged)
 		return -ENOENT;
-	window = verdict->weight ? open_window(proc, pair, verdict) : NULL;
+	WRITE_ONCE(pair->weight, min_t(u32, verdict->weight, AVIO_MAX_WEIGHT));
+	window = verdict->weight > (pair->p_ip ? 0 : AVIO_SUSPECT_WEIGHT) ?
+			 open_window(proc, pair, verdict) :
+			 NULL;
 	spin_lock(&pairs->lock);
 	pair->judged = true;
 	pairs->nr_unjudged--;

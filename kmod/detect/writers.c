@@ -33,6 +33,12 @@ static struct avio_writers *slot_of(const struct avio_process *proc, u64 addr)
 	return &proc->pairs.writers[hash_64(addr, AVIO_WRITERS_BITS)];
 }
 
+static bool keeps_slot(const struct avio_writers *slot, const struct avio_event *write)
+{
+	return (slot->other.thread && write->time_ns <= slot->other.time_ns + SHARED_NS) ||
+	       (slot->is_read && write->time_ns <= slot->last.time_ns + SHARED_NS);
+}
+
 void avio_writers_note(struct avio_process *proc, const struct avio_event *write)
 {
 	struct avio_writers *slot = slot_of(proc, write->addr);
@@ -42,8 +48,9 @@ void avio_writers_note(struct avio_process *proc, const struct avio_event *write
 		if (slot->last.thread != write->thread)
 			slot->other = slot->last;
 		slot->last = *write;
-	} else if (!slot->other.thread || write->time_ns > slot->other.time_ns + SHARED_NS) {
+	} else if (!keeps_slot(slot, write)) {
 		slot->other.thread = 0;
+		slot->is_read = false;
 		slot->last = *write;
 	}
 	spin_unlock(&slot->lock);
@@ -58,4 +65,21 @@ bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct
 	*write = slot->last.thread != thread ? slot->last : slot->other;
 	spin_unlock(&slot->lock);
 	return write->thread && write->addr == addr;
+}
+
+/* Has another thread been seen to make an access there that conflicts with this one? */
+bool avio_writers_contested(struct avio_process *proc, const struct avio_event *event)
+{
+	struct avio_writers *slot = slot_of(proc, event->addr);
+	const bool writes = event->flags & AVIO_ACCESS_WRITE;
+	bool contested = false;
+
+	spin_lock(&slot->lock);
+	if (slot->last.addr == event->addr) {
+		slot->is_read |= !writes && slot->last.thread != event->thread;
+		contested = slot->last.thread != event->thread || slot->other.thread ||
+			    (writes && slot->is_read);
+	}
+	spin_unlock(&slot->lock);
+	return contested;
 }

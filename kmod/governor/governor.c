@@ -93,6 +93,7 @@ static void serve(struct avio_process *proc, unsigned int nr_sharing)
 	mutex_lock(&proc->lock);
 	if (!READ_ONCE(proc->stopping) && READ_ONCE(proc->threaded))
 		avio_modules_sync(proc);
+	avio_ordering_tick(proc);
 	for (unsigned int i = 0; i < ARRAY_SIZE(sources) && !READ_ONCE(proc->stopping); i++) {
 		const struct avio_timer timer = avio_timer_start();
 		const s64 share =
@@ -127,8 +128,10 @@ static void tick(struct work_struct *work)
 	avio_charge(session, WAKEUP_FAULTS * avio_costs.fault_ns);
 	avio_for_each_process(session, id, proc)
 		nr_threaded += READ_ONCE(proc->threaded) && !READ_ONCE(proc->stopping);
-	avio_for_each_process(session, id, proc)
+	avio_for_each_process(session, id, proc) {
+		avio_catching_tick(proc, max(nr_threaded, 1U));
 		serve(proc, max(nr_threaded, 1U));
+	}
 	queue_delayed_work(avio_wq, &session->governor.tick, session->governor.period);
 }
 
@@ -195,4 +198,5 @@ void avio_sources_stop(struct avio_process *proc)
 	for (unsigned int i = 0; i < ARRAY_SIZE(sources); i++)
 		if (sources[i]->stop)
 			sources[i]->stop(proc);
+	avio_ordering_tick(proc);
 }

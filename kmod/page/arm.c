@@ -113,7 +113,7 @@ static void arm_entry(struct avio_process *proc, struct vm_area_struct *vma,
 		return;
 	page = avio_page_add(proc, addr, table->shift);
 	if (!page)
-		return;
+		return avio_end_order(proc);
 	spin_lock(&page->lock);
 	page->pte = table->pte;
 	page->ptl = table->ptl;
@@ -239,7 +239,10 @@ static void arm_vma(struct avio_process *proc, struct vm_area_struct *vma,
 
 static void count_skipped(struct avio_process *proc, const struct vm_area_struct *vma)
 {
-	if (!(vma->vm_flags & VM_WRITE) || vma->vm_end <= READ_ONCE(proc->pages.skipped_end))
+	if (!(vma->vm_flags & VM_WRITE))
+		return;
+	avio_end_order(proc);
+	if (vma->vm_end <= READ_ONCE(proc->pages.skipped_end))
 		return;
 	WRITE_ONCE(proc->pages.skipped_end, vma->vm_end);
 	avio_count(proc->session, SKIPPED_MAPPINGS);
@@ -308,6 +311,7 @@ void avio_arm_dirty(struct avio_process *proc)
 		return;
 	if (READ_ONCE(proc->mode) == AVIO_SOLO)
 		arming.limit = SOLO_PAGES;
+	avio_arming_begin(proc);
 	spin_lock(&pages->lock);
 	if (xchg(&pages->all_dirty, false))
 		avio_pages_dirty_locked(proc, 0, TASK_SIZE_MAX);
@@ -319,4 +323,5 @@ void avio_arm_dirty(struct avio_process *proc)
 	avio_arm(proc, &arming);
 	if (arming.nr_armed)
 		avio_flush_tlb(proc);
+	avio_arming_end(proc);
 }

@@ -24,6 +24,7 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 		return false;
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
+	page->is_fresh = !page->shadows && avio_orders(proc);
 	page->active = jiffies;
 	page->began_ns = avio_hunts(proc) ? avio_clock() : 0;
 	page->lead = NULL;
@@ -36,6 +37,17 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	return true;
 }
 
+/* Accesses to the page may go unseen. If it has no shadows, it will be fresh instead. */
+static void cut_order(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause)
+{
+	if (cause == AVIO_GAP_BUDGET && READ_ONCE(proc->ordering.has_started))
+		avio_end_order(proc);
+	if (cause == AVIO_GAP_UNMAPPED || cause == AVIO_GAP_MEMORY || !avio_orders(proc))
+		avio_ordering_drop(proc, page, cause == AVIO_GAP_UNMAPPED);
+	else if (page->shadows)
+		avio_doubt_order(proc);
+}
+
 /* Ends the page's history. */
 void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_gap_cause cause)
 {
@@ -46,6 +58,7 @@ void avio_page_cut(struct avio_process *proc, struct avio_page *page, enum avio_
 	if (READ_ONCE(proc->names.has_groups))
 		avio_groups_clear(proc, avio_groups_at(proc, page->addr, avio_page_size(page)));
 	avio_history_clear(&page->history, &session->detectors, proc);
+	cut_order(proc, page, cause);
 	if (READ_ONCE(proc->stopping) || (!had_history && cause != AVIO_GAP_STEPPED))
 		return;
 	avio_trace_gap(proc, page->addr, avio_page_size(page), cause);
@@ -65,6 +78,7 @@ void avio_page_open(struct avio_process *proc, struct avio_page *page, enum avio
 	WRITE_ONCE(page->writable, false);
 	page->window = NULL;
 	avio_page_cut(proc, page, cause);
+	avio_catching_unwatched(proc, page->addr, avio_page_size(page));
 	avio_pte_set_user(page->pte, page->ptl, true);
 	atomic_dec(&proc->pages.nr_armed);
 }
@@ -163,6 +177,9 @@ void avio_page_remove(struct avio_process *proc, struct avio_page *page, enum av
 {
 	lockdep_assert_held(&proc->pages.lock);
 	let_go(proc, page, cause);
+	spin_lock(&page->lock);
+	avio_ordering_drop(proc, page, cause == AVIO_GAP_UNMAPPED);
+	spin_unlock(&page->lock);
 	cmpxchg(avio_recent_page(&proc->pages, page->addr), page, NULL);
 	xa_erase(&proc->pages.records, page->addr >> PAGE_SHIFT);
 	kfree_rcu(page, rcu);
@@ -285,7 +302,7 @@ static void evict_from(struct avio_process *proc)
 			index = 0;
 			break;
 		}
-		if (!READ_ONCE(page->history.nr_cells))
+		if (!READ_ONCE(page->history.nr_cells) && !READ_ONCE(page->shadows))
 			continue;
 		spin_lock(&page->lock);
 		avio_page_cut(proc, page, AVIO_GAP_MEMORY);

@@ -98,7 +98,8 @@ static bool keeps_sampling(struct avio_process *proc, struct avio_page *page,
 {
 	if (avio_overdrawn(proc->session))
 		return false;
-	if (avio_named(proc, page->addr, avio_page_size(page)))
+	if (avio_named(proc, page->addr, avio_page_size(page)) ||
+	    avio_is_catching_at(proc, page->addr, avio_page_size(page)))
 		return true;
 	if (page->window)
 		return avio_focus_keeps(proc, page);
@@ -139,7 +140,8 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, const struc
 	case AVIO_WHOLE:
 		if (avio_balance(proc->session) > 0)
 			return page->shared || page->hits < WHOLE_PRIVATE_HITS ||
-			       page->look_hits < PRIVATE_HITS;
+			       page->look_hits < PRIVATE_HITS ||
+			       READ_ONCE(proc->ordering.has_started);
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
 		fallthrough;
 	case AVIO_SAMPLED:

@@ -97,6 +97,7 @@ void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_
 	bool steps = thread && avio_arms_on_fault(proc) && can_step(regs);
 	struct avio_page *page;
 
+	avio_arming_begin(proc);
 	rcu_read_lock();
 	page = avio_page_find(proc, addr);
 	if (page) {
@@ -113,6 +114,9 @@ void avio_step(struct avio_process *proc, struct avio_thread *thread, struct pt_
 		thread->step.declined_ip = regs->ip;
 		avio_pages_dirty(proc, addr, addr + 1);
 	}
+	if (!thread)
+		avio_end_order(proc);
+	avio_arming_end(proc);
 }
 
 /* Under RCU. */
@@ -158,7 +162,7 @@ void avio_step_cancel(struct task_struct *task)
 static void rearm(struct avio_process *proc, const struct avio_thread *thread)
 {
 	if (!avio_flag(proc->session, AVIO_F_EXACT) && avio_balance(proc->session) <= 0)
-		return;
+		return avio_end_order(proc);
 	for (unsigned int i = 0; i < thread->step.nr_pages; i++) {
 		struct avio_page *page = avio_page_find(proc, thread->step.pages[i]);
 

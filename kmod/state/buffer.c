@@ -120,7 +120,8 @@ static void emit_logged(struct avio_process *proc, union avio_buffered *record,
 }
 
 /* Logs just the bytes that have a history, as no gap would ever end that of the others. */
-void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members)
+void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members,
+		       u32 traits)
 {
 	const struct avio_event *event = &seen->visit.event;
 	const u64 skipped = event->flags & AVIO_ACCESS_WATCHED ? 0 : addr - event->addr;
@@ -135,6 +136,7 @@ void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int 
 			.flags = event->flags,
 			.members = members,
 			.sleeps = event->sleeps,
+			.traits = traits,
 		},
 	};
 
@@ -143,6 +145,20 @@ void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int 
 	if (avio_on_own_stack(seen, event->addr))
 		record.access.flags |= AVIO_ACCESS_OWN_STACK;
 	emit_logged(seen->proc, &record, AVIO_REC_ACCESS, sizeof(record.access));
+}
+
+/* @thread may be NULL. */
+void avio_trace_order(struct avio_process *proc, const struct avio_thread *thread,
+		      enum avio_order_kind kind, u64 addr, u64 size)
+{
+	union avio_buffered record = {
+		.order = { .addr = addr,
+			   .size = size,
+			   .tid = thread ? thread->tid : 0,
+			   .kind = kind },
+	};
+
+	emit_logged(proc, &record, AVIO_REC_ORDER, sizeof(record.order));
 }
 
 void avio_trace_gap(struct avio_process *proc, u64 addr, u64 size, enum avio_gap_cause cause)

@@ -103,4 +103,23 @@ struct avio_update {
 	u64 written, last;
 };
 
+#define AVIO_WORD_BYTES 8
+
+/* The bytes of the word at @addr, from there up to @end. */
+static inline u8 avio_word_bytes(u64 addr, u64 end)
+{
+	const unsigned int first = addr % AVIO_WORD_BYTES, room = AVIO_WORD_BYTES - first;
+
+	return ((1U << (end - addr < room ? end - addr : room)) - 1) << first;
+}
+
+static inline u64 avio_next_word(u64 addr)
+{
+	return (addr | (AVIO_WORD_BYTES - 1)) + 1;
+}
+
+/* The host of the detectors provides these. Neither may sleep, and the memory is not zeroed. */
+void *avio_history_alloc(void *owner, size_t size);
+void avio_history_free(void *owner, void *memory, size_t size);
+
 #endif /* AVIO_STATE_CELLS_H */

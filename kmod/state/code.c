@@ -41,7 +41,7 @@ struct avio_module *avio_module_find(struct avio_process *proc, u32 id)
 	return NULL;
 }
 
-static struct avio_module *module_at(struct avio_process *proc, u64 addr)
+struct avio_module *avio_module_at(struct avio_process *proc, u64 addr)
 {
 	struct avio_module *module;
 
@@ -95,7 +95,7 @@ static struct avio_module *module_of(struct avio_process *proc, const struct vm_
 	struct avio_module *module;
 
 	spin_lock(&proc->code.lock);
-	module = module_at(proc, addr);
+	module = avio_module_at(proc, addr);
 	if (!module) {
 		module = avio_alloc(proc->session, sizeof(*module), AVIO_GFP_ATOMIC);
 		if (module) {
@@ -169,6 +169,7 @@ static struct avio_site *add_site(struct avio_process *proc, u64 ip,
 	site->module = module ? module->rec.module : 0;
 	site->runtime = module && module->runtime;
 	site->intended = intended;
+	site->traits = avio_purpose_at(proc, ip);
 	if (xa_insert(&code->sites, site->id, site, AVIO_GFP_ATOMIC)) {
 		avio_count(proc->session, NO_MEMORY);
 		avio_free(proc->session, site, sizeof(*site));
@@ -192,7 +193,7 @@ struct avio_site *avio_site_get(struct avio_process *proc, u64 ip, bool may_slee
 
 	if (likely(site))
 		return site;
-	module = module_at(proc, ip);
+	module = avio_module_at(proc, ip);
 	if (module)
 		return add_site(proc, ip, module);
 

@@ -79,7 +79,7 @@ static void remove_probes(struct avio_hookset *set, unsigned int nr)
 
 static int install_functions(struct avio_hookset *set)
 {
-	int err = register_ftrace_function(&set->redirect_ops);
+	int err = set->nr_hooks ? register_ftrace_function(&set->redirect_ops) : 0;
 
 	if (err || !set->notices)
 		return err;
@@ -113,7 +113,8 @@ void avio_hookset_uninstall(struct work_struct *work)
 
 	mutex_lock(&set->lock);
 	if (set->installed && !set->nr_users) {
-		unregister_ftrace_function(&set->redirect_ops);
+		if (set->nr_hooks)
+			unregister_ftrace_function(&set->redirect_ops);
 		if (set->notices)
 			unregister_ftrace_function(&set->notice_ops);
 		remove_probes(set, set->nr_probes);

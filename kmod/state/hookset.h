@@ -49,6 +49,15 @@ struct avio_hookset {
 							     avio_hookset_uninstall, 0), \
 	}
 
+/* One of tracepoints alone. */
+#define AVIO_PROBESET(set, probe_table)                                                  \
+	{                                                                                \
+		.probes = (probe_table), .nr_probes = ARRAY_SIZE(probe_table),           \
+		.lock = __MUTEX_INITIALIZER((set).lock),                                 \
+		.uninstall_work = __DELAYED_WORK_INITIALIZER((set).uninstall_work,       \
+							     avio_hookset_uninstall, 0), \
+	}
+
 /* The call to ftrace may follow an endbr64. */
 static inline bool avio_hook_is_at(const struct avio_hook *hook, unsigned long ip)
 {

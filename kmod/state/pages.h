@@ -9,6 +9,7 @@
 
 #include "cells.h"
 
+struct avio_shadows;
 struct avio_site;
 struct avio_window;
 
@@ -30,6 +31,8 @@ struct avio_page {
 	spinlock_t *ptl; /* that table's lock */
 	s64 flush; /* until avio_tlb.flushed reaches this, accesses can slip past */
 	struct avio_history history;
+	struct avio_shadows *shadows; /* or NULL; they outlast the history */
+	bool is_fresh; /* it was open while it had none */
 
 	struct avio_window *window; /* the one that pays for its traps, or NULL */
 	u32 first_thread;

@@ -24,7 +24,7 @@ struct avio_yield {
 /* Traps update the counts and the addresses without a lock. A wrong address only wastes a turn. */
 struct avio_window {
 	struct list_head node; /* under avio_process.lock */
-	u64 p_ip, i_ip;
+	u64 p_ip, i_ip; /* the same for a suspect */
 	u32 weight; /* 0: retired */
 	u64 lock; /* the word of the lock that was dropped at `locked_addr`, or 0 */
 	u64 locked_addr;
@@ -50,17 +50,23 @@ struct avio_window {
 struct avio_pair {
 	struct hlist_node node;
 	u64 p_ip, i_ip;
-	u32 p_site; /* 0: the client has retired these instructions beforehand */
+	u32 p_site; /* AVIO_NO_P, or 0 if the client has retired these instructions beforehand */
 	u32 context; /* tells their callers apart */
 	bool judged;
 	struct avio_rec_finding *example; /* NULL once it is judged to be no window */
 	struct avio_window *window;
+	/* Without a P it is a suspect: a thread may be held after its I, to catch a race. */
+	u32 weight, nr_catches;
+	u64 held_ns;
 };
+
+#define AVIO_NO_P U32_MAX
 
 /* The latest write to an address, and the latest by another thread than that one's. */
 struct avio_writers {
 	spinlock_t lock;
 	struct avio_event last, other;
+	bool is_read; /* by another thread than the last writer */
 };
 
 #define AVIO_WRITERS_BITS 11

@@ -11,6 +11,7 @@
 #include <linux/refcount.h>
 
 #include "../uapi/avio_sched.h"
+#include "ordering.h"
 #include "pages.h"
 #include "pairs.h"
 #include "session.h"
@@ -40,6 +41,7 @@ struct avio_thread {
 	u64 taken, taken_ns; /* the last that it raised, as taking a lock does, and when */
 	struct avio_update update;
 	struct avio_passing passing;
+	struct avio_orderly *orderly; /* NULL unless it has taken part in ordering */
 	const struct task_struct *forking;
 	struct {
 		bool active;
@@ -94,6 +96,7 @@ struct avio_site {
 	u32 nr_stacks; /* snapshots taken here */
 	u16 nr_followed; /* times that a watchpoint has seen it as a lead */
 	u16 wanted_stacks; /* further ones that a finding has asked for */
+	u16 traits; /* its purpose, and AVIO_TRAIT_TRIES */
 	bool runtime;
 	bool intended; /* a rule covers it as I, so it earns no budget */
 	/* Its first decoding, which holds for as long as the bytes are the same. */
@@ -158,6 +161,7 @@ struct avio_sighting {
 	const struct pt_regs *frame; /* from which its stack unwinds */
 	u64 time_ns;
 	u32 stack;
+	u16 traits; /* AVIO_TRAIT_COUNTS */
 	u8 flags; /* AVIO_ACCESS_LOCKED, _WATCHED and _PENDING */
 	u8 group; /* whose history is being visited, or 0 */
 	bool in_group; /* it touches one, and avio_names.lock is held */
@@ -165,6 +169,7 @@ struct avio_sighting {
 	bool interleaved;
 	bool new_finding; /* of any kind */
 	u32 visible_finding; /* a new one that the client might show */
+	struct avio_deed deed;
 };
 
 #define AVIO_RED_ZONE 128
@@ -225,7 +230,54 @@ struct avio_process {
 	struct avio_findings findings;
 	struct avio_pairs pairs;
 	struct avio_probes probes;
+	struct avio_ordering ordering;
+	struct avio_catching catching;
 };
+
+/* Is all order between its threads known? Ask after an access: the answer then holds for it. */
+static inline bool avio_orders(const struct avio_process *proc)
+{
+	/* Pairs with avio_ordering_start(). */
+	return smp_load_acquire(&proc->ordering.has_started) &&
+	       !READ_ONCE(proc->ordering.has_ended) && READ_ONCE(proc->mode) == AVIO_WHOLE &&
+	       !READ_ONCE(proc->stopping);
+}
+
+/* Some accesses will never be seen. */
+static inline void avio_end_order(struct avio_process *proc)
+{
+	WRITE_ONCE(proc->ordering.has_ended, true);
+}
+
+/* Some may go unseen from now on, until all pages are armed again. */
+static inline void avio_doubt_order(struct avio_process *proc)
+{
+	atomic_inc_return(&proc->ordering.nr_doubts);
+}
+
+/* These two go round work during which a page can be open without being dirty. */
+static inline void avio_arming_begin(struct avio_process *proc)
+{
+	atomic_inc_return(&proc->ordering.nr_arming);
+}
+
+static inline void avio_arming_end(struct avio_process *proc)
+{
+	atomic_dec_return(&proc->ordering.nr_arming);
+}
+
+static inline bool avio_catches(const struct avio_process *proc)
+{
+	return avio_flag(proc->session, AVIO_F_RACE) && READ_ONCE(proc->ordering.was_tried) &&
+	       !avio_orders(proc);
+}
+
+/* Is a thread being held after an access that starts among these bytes? */
+static inline bool avio_is_catching_at(const struct avio_process *proc, unsigned long addr,
+				       unsigned long size)
+{
+	return READ_ONCE(proc->catching.addr) - addr < size;
+}
 
 static inline bool avio_hunts(const struct avio_process *proc)
 {
@@ -369,6 +421,23 @@ static inline struct avio_thread *avio_thread_current(struct avio_process *proc)
 	return thread;
 }
 
+/* purposes.c */
+int avio_purposes_add(struct avio_process *proc, const struct avio_purpose_range *ranges,
+		      unsigned int nr, const char **why);
+void avio_purposes_free(struct avio_process *proc);
+u16 avio_purpose_at(const struct avio_process *proc, u64 ip);
+
+static inline bool avio_is_own_data(const struct avio_process *proc, u64 addr)
+{
+	const struct avio_purposes *purposes = &proc->ordering.purposes;
+
+	/* Pairs with avio_purposes_add(). */
+	for (unsigned int i = smp_load_acquire(&purposes->nr_own); i--;)
+		if (addr - purposes->own[i].addr < purposes->own[i].size)
+			return true;
+	return false;
+}
+
 /* rules.c */
 int avio_findings_intend(struct avio_process *proc, const struct avio_rule *rules, unsigned int nr);
 bool avio_findings_intended_site(struct avio_process *proc, u64 ip);
@@ -380,6 +449,7 @@ void avio_code_free(struct avio_process *proc);
 void avio_modules_sync(struct avio_process *proc);
 void avio_modules_unmapped(struct avio_process *proc, unsigned long start, unsigned long end);
 struct avio_module *avio_module_find(struct avio_process *proc, u32 id);
+struct avio_module *avio_module_at(struct avio_process *proc, u64 addr);
 struct avio_site *avio_site_get(struct avio_process *proc, u64 ip, bool may_sleep);
 
 static inline struct avio_site *avio_site_find(struct avio_process *proc, u64 ip)

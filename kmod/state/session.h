@@ -31,6 +31,7 @@ union avio_buffered {
 	struct avio_rec_gap gap;
 	struct avio_rec_life life;
 	struct avio_rec_range range;
+	struct avio_rec_order order;
 };
 
 struct avio_cpu {
@@ -63,7 +64,8 @@ struct avio_stack_pool {
  *
  *   avio_session.lock, avio_process.lock, the mmap or VMA lock,
  *   avio_pages.lock, avio_page.lock (by address) or avio_watchpoint.lock,
- *   avio_names.lock, avio_findings.lock, avio_stack_pool.lock
+ *   avio_names.lock, avio_order.lock or avio_catching.lock, avio_findings.lock,
+ *   avio_stack_pool.lock
  *
  * A page-table lock nests inside avio_page.lock. Nobody waits for another CPU
  * under any of the spinlocks, as the watchpoint handler takes some of them with
@@ -165,7 +167,10 @@ static inline bool avio_memory_tight(const struct avio_session *session)
 int avio_buffers_init(struct avio_session *session);
 void avio_buffers_free(struct avio_session *session);
 void avio_notify(struct avio_process *proc, enum avio_notice notice, u32 tid, u32 finding);
-void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members);
+void avio_trace_access(const struct avio_sighting *seen, u64 addr, unsigned int size, u64 members,
+		       u32 traits);
+void avio_trace_order(struct avio_process *proc, const struct avio_thread *thread,
+		      enum avio_order_kind kind, u64 addr, u64 size);
 void avio_trace_life(struct avio_process *proc, const struct avio_thread *thread);
 void avio_trace_range(struct avio_process *proc, unsigned int index);
 void avio_trace_group_gap(struct avio_process *proc, unsigned int group);

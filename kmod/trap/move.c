@@ -20,7 +20,7 @@
 #define PLAIN_FLAGS                                                                            \
 	(AVIO_F_EXACT | AVIO_F_FOLLOW | AVIO_F_AFTER_EXEC | AVIO_F_BACKGROUND |                \
 	 AVIO_F_HOLD_THREADED | AVIO_F_GLOBALS_ONLY | AVIO_F_NO_ATOMICITY | AVIO_F_PMU_EVENT | \
-	 AVIO_F_QUIET | AVIO_F_HUNT | AVIO_F_PREDICT | AVIO_F_WIDEN)
+	 AVIO_F_QUIET | AVIO_F_HUNT | AVIO_F_PREDICT | AVIO_F_WIDEN | AVIO_F_ORDER)
 
 static u8 frame_slot(unsigned int reg)
 {

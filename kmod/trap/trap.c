@@ -11,6 +11,7 @@
 #include "sched/sched.h"
 #include "state/budget.h"
 #include "trap.h"
+#include "x86/internal.h"
 
 /* Two operands, each of which can straddle two pages. */
 #define MAX_PAGES (2 * AVIO_INSN_MAX_OPERANDS)
@@ -196,11 +197,6 @@ static __always_inline unsigned int spans_of(const struct trap *trap, const stru
 	return nr;
 }
 
-static struct avio_page *page_of(const struct avio_span *span)
-{
-	return container_of(span->history, struct avio_page, history);
-}
-
 static __always_inline void detect(struct trap *trap, const struct avio_operand *op)
 {
 	struct avio_sighting *seen = &trap->seen;
@@ -210,7 +206,7 @@ static __always_inline void detect(struct trap *trap, const struct avio_operand 
 	if (!nr)
 		return;
 	if (!(seen->flags & AVIO_ACCESS_PENDING) && !(trap->insn->flags & AVIO_INSN_STACK))
-		avio_page_keep_stack(seen, page_of(&spans[0]), op->addr);
+		avio_page_keep_stack(seen, avio_span_page(spans), op->addr);
 	if (avio_detect(seen, op, spans, nr))
 		trap->lost_history = true;
 }
@@ -434,12 +430,20 @@ static noinline void check_open(struct avio_process *proc, unsigned long addr)
 	mmap_read_unlock(proc->mm);
 }
 
+static bool counts(const struct avio_insn *insn)
+{
+	return insn->op == OP_ADD || insn->op == OP_SUB || insn->op == OP_XOR ||
+	       insn->op == OP_INC || insn->op == OP_DEC || insn->op == OP_XADD;
+}
+
 static __always_inline enum outcome emulate_any(struct trap *trap)
 {
 	enum outcome outcome;
 
-	if (trap->insn->flags & AVIO_INSN_LOCKED)
+	if (trap->insn->flags & AVIO_INSN_LOCKED) {
 		trap->seen.flags = AVIO_ACCESS_LOCKED;
+		trap->seen.traits = counts(trap->insn) ? AVIO_TRAIT_COUNTS : 0;
+	}
 	if (!(trap->insn->flags & AVIO_INSN_VECTOR))
 		return emulate(trap);
 	/* An interrupt that uses the FPU would move the vector registers to memory under us. */
@@ -499,10 +503,20 @@ static enum outcome attempt(struct trap *trap, struct avio_thread *thread, u64 c
 	return decode_and_emulate(trap);
 }
 
+/* The thread has raised nr_halting. */
+static noinline void stop_at_finding(struct trap *trap, struct avio_thread *thread)
+{
+	avio_thread_hold(trap->proc, thread, AVIO_NOTICE_STOP, trap->seen.visible_finding);
+	atomic_dec(&trap->proc->nr_halting);
+	wake_up_all(&trap->proc->session->waiters);
+}
+
 static void finish(struct trap *trap, struct avio_thread *thread, enum outcome outcome)
 {
 	struct avio_process *proc = trap->proc;
 
+	if (outcome == DONE && thread->orderly && unlikely(thread->orderly->must_free))
+		avio_ordering_free_block(&trap->seen);
 	if (outcome != DECLINE && unlikely(trap->seen.new_finding))
 		avio_modules_sync(proc);
 	switch (outcome) {
@@ -511,6 +525,12 @@ static void finish(struct trap *trap, struct avio_thread *thread, enum outcome o
 		if (avio_flag(proc->session, AVIO_F_TRACE) &&
 		    avio_flag(proc->session, AVIO_F_EXACT))
 			avio_trace_throttle(proc->session);
+		/* A cycle, a lockset or a free shows only once its instruction has run. */
+		if (unlikely(trap->seen.visible_finding) && thread->orderly &&
+		    avio_flag(proc->session, AVIO_F_HOLD_FINDING)) {
+			atomic_inc(&proc->nr_halting);
+			stop_at_finding(trap, thread);
+		}
 		return;
 	case RETRY:
 		return;
@@ -518,9 +538,7 @@ static void finish(struct trap *trap, struct avio_thread *thread, enum outcome o
 		avio_flush_tlb(proc);
 		return;
 	case STOP:
-		avio_thread_hold(proc, thread, AVIO_NOTICE_STOP, trap->seen.visible_finding);
-		atomic_dec(&proc->nr_halting);
-		wake_up_all(&proc->session->waiters);
+		stop_at_finding(trap, thread);
 		return;
 	case WAIT:
 		wait_event_interruptible(proc->session->waiters, !atomic_read(&proc->nr_halting));
@@ -535,6 +553,9 @@ static void finish(struct trap *trap, struct avio_thread *thread, enum outcome o
 		thread->retries = 0;
 		fallthrough;
 	case DECLINE:
+		if (avio_orders(proc) && !needs_cpu(trap->frame) && !is_debugged() &&
+		    avio_xsave(trap->frame))
+			return;
 		avio_step(proc, thread, trap->frame, trap->addr);
 	}
 }

@@ -12,6 +12,9 @@ void avio_trap(struct avio_process *proc, struct pt_regs *regs, unsigned long ad
 void avio_move_prepare(struct avio_site *site, const struct avio_session *session);
 bool avio_move(struct avio_sighting *seen, struct pt_regs *frame, unsigned long addr);
 
+/* xsave.c */
+bool avio_xsave(struct pt_regs *frame);
+
 /* widen.c */
 bool avio_widen(struct avio_process *proc, struct avio_thread *thread, unsigned long ip);
 void avio_widen_after(struct avio_process *proc, struct avio_thread *thread,

@@ -94,7 +94,9 @@ static u64 known_to_follow(const struct avio_watchpoint *point, unsigned long ip
 bool avio_watch_exhausted(const struct avio_watchpoint *point)
 {
 	return avio_overdrawn(point->proc->session) ||
-	       (!point->named && READ_ONCE(point->hits) >= READ_ONCE(point->max_hits));
+	       (!point->named && READ_ONCE(point->hits) >= READ_ONCE(point->max_hits) &&
+		!avio_is_catching_at(point->proc, ALIGN_DOWN(point->addr, sizeof(u64)),
+				     sizeof(u64)));
 }
 
 void avio_watch_cut(struct avio_watchpoint *point, enum avio_gap_cause cause)

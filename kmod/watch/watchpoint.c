@@ -192,6 +192,7 @@ void avio_watchpoint_remove(struct avio_watchpoint *point)
 	point->live = false;
 	avio_watch_cut(point, AVIO_GAP_BUDGET);
 	spin_unlock(&point->lock);
+	avio_catching_unwatched(point->proc, ALIGN_DOWN(point->addr, sizeof(u64)), sizeof(u64));
 	while (point->nr_events)
 		perf_event_release_kernel(point->events[--point->nr_events]);
 	avio_free(session, point->events, point->max_events * sizeof(*point->events));
