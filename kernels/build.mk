@@ -51,14 +51,48 @@ $(LONE_PROGRAMS:=-path): $(B)/%-path: %.c $(KERNEL_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(COMMON_FLAGS) $(KERNEL_FLAGS_path) -g -pthread -o $@ $<
 
-.PHONY: kernels deep-kernels compare
-kernels: $(KERNEL_PROGRAMS) $(LONE_PROGRAMS) $(LONE_PROGRAMS:=-path)
+# Races and lock orders. These stand alone too, and are linked as a user would link them.
+RACE_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' kernels/races/manifest)
+RACE_PROGRAMS := $(foreach name,$(RACE_NAMES),$(addprefix $(B)/kernels/races/$(name)-,O0 O2))
+RACE_TSAN_PROGRAMS := $(patsubst %,$(B)/kernels/races/%-tsan,$(filter-out rust-%,$(RACE_NAMES)))
+RACE_FLAGS := $(COMMON_FLAGS) -g -pthread
+PROGRAMS += $(RACE_PROGRAMS)
+
+$(B)/kernels/races/omp-%: RACE_FLAGS += -fopenmp
+# gcc warns that ThreadSanitizer ignores fences.
+$(B)/kernels/races/%-tsan: RACE_FLAGS += -Wno-tsan
+
+# $(1) is the flavour. A twin includes the source of its program.
+define race_rules
+$(B)/kernels/races/%-$(1): kernels/races/%.c kernels/races/timing.h
+	@mkdir -p $$(@D)
+	$$(CC) $$(RACE_FLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$<
+
+$(B)/kernels/races/%-$(1): kernels/races/%.cc kernels/races/timing.h
+	@mkdir -p $$(@D)
+	$$(CXX) $$(RACE_FLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$<
+
+$(foreach source,$(filter-out %-fixed.c %-fixed.cc,$(wildcard kernels/races/*.c kernels/races/*.cc)),
+$(B)/$(basename $(source))-fixed-$(1): $(source))
+endef
+$(foreach flavour,O0 O2 tsan,$(eval $(call race_rules,$(flavour))))
+
+define rust_race_rule
+$(B)/kernels/races/%-O$(1): kernels/races/%.rs
+	@mkdir -p $$(@D)
+	$(RUSTC) --edition 2021 -D warnings -g -C opt-level=$(1) -o $$@ $$<
+endef
+$(foreach level,0 2,$(eval $(call rust_race_rule,$(level))))
+
+.PHONY: kernels deep-kernels race-kernels compare
+kernels: $(KERNEL_PROGRAMS) $(LONE_PROGRAMS) $(LONE_PROGRAMS:=-path) $(RACE_PROGRAMS)
 deep-kernels: $(DEEP_PROGRAMS)
+race-kernels: $(RACE_PROGRAMS)
 
 KERNEL_CLASSICS := $(shell awk '/^[a-z]/ && $$2 == "classic" { print $$1 }' kernels/manifest)
 
-compare: $(KERNEL_CLASSICS:%=$(B)/kernels/%-tsan)
+compare: $(KERNEL_CLASSICS:%=$(B)/kernels/%-tsan) $(RACE_TSAN_PROGRAMS)
 	@scripts/setup splash2/packages.txt
-	@scripts/avio-vm -- kernels/compare
+	@scripts/avio-vm -- sh -c 'kernels/compare && echo && kernels/compare-races'
 
-## make compare            avio, Helgrind and ThreadSanitizer on the four classic bugs
+## make compare            avio, Helgrind and ThreadSanitizer on the classic bugs and the races
