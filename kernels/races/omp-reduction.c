@@ -2,7 +2,9 @@
 /* An OpenMP loop adds up an array, and lacks the reduction clause. */
 #define NR_VALUES 32
 
-long values[NR_VALUES], sum;
+long values[NR_VALUES];
+/* Or else gcc moves its load out of the loop, and off the marked line. */
+volatile long sum;
 
 int main(void)
 {

@@ -12,7 +12,7 @@ fn look_up(cache: Arc<Cache>, meeting: &Barrier) -> u64 {
     let shared = Arc::as_ptr(&cache) as *mut Cache;
 
     meeting.wait();
-    unsafe { (*shared).hits += 1 }; /* R */ /* I */
+    unsafe { /* R */ (*shared).hits += 1 }; /* I */
     cache.value
 }
 
