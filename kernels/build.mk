@@ -70,7 +70,7 @@ $(B)/kernels/races/%-$(1): kernels/races/%.c kernels/races/timing.h
 
 $(B)/kernels/races/%-$(1): kernels/races/%.cc kernels/races/timing.h
 	@mkdir -p $$(@D)
-	$$(CXX) $$(RACE_FLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$<
+	$$(CXX) -std=gnu++17 $$(RACE_FLAGS) $(KERNEL_FLAGS_$(1)) -o $$@ $$<
 
 $(foreach source,$(filter-out %-fixed.c %-fixed.cc,$(wildcard kernels/races/*.c kernels/races/*.cc)),
 $(B)/$(basename $(source))-fixed-$(1): $(source))
@@ -93,6 +93,6 @@ KERNEL_CLASSICS := $(shell awk '/^[a-z]/ && $$2 == "classic" { print $$1 }' kern
 
 compare: $(KERNEL_CLASSICS:%=$(B)/kernels/%-tsan) $(RACE_TSAN_PROGRAMS)
 	@scripts/setup splash2/packages.txt
-	@scripts/avio-vm -- sh -c 'kernels/compare && echo && kernels/compare-races'
+	@scripts/avio-vm --timeout 3600 -- sh -c 'kernels/compare && echo && kernels/compare-races'
 
 ## make compare            avio, Helgrind and ThreadSanitizer on the classic bugs and the races

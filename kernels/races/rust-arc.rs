@@ -8,11 +8,12 @@ struct Cache {
     hits: u64,
 }
 
+#[rustfmt::skip] // It would move the second mark to a line of its own.
 fn look_up(cache: Arc<Cache>, meeting: &Barrier) -> u64 {
     let shared = Arc::as_ptr(&cache) as *mut Cache;
 
     meeting.wait();
-    unsafe { /* R */ (*shared).hits += 1 }; /* I */
+    unsafe { (*shared).hits += 1 }; /* R */ /* I */
     cache.value
 }
 
