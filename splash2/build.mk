@@ -42,5 +42,5 @@ bench-real:
 	@scripts/avio-vm $(if $(KERNEL),--kernel $(KERNEL)) --timeout 14400 -- splash2/real/bench \
 		$(PLANTS:%=--plant %) $(BENCH) $(SECTIONS)
 
-## make bench-real         bugs planted in Debian's programs; PLANTS= and SECTIONS= select
+## make bench-real         bugs and races planted in Debian's programs; PLANTS= and SECTIONS= select
 ## make bench              the benchmark, in the guest; BENCH="--reps 1 trap" selects, BENCH=--help lists

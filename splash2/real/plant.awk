@@ -3,8 +3,10 @@
 FNR == NR {
 	if ($1 == "@file") {
 		mine = $2 == file
+	} else if ($1 == "@aside" || $1 == "@request") {
+		next
 	} else if (mine && $1 == "@mark") {
-		mark[$2] = " /* " $3 " */"
+		mark[$2] = mark[$2] " /* " $3 " */"
 	} else if (mine && /^@(before|instead) /) {
 		at = $2
 		for (n = $2; $1 == "@instead" && n <= $3; n++)
