@@ -35,10 +35,21 @@ bench: workloads
 	@scripts/setup splash2/packages.txt
 	@scripts/avio-vm $(if $(KERNEL),--kernel $(KERNEL)) --timeout 14400 -- splash2/bench $(BENCH)
 
+# Only what the chosen plants and sections need is built. splash2/real/build refuses an unknown name.
+real_chosen = $(filter $(or $(PLANTS),%),$(notdir $(wildcard splash2/real/$1/*)))
+real_for = $(if $(filter $1,$(or $(SECTIONS),$1)),$2)
+REAL_BUGS = $(call real_chosen,plants)
+REAL_RACES = $(call real_chosen,races)
+REAL_PROGRAMS = $(sort $(foreach name,$(REAL_BUGS) $(REAL_RACES),$(firstword $(subst -, ,$(name)))))
+REAL_PLAIN = $(filter-out $(REAL_BUGS) $(REAL_RACES),$(PLANTS)) \
+	$(call real_for,twins unplanted-races,$(REAL_PROGRAMS)) \
+	$(call real_for,attach quiet tsan,$(REAL_BUGS)) $(call real_for,races,$(REAL_RACES))
+REAL_TSAN = $(call real_for,tsan,$(REAL_BUGS))
+
 bench-real:
 	@scripts/setup splash2/real/packages.txt
-	@splash2/real/build $(B)/real plain $(PLANTS)
-	@$(if $(filter tsan,$(or $(SECTIONS),tsan)),splash2/real/build $(B)/real tsan $(PLANTS))
+	@splash2/real/build plain $(REAL_PLAIN)
+	@$(if $(REAL_TSAN),splash2/real/build tsan $(REAL_TSAN))
 	@scripts/avio-vm $(if $(KERNEL),--kernel $(KERNEL)) --timeout 14400 -- splash2/real/bench \
 		$(PLANTS:%=--plant %) $(BENCH) $(SECTIONS)
 
