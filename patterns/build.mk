@@ -2,7 +2,9 @@
 # avioctl carries the shipped patterns, and the module's engine to run them on a saved log.
 PATTERN_FILES := $(sort $(wildcard patterns/*.pattern))
 ENGINE_SOURCES := kmod/detect/history.c kmod/detect/classifier.c kmod/detect/group.c
-ENGINE_HEADERS := kmod/detect/history.h kmod/state/cells.h kmod/base/portable.h uapi/avio.h
+ORDER_SOURCES := $(wildcard kmod/order/*.c)
+ENGINE_HEADERS := kmod/detect/history.h kmod/state/cells.h kmod/state/clocks.h kmod/base/portable.h \
+	$(wildcard kmod/order/*.h) uapi/avio.h
 
 $(B)/patterns/shipped.c: $(PATTERN_FILES) patterns/build.mk
 	@mkdir -p $(@D)
@@ -16,8 +18,8 @@ $(B)/patterns/shipped.c: $(PATTERN_FILES) patterns/build.mk
 $(B)/patterns/shipped.o: $(B)/patterns/shipped.c
 	$(CC) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
-$(B)/patterns/%.o: kmod/detect/%.c $(ENGINE_HEADERS)
+$(B)/patterns/%.o: kmod/%.c $(ENGINE_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
-$(CTL_ARCHIVE): $(B)/patterns/shipped.o $(ENGINE_SOURCES:kmod/detect/%.c=$(B)/patterns/%.o)
+$(CTL_ARCHIVE): $(B)/patterns/shipped.o $(patsubst kmod/%.c,$(B)/patterns/%.o,$(ENGINE_SOURCES) $(ORDER_SOURCES))

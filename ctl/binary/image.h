@@ -54,7 +54,7 @@ struct image {
 	struct lines *lines;
 	struct variables *variables;
 	struct map runtime, unwind;
-	struct map exports; /* symtab.c */
+	struct map exports, exported; /* symtab.c */
 	struct map slots, callees; /* disasm.c */
 	struct map graphs, effects; /* flow/ */
 };
@@ -88,6 +88,7 @@ const char *symbol_display_name(const char *name);
 const char *image_function_name(struct image *image, uint64_t addr);
 /* Where the function is that other files call by that linked name; or 0. */
 uint64_t image_export(struct image *image, const char *name);
+bool image_exports_at(struct image *image, uint64_t addr);
 
 /* debugfile.c */
 Elf *image_debug_file(struct image *image);

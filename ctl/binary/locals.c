@@ -22,6 +22,7 @@ struct quest {
 	uint64_t frame_base; /* or 0 */
 	const char *name;
 	uint64_t span; /* of the object that gave the name */
+	bool is_atomic;
 };
 
 struct whereabouts {
@@ -112,6 +113,16 @@ static void offer(struct quest *quest, Dwarf_Die *type, const char *name, uint64
 	quest->span = size;
 }
 
+static void check_atomic(struct quest *quest, Dwarf_Die *typed, uint64_t start)
+{
+	Dwarf_Word size;
+	Dwarf_Die type;
+
+	quest->is_atomic |= die_type(typed, &type) && !dwarf_aggregate_size(&type, &size) &&
+			    quest->addr - start < size &&
+			    type_atomic_at(typed, quest->addr - start, quest->size);
+}
+
 static bool is_runtimes(Dwarf_Die *type)
 {
 	return runtimes_source(dwarf_decl_file(type)).owner > OWNER_USER;
@@ -121,6 +132,7 @@ static void try_pointer(struct quest *quest, Dwarf_Die *pointer, uint64_t value)
 {
 	Dwarf_Die record;
 
+	check_atomic(quest, pointer, value);
 	if (die_type(pointer, &record) && type_is_record(&record) && !is_runtimes(&record))
 		offer(quest, &record, pointee_name(pointer, &record), value);
 }
@@ -145,8 +157,10 @@ static void try_variable(struct quest *quest, Dwarf_Die *variable)
 		return;
 	/* Elsewhere, the compiler only means that the variable's value can be read there. */
 	if (at.in_memory && at.value + RED_ZONE >= quest->cursor->regs[RSP] &&
-	    at.value < quest->cursor->cfa)
+	    at.value < quest->cursor->cfa) {
 		offer(quest, &type, intern(dwarf_diename(variable)), at.value);
+		check_atomic(quest, variable, at.value);
+	}
 	if (is_pointer(&type) && (!at.in_memory || read_word(quest, &at.value)))
 		try_pointer(quest, &type, at.value);
 }
@@ -164,7 +178,7 @@ static void try_scope(struct quest *quest, Dwarf_Die *scope)
 	} while (!dwarf_siblingof(&die, &die));
 }
 
-const char *chain_name_at(const struct chain *chain, uint64_t addr, uint64_t size)
+static struct quest search(const struct chain *chain, uint64_t addr, uint64_t size)
 {
 	struct quest quest = { .addr = addr, .size = size, .chain = chain };
 
@@ -184,7 +198,17 @@ const char *chain_name_at(const struct chain *chain, uint64_t addr, uint64_t siz
 			try_scope(&quest, &scope);
 		while (++depth < MAX_SCOPES && scope_descend(&scope, quest.pc));
 	}
-	return quest.name;
+	return quest;
+}
+
+const char *chain_name_at(const struct chain *chain, uint64_t addr, uint64_t size)
+{
+	return search(chain, addr, size).name;
+}
+
+bool chain_atomic_at(const struct chain *chain, uint64_t addr, uint64_t size)
+{
+	return search(chain, addr, size).is_atomic;
 }
 
 void variable_name_by(struct variable *variable, const struct chain *chain)

@@ -38,6 +38,7 @@ void process_add(struct process *process, struct avio_rec *rec)
 	const struct avio_rec_process *about = (const void *)rec;
 	const struct avio_rec_thread *thread = (const void *)rec;
 	const struct avio_rec_site *site = (const void *)rec;
+	const struct avio_rec_side *side = (const void *)rec;
 
 	switch (rec->type) {
 	case AVIO_REC_PROCESS:
@@ -58,6 +59,9 @@ void process_add(struct process *process, struct avio_rec *rec)
 	case AVIO_REC_SITE:
 		*map_slot(&process->sites, (uint64_t[]){ site->ip, site->module }, 16) = rec;
 		break;
+	case AVIO_REC_SIDE:
+		*map_slot(&process->sides, (uint32_t[]){ side->finding, side->side }, 8) = rec;
+		break;
 	default:
 		break;
 	}
@@ -70,6 +74,7 @@ void process_free(struct process *process)
 	records_free(&process->records);
 	map_free(&process->sites, NULL);
 	map_free(&process->threads, NULL);
+	map_free(&process->sides, NULL);
 	free(process);
 }
 
@@ -120,6 +125,12 @@ const struct avio_rec_site *process_site(const struct process *process, uint32_t
 					 uint64_t ip)
 {
 	return map_get(&process->sites, (uint64_t[]){ ip, module }, 16);
+}
+
+const struct avio_rec_side *process_side(const struct process *process, uint32_t finding,
+					 uint32_t side)
+{
+	return map_get(&process->sides, (uint32_t[]){ finding, side }, 8);
 }
 
 const char *process_thread_name(const struct process *process, uint32_t tid)

@@ -33,8 +33,9 @@ struct process {
 	bool collected; /* `records` is filled in */
 	size_t nr_announced; /* modules that the hooks have been told of */
 	VEC(struct module) modules;
-	struct records records; /* THREAD, SITE and FINDING */
+	struct records records; /* THREAD, SITE, FINDING, PAIR and SIDE */
 	struct map sites, threads; /* into `records`, by ip and module, and by tid */
+	struct map sides; /* likewise, by finding and side */
 };
 
 /* Takes over a record of this process. */
@@ -50,6 +51,8 @@ const struct module *process_data_at(const struct process *process, uint64_t add
 				     uint64_t time_ns);
 const struct avio_rec_site *process_site(const struct process *process, uint32_t module,
 					 uint64_t ip);
+const struct avio_rec_side *process_side(const struct process *process, uint32_t finding,
+					 uint32_t side);
 const char *process_thread_name(const struct process *process, uint32_t tid);
 const struct avio_stack *finding_stack(const struct avio_rec_finding *finding, enum avio_role role);
 

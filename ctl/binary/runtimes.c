@@ -15,14 +15,14 @@
 
 EMBED(built_in_runtimes, "ctl/binary/runtimes.txt");
 
-enum subject { LIBRARY, FUNCTION, SOURCE, VARIABLE, NR_SUBJECTS };
+enum subject { LIBRARY, FUNCTION, SOURCE, VARIABLE, TEXT, NR_SUBJECTS };
 
 struct key {
 	const char *name;
 	enum subject subject;
 	enum owner owner;
 	enum duty duty; /* DUTY_UNKNOWN: it gives the owner, or one of these */
-	bool is_searched, waits_for_zero;
+	bool is_searched, waits_for_zero, is_atomic;
 };
 
 static const struct key keys[] = {
@@ -54,6 +54,9 @@ static const struct key keys[] = {
 	{ "fatal", FUNCTION, .duty = DUTY_FATAL },
 	{ "searched", FUNCTION, .is_searched = true },
 	{ "word-lock", FUNCTION, .is_searched = true, .waits_for_zero = true },
+	{ "atomic-function", FUNCTION, .is_atomic = true },
+	{ "atomic-source", SOURCE, .is_atomic = true },
+	{ "atomic-text", TEXT, .is_atomic = true },
 };
 
 struct row {
@@ -169,7 +172,8 @@ static struct entry look_up(enum subject subject, const char *name)
 			continue;
 		entry.is_searched |= row->key->is_searched;
 		entry.waits_for_zero |= row->key->waits_for_zero;
-		if (row->key->is_searched)
+		entry.is_atomic |= row->key->is_atomic;
+		if (row->key->is_searched || row->key->is_atomic)
 			continue;
 		entry.runtime = row->runtime;
 		if (row->key->duty)
@@ -200,6 +204,11 @@ struct entry runtimes_source(const char *path)
 struct entry runtimes_variable(const char *name)
 {
 	return look_up(VARIABLE, name ? name : "");
+}
+
+struct entry runtimes_text(const char *line)
+{
+	return look_up(TEXT, line ? line : "");
 }
 
 const char *runtimes_library_names(void)

@@ -47,6 +47,7 @@ struct entry {
 	enum duty duty;
 	bool is_searched; /* the program can see in which order threads call it */
 	bool waits_for_zero; /* its locked instruction takes a lock, whose word is zero while free */
+	bool is_atomic; /* its plain loads and stores are atomic ones */
 	const struct runtime *runtime; /* or NULL, if it says nothing */
 };
 
@@ -55,6 +56,7 @@ struct entry runtimes_library(const char *path);
 struct entry runtimes_function(const char *name);
 struct entry runtimes_source(const char *path);
 struct entry runtimes_variable(const char *name); /* a global's, as linked */
+struct entry runtimes_text(const char *line); /* of source code */
 
 /* As AVIO_A_RUNTIMES takes them. */
 const char *runtimes_library_names(void);

@@ -37,6 +37,8 @@ void access_add_context(struct access *access, const struct image *image);
  * Its definition is looked for first in the unit of the code at `hint`.
  */
 const char *image_variable_at(struct image *image, uint64_t addr, uint64_t size, uint64_t hint);
+/* Whether those bytes are of an atomic type. */
+bool image_atomic_at(struct image *image, uint64_t addr, uint64_t size, uint64_t hint);
 
 struct ranges {
 	struct avio_range *v;
@@ -51,6 +53,8 @@ const char *image_find_variable(struct image *image, const char *expression, str
 
 /* types.c. `type` is a DWARF type. */
 const char *type_path_at(Dwarf_Die type, const char *name, uint64_t offset, uint64_t size);
+/* `typed` is a variable, a member or a pointer type, whose own type holds those bytes. */
+bool type_atomic_at(Dwarf_Die *typed, uint64_t offset, uint64_t size);
 /* Narrows a range of that type by ".member" and "[index]" steps. Returns NULL, or why not. */
 const char *type_follow(Dwarf_Die type, const char *path, struct avio_range *range);
 bool type_is_record(Dwarf_Die *type);
@@ -106,6 +110,8 @@ void unwind(const struct process *process, const struct avio_finding_access *acc
  * or points to them, as in "struct item.refcount". NULL if there is none.
  */
 const char *chain_name_at(const struct chain *chain, uint64_t addr, uint64_t size);
+/* Whether such a variable shows them to be of an atomic type. */
+bool chain_atomic_at(const struct chain *chain, uint64_t addr, uint64_t size);
 /* Gives the variable that name, if there is one. */
 void variable_name_by(struct variable *variable, const struct chain *chain);
 

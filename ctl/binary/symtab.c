@@ -201,20 +201,34 @@ const char *image_function_name(struct image *image, uint64_t addr)
 	return symbol ? symbol_display_name(symbol->name) : NULL;
 }
 
-uint64_t image_export(struct image *image, const char *name)
+static bool read_exports(struct image *image)
 {
 	struct symbols symbols = { 0 };
 
 	if (!image_elf(image))
-		return 0;
+		return false;
 	if (!image->tried_exports)
 		read_table(&symbols, image->elf, SHT_DYNSYM);
 	image->tried_exports = true;
 	vec_for_each(symbol, &symbols) {
-		if (symbol->type == STT_FUNC)
-			*map_slot(&image->exports, symbol->name, strlen(symbol->name)) =
-				(void *)(uintptr_t)symbol->addr;
+		if (symbol->type != STT_FUNC)
+			continue;
+		*map_slot(&image->exports, symbol->name, strlen(symbol->name)) =
+			(void *)(uintptr_t)symbol->addr;
+		*map_slot(&image->exported, &symbol->addr, sizeof(symbol->addr)) = image;
 	}
 	vec_free(&symbols);
+	return true;
+}
+
+bool image_exports_at(struct image *image, uint64_t addr)
+{
+	return read_exports(image) && map_get(&image->exported, &addr, sizeof(addr));
+}
+
+uint64_t image_export(struct image *image, const char *name)
+{
+	if (!read_exports(image))
+		return 0;
 	return (uintptr_t)map_get(&image->exports, name, strlen(name));
 }

@@ -13,7 +13,7 @@
 
 struct member {
 	const char *name; /* NULL for a base class or an anonymous member */
-	Dwarf_Die type;
+	Dwarf_Die die, type;
 	uint64_t offset, size;
 };
 
@@ -51,7 +51,7 @@ static bool read_member(Dwarf_Die *die, struct member *member)
 	const int tag = dwarf_tag(die);
 	uint64_t bit, bits;
 
-	*member = (struct member){ .name = dwarf_diename(die) };
+	*member = (struct member){ .name = dwarf_diename(die), .die = *die };
 	if ((tag != DW_TAG_member && tag != DW_TAG_inheritance) ||
 	    dwarf_hasattr(die, DW_AT_declaration) || !die_type(die, &member->type) ||
 	    dwarf_aggregate_size(&member->type, &member->size))
@@ -157,6 +157,50 @@ const char *type_path_at(Dwarf_Die type, const char *name, uint64_t offset, uint
 		}
 	}
 	return name;
+}
+
+/* Such as _Atomic int, atomic_int, sig_atomic_t, std::atomic<int> and AtomicUsize. */
+static bool has_atomic_type(Dwarf_Die *typed)
+{
+	Dwarf_Attribute attr;
+	Dwarf_Die die = *typed;
+
+	for (int step = 0; step < MAX_STEPS &&
+			   dwarf_formref_die(dwarf_attr_integrate(&die, DW_AT_type, &attr), &die);
+	     step++) {
+		const char *name = dwarf_diename(&die);
+		const int tag = dwarf_tag(&die);
+
+		/* Not a template that only has an atomic among its arguments. */
+		if (tag == DW_TAG_atomic_type ||
+		    (name && strcasestr(internf("%.*s", (int)strcspn(name, "<"), name), "atomic")))
+			return true;
+		if (tag != DW_TAG_typedef && tag != DW_TAG_const_type &&
+		    tag != DW_TAG_volatile_type)
+			break;
+	}
+	return false;
+}
+
+bool type_atomic_at(Dwarf_Die *typed, uint64_t offset, uint64_t size)
+{
+	struct member member = { .die = *typed };
+	struct array array;
+	Dwarf_Die type;
+
+	for (int step = 0; step < MAX_STEPS && die_type(&member.die, &type); step++) {
+		if (has_atomic_type(&member.die))
+			return true;
+		if (read_array(&type, &array)) {
+			offset %= array.stride[array.nr_dimensions - 1];
+			member.die = type;
+		} else if (member_at(&type, offset, size, &member)) {
+			offset -= member.offset;
+		} else {
+			break;
+		}
+	}
+	return false;
 }
 
 /* A NULL name finds the array that a wrapper such as std::array holds. */

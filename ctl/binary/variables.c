@@ -138,6 +138,15 @@ const char *image_variable_at(struct image *image, uint64_t addr, uint64_t size,
 	return addr == symbol->addr ? name : internf("%s+%" PRIu64, name, addr - symbol->addr);
 }
 
+bool image_atomic_at(struct image *image, uint64_t addr, uint64_t size, uint64_t hint)
+{
+	const struct symbol *symbol = image_symbol_at(image, addr);
+	Dwarf_Die *die =
+		symbol && symbol->type == STT_OBJECT ? find_die(image, symbol, hint) : NULL;
+
+	return die && type_atomic_at(die, addr - symbol->addr, size);
+}
+
 /* "counter" also names "ns::counter" and "function()::counter". */
 static bool is_named(const struct symbol *symbol, const char *name)
 {

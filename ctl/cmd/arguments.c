@@ -188,7 +188,7 @@ static const struct option_spec specs[] = {
 	OPTION("scope", "all|globals", OPT_OBSERVE, set_scope, globals_only,
 	       "globals: observe only .data and .bss"),
 	OPTION("detect", "LIST", OPT_OBSERVE, add_string, detect,
-	       "detectors to run (atomicity); see 'avioctl pattern list'"),
+	       "detectors to run (atomicity): race, lockset, lock-order, all, or a shipped pattern"),
 	OPTION("pattern", "FILE", OPT_OBSERVE, add_string, patterns,
 	       "also run the state machine in this file; repeatable"),
 	OPTION("group", "A,B", OPT_OBSERVE, add_string, groups,

@@ -17,8 +17,8 @@
 
 static int list(const struct options *options)
 {
-	printf("%-15s %s\n", "atomicity",
-	       "an interleaving that no serial order explains (built in)");
+	for (const struct built_in *each = built_in_detectors; each->name; each++)
+		printf("%-15s %s (built in)\n", each->name, each->summary);
 	for (size_t i = 0; shipped_patterns[i][0]; i++) {
 		struct pattern pattern;
 
@@ -65,9 +65,7 @@ static int run(const struct options *options)
 	int status;
 
 	for (char **name = options->args + 1; name[1]; name++) {
-		if (!strcmp(*name, "atomicity"))
-			detectors.atomicity = true;
-		else
+		if (!detectors_add_built_in(&detectors, *name))
 			detectors_add_file(&detectors, *name);
 	}
 	trace_open(&log, options->args[options->nr_args - 1]);

@@ -2,6 +2,7 @@
 /* From the module's pairs to the report's coverage and predictions. */
 #include "judge/held.h"
 #include "report/describe.h"
+#include "suspect.h"
 #include "verdict.h"
 #include "windows.h"
 
@@ -25,11 +26,12 @@ void windows_add(struct report *report, struct findings *predictions, struct pro
 		if ((*rec)->type != AVIO_REC_PAIR)
 			continue;
 		if (pair->is_window)
-			*vec_push(&report->watched) =
-				(struct watched){ location(process, &access[AVIO_P]),
-						  location(process, &access[AVIO_I]), pair->watched,
-						  pair->interleaved, !pair->weight };
-		if (predictions && pair_verdict(process, pair).weight) {
+			*vec_push(&report->watched) = (struct watched){
+				location(process, &access[pair_is_suspect(pair) ? AVIO_I : AVIO_P]),
+				location(process, &access[AVIO_I]), pair->watched,
+				pair->interleaved, !pair->weight
+			};
+		if (predictions && !pair_is_suspect(pair) && pair_verdict(process, pair).weight) {
 			pair->example.count = pair->watched + 1;
 			findings_add_record(predictions, process, &pair->example);
 		}

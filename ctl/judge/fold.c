@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "fold.h"
-#include "report/report.h"
+#include "report/identity.h"
 
 #define CASE_MIXED 7
 
@@ -36,29 +36,32 @@ static int by_view(const void *left, const void *right)
 	return view(a) != view(b) ? COMPARE(view(a), view(b)) : COMPARE(a, b);
 }
 
-static struct spot spot_of(const struct finding *finding, enum avio_role role)
+static struct spot spot_of(const struct frame *at)
 {
-	const struct frame *at = &finding->access[role].at;
-
+	if (!at)
+		return (struct spot){ 0 };
 	return at->line ? (struct spot){ at->path, at->line } :
 			  (struct spot){ at->module, at->offset };
 }
 
 struct bug_key finding_bug_key(const struct finding *finding)
 {
-	const struct spot p = spot_of(finding, AVIO_P), i = spot_of(finding, AVIO_I);
+	const struct ends ends = finding_ends(finding);
+	const struct spot p = spot_of(ends.p), i = spot_of(ends.i);
 	/* What a profile allows one detector, it allows all. */
 	const bool intended = finding->hidden && !strcmp(finding->hidden, "intended");
 
 	return (struct bug_key){ { p.file, i.file },
 				 { p.position, i.position },
-				 intended ? NULL : finding->hidden };
+				 intended ? NULL : finding->hidden,
+				 finding_is_of_order(finding) ? 1 + finding->edges.n : 0 };
 }
 
 /* 0: it cannot stand for the finding. */
 static int likeness(const struct finding *kept, const struct finding *finding)
 {
-	const struct spot a = spot_of(kept, AVIO_R), b = spot_of(finding, AVIO_R);
+	const struct spot a = spot_of(&kept->access[AVIO_R].at),
+			  b = spot_of(&finding->access[AVIO_R].at);
 
 	if (view(kept) == view(finding))
 		return 0;

@@ -13,6 +13,7 @@ struct bug_key {
 	const char *file[2];
 	uint64_t position[2];
 	const char *hidden;
+	uint64_t shape; /* an atomicity violation can be routine, so no race may go under in it */
 };
 
 struct bug_key finding_bug_key(const struct finding *finding);

@@ -6,8 +6,10 @@
 #include "binary/symbols.h"
 #include "facts.h"
 #include "interpret.h"
+#include "order.h"
 #include "report/describe.h"
 #include "score.h"
+#include "whose.h"
 
 /* The kernel maps nothing else this close below the start of the first thread's stack. */
 #define FIRST_STACK_BYTES (128U << 20)
@@ -20,116 +22,23 @@ struct draft {
 	const struct avio_rec_finding *rec;
 };
 
+struct key_place {
+	const char *file;
+	uint64_t position;
+};
+
 /* Equal for the records of one finding. It has no padding. */
 struct key {
 	uint64_t detector, code, group;
 	const char *hidden;
-	struct {
-		const char *file;
-		uint64_t position;
-	} at[AVIO_NR_ROLES];
+	struct key_place at[AVIO_MAX_EDGES]; /* by role; sorted, where no access comes first */
 };
-
-static void trace_access(struct chain *trace, const struct process *process,
-			 const struct avio_rec_finding *rec, enum avio_role role, bool callers)
-{
-	unwind(process, &rec->access[role], callers ? finding_stack(rec, role) : NULL, trace);
-}
-
-static struct frame bare_frame(const struct place *place)
-{
-	return (struct frame){ .module = place->module ? place->module->path : NULL,
-			       .offset = place->addr };
-}
-
-/* Finds the innermost frame of the user's own, and returns its image. Else gives the first. */
-static const struct place *user_frame(const struct chain *trace, struct frame *at, const char **via)
-{
-	*via = NULL;
-	for (const struct place *place = trace->at; place < trace->at + trace->n; place++) {
-		const struct frames *frames;
-
-		if (!place->image) {
-			*at = bare_frame(place);
-			return place;
-		}
-		frames = image_frames(place->image, place->addr);
-		vec_for_each(frame, frames) {
-			if (!frame->system) {
-				*at = *frame;
-				return place;
-			}
-			if (frame->function)
-				*via = frame->function;
-		}
-	}
-	*at = image_frames(trace->at->image, trace->at->addr)->v[0];
-	*via = NULL;
-	return NULL;
-}
-
-/* The runtime on whose own business the access is made, or NULL. Its callers end at the user's code. */
-static const struct runtime *runtime_behind(const struct chain *trace)
-{
-	for (const struct place *place = trace->at; place < trace->at + trace->n && place->image;
-	     place++) {
-		const struct frames *frames = image_frames(place->image, place->addr);
-
-		vec_for_each(frame, frames) {
-			struct entry entry;
-
-			if (!frame->system)
-				return NULL;
-			entry = frame_entry(frame);
-			if (entry.owner == OWNER_RUNTIME)
-				return entry.runtime;
-		}
-	}
-	return NULL;
-}
-
-/* Callers are only looked at if the access's own frames do not settle it. */
-static bool is_runtimes(const struct process *process, const struct avio_rec_finding *rec,
-			enum avio_role role, const struct runtime **runtime)
-{
-	struct chain trace;
-	struct frame at;
-	const char *via;
-
-	trace_access(&trace, process, rec, role, false);
-	*runtime = runtime_behind(&trace);
-	if (*runtime || runtime_code(trace.at)->kind == CODE_MACHINERY)
-		return true;
-	if (user_frame(&trace, &at, &via))
-		return false;
-	trace_access(&trace, process, rec, role, true);
-	*runtime = runtime_behind(&trace);
-	return *runtime || runtime_hides(trace.at, trace.n);
-}
-
-static bool is_runtimes_variable(const struct process *process,
-				 const struct avio_finding_access *access)
-{
-	const struct module *module = process_data_at(process, access->addr, access->time_ns);
-	const struct symbol *symbol =
-		module ? image_symbol_at(module->image, access->addr - module_bias(module)) : NULL;
-
-	return symbol && runtimes_variable(symbol->name).owner == OWNER_RUNTIME;
-}
-
-/* A goroutine or a fiber takes its stack along when it changes threads. */
-static bool is_one_stack(const struct avio_rec_finding *rec)
-{
-	const struct avio_stack *own = finding_stack(rec, AVIO_I);
-	/* Only the low half of R's stack pointer is its own: the module guesses the rest by its thread. */
-	const uint32_t above = rec->access[AVIO_R].sp - rec->access[AVIO_I].sp;
-
-	return own && rec->access[AVIO_R].sp && (above < own->size / 4 || -above < RED_ZONE);
-}
 
 static const char *why_hidden(const struct process *process, const struct avio_rec_finding *rec,
 			      const struct runtime **runtime)
 {
+	if (record_is_of_order(rec))
+		return order_why_hidden(process, rec, runtime);
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		if (is_runtimes(process, rec, role, runtime))
 			return intern("runtime");
@@ -145,27 +54,45 @@ static const char *why_hidden(const struct process *process, const struct avio_r
 	return rec->flags & AVIO_FINDING_LOCKED ? intern("locked") : NULL;
 }
 
+static struct key_place place_key(const struct process *process, const struct avio_rec_finding *rec,
+				  enum avio_role role, const char *hidden)
+{
+	const bool inside = hidden && !strcmp(hidden, "runtime");
+	struct chain trace;
+	struct frame at;
+	const char *via;
+
+	trace_access(&trace, process, rec, role, false);
+	if (!user_frame(&trace, &at, &via) && !inside) {
+		trace_access(&trace, process, rec, role, true);
+		user_frame(&trace, &at, &via);
+	}
+	if (at.line)
+		return (struct key_place){ at.path, at.line };
+	/* The C library has no lines, and memcpy has dozens of loads: go by function. */
+	if (at.system && image_function_start(trace.at->image, at.offset))
+		at.offset = image_function_start(trace.at->image, at.offset);
+	return (struct key_place){ at.module, at.offset };
+}
+
+static int by_place(const void *left, const void *right)
+{
+	return memcmp(left, right, sizeof(struct key_place));
+}
+
 static void fill_key(struct key *key, const struct process *process,
 		     const struct avio_rec_finding *rec, const char *hidden)
 {
-	*key = (struct key){ rec->detector, rec->code, rec->group, hidden, { { 0 } } };
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const bool inside = key->hidden && !strcmp(key->hidden, "runtime");
-		struct chain trace;
-		struct frame at;
-		const char *via;
+	struct avio_rec_finding edge;
+	unsigned int nr = 0;
 
-		trace_access(&trace, process, rec, role, false);
-		if (!user_frame(&trace, &at, &via) && !inside) {
-			trace_access(&trace, process, rec, role, true);
-			user_frame(&trace, &at, &via);
-		}
-		key->at[role].file = at.line ? at.path : at.module;
-		key->at[role].position = at.line ? at.line : at.offset;
-		/* The C library has no lines, and memcpy has dozens of loads: go by function. */
-		if (at.system && !at.line && image_function_start(trace.at->image, at.offset))
-			key->at[role].position = image_function_start(trace.at->image, at.offset);
-	}
+	*key = (struct key){ rec->detector, rec->code, rec->group, hidden, { { 0 } } };
+	for (; nr < AVIO_MAX_EDGES && order_edge(&edge, process, rec, nr); nr++)
+		key->at[nr] = place_key(process, &edge, AVIO_I, hidden);
+	for (int role = 0; !nr && role < AVIO_NR_ROLES; role++)
+		key->at[role] = place_key(process, rec, role, hidden);
+	if (record_is_of_order(rec))
+		qsort(key->at, ARRAY_SIZE(key->at), sizeof(*key->at), by_place);
 }
 
 static int nr_stacks(const struct avio_rec_finding *rec)
@@ -255,7 +182,7 @@ void findings_add_record(struct findings *findings, const struct process *proces
 	draft->finding.hidden = key.hidden;
 	draft->finding.count += rec->count;
 	evidence_merge(&draft->finding.evidence, &evidence);
-	if (!key.hidden)
+	if (!key.hidden && !record_is_of_order(rec))
 		evidence.route = facts_find(process, rec);
 	example = sketch(rec, &evidence);
 	if (!draft->rec || is_better(&example, rec, draft)) {
@@ -307,10 +234,10 @@ static void fill_site(struct site *site, const struct place *place, const struct
 	}
 }
 
-static void fill_access(struct draft *draft, enum avio_role role, bool in_full)
+static void fill_access(struct access *access, const struct process *process,
+			const struct avio_rec_finding *finding, enum avio_role role, bool in_full)
 {
-	const struct avio_finding_access *rec = &draft->rec->access[role];
-	struct access *access = &draft->finding.access[role];
+	const struct avio_finding_access *rec = &finding->access[role];
 	const struct place *place;
 	struct chain trace;
 
@@ -319,15 +246,15 @@ static void fill_access(struct draft *draft, enum avio_role role, bool in_full)
 		.write = rec->flags & AVIO_ACCESS_WRITE,
 		.flags = rec->flags,
 		.thread = rec->tid,
-		.thread_name = process_thread_name(draft->process, rec->tid),
+		.thread_name = process_thread_name(process, rec->tid),
 		.address = rec->addr,
 		.value = rec->value,
 		.time_ns = rec->time_ns,
 		.sp = rec->sp,
 		.size = rec->size,
 	};
-	trace_access(&trace, draft->process, draft->rec, role, in_full);
-	fill_site(&access->site, trace.at, process_site(draft->process, rec->module, rec->ip));
+	trace_access(&trace, process, finding, role, in_full);
+	fill_site(&access->site, trace.at, process_site(process, rec->module, rec->ip));
 	place = user_frame(&trace, &access->at, &access->via);
 	if (in_full) {
 		frame_add_source(&access->at, (place ? place : trace.at)->image);
@@ -400,6 +327,32 @@ static void fill_variable(struct draft *draft)
 			frame_location(&(struct frame){ .module = module->path, .offset = addr });
 }
 
+/* R is the first edge, and I the last. The variable is the list of locks. */
+static void fill_cycle(struct draft *draft, bool in_full)
+{
+	struct finding *finding = &draft->finding;
+	struct avio_rec_finding edge;
+
+	for (unsigned int nr = 0;
+	     nr < AVIO_MAX_EDGES && order_edge(&edge, draft->process, draft->rec, nr); nr++) {
+		struct access *end = &finding->access[nr ? AVIO_I : AVIO_R];
+
+		fill_access(vec_push(&finding->edges), draft->process, &edge, AVIO_I, in_full);
+		access_free(end);
+		fill_access(end, draft->process, &edge, AVIO_I, in_full);
+	}
+	if (!in_full || !finding->edges.n)
+		return;
+	order_add_locks(finding, draft->process, draft->rec);
+	finding->variable.name = NULL;
+	finding->variable.by_pointer = false;
+	vec_for_each(access, &finding->edges)
+		finding->variable.name =
+			finding->variable.name ?
+				internf("%s,%s", finding->variable.name, access->lock) :
+				access->lock;
+}
+
 static void fill_finding(struct draft *draft, bool in_full)
 {
 	const struct avio_rec_finding *rec = draft->rec;
@@ -414,16 +367,20 @@ static void fill_finding(struct draft *draft, bool in_full)
 	finding->program = draft->process->comm;
 	for (int role = 0; role < AVIO_NR_ROLES; role++) {
 		if (rec->access[role].ip || role == AVIO_I)
-			fill_access(draft, role, in_full);
+			fill_access(&finding->access[role], draft->process, rec, role, in_full);
 	}
 	if (in_full)
 		fill_variable(draft);
+	if (record_is_of_order(rec))
+		finding->kind = order_kind(rec);
+	if (rec->detector == AVIO_DETECTOR_LOCK_ORDER)
+		fill_cycle(draft, in_full);
 }
 
 /* Training can still add to the score, and a pattern's finding is always shown. */
 static bool is_worth_explaining(const struct draft *draft)
 {
-	return !draft->finding.hidden &&
+	return !draft->finding.hidden && !draft->finding.edges.n &&
 	       (draft->rec->detector || finding_has_grounds(&draft->finding));
 }
 
@@ -433,6 +390,8 @@ void findings_finish(struct findings *findings, struct report *report, bool hidd
 		fill_finding(*draft, hidden_in_full || !(*draft)->finding.hidden);
 		if (is_worth_explaining(*draft))
 			facts_explain(&(*draft)->finding, (*draft)->process, (*draft)->rec);
+		if (is_worth_explaining(*draft) && finding_is_pair(&(*draft)->finding))
+			order_add_locks(&(*draft)->finding, (*draft)->process, (*draft)->rec);
 		*vec_push(&report->findings) = (*draft)->finding;
 	}
 	vec_for_each(note, &findings->notes)

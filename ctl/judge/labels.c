@@ -128,7 +128,7 @@ void report_label(struct report *report, const struct labels *labels)
 	vec_for_each(finding, &report->findings) {
 		const uint32_t group = finding->group - 1;
 
-		if (finding->detector)
+		if (finding->detector && !finding_is_of_order(finding))
 			label_pattern(finding, labels);
 		if (group < AVIO_MAX_GROUPS && labels->group[group])
 			finding->variable.name = labels->group[group];

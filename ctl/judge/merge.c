@@ -19,7 +19,8 @@ static const char *lasting_reason(const struct finding *finding)
 static void **slot_of(struct map *known, const struct finding *finding)
 {
 	const struct access *r = &finding->access[AVIO_R];
-	const char *key[] = { finding_id(finding), r->present ? frame_position(&r->at) : NULL,
+	const bool by_r = r->present && !finding_is_of_order(finding);
+	const char *key[] = { finding_id(finding), by_r ? frame_position(&r->at) : NULL,
 			      lasting_reason(finding) };
 
 	return map_slot(known, key, sizeof(key));

@@ -323,12 +323,12 @@ void profile_supersede(struct profile *profile, const struct profile *newer)
 
 static void judge(const struct profile *profile, struct finding *finding)
 {
-	const struct access *p = &finding->access[AVIO_P];
+	const struct ends ends = finding_ends(finding);
 	const struct profile_pair like = {
 		.kind = finding->kind,
 		.code = finding->code,
-		.p = p->present ? profile_find_site(profile, &p->at) : 0,
-		.i = profile_find_site(profile, &finding->access[AVIO_I].at),
+		.p = ends.p ? profile_find_site(profile, ends.p) : 0,
+		.i = profile_find_site(profile, ends.i),
 	};
 	const uint32_t pair = INDEX(map_get(&profile->by_pair, PAIR_KEY(like)));
 	struct training *training = &finding->training;
@@ -339,7 +339,7 @@ static void judge(const struct profile *profile, struct finding *finding)
 	training->runs = profile->sites.v[like.i - 1].runs;
 	training->pairs = profile->sites.v[like.i - 1].pairs;
 	training->interleaved = profile->sites.v[like.i - 1].interleaved;
-	if (!pair || (p->present && !like.p))
+	if (!pair || (ends.p && !like.p))
 		return;
 	training->interleaved_runs = profile->pairs.v[pair - 1].runs;
 	if (profile_intends(profile, &profile->pairs.v[pair - 1]))

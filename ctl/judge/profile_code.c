@@ -8,6 +8,7 @@
 #include "interpret.h"
 #include "lib/text.h"
 #include "profile.h"
+#include "report/identity.h"
 
 /* The target is held meanwhile. What is not found in time is still matched in the report. */
 #define SEARCH_NS (10 * NS_PER_S)
@@ -61,22 +62,21 @@ void profile_observe(struct profile *run, const struct process *process,
 {
 	vec_for_each(rec, &process->records) {
 		struct report one = { 0 };
-		const struct access *p, *i;
+		struct ends ends;
 
 		if ((*rec)->type == AVIO_REC_SITE)
 			observe_site(run, process, (const void *)*rec);
 		if ((*rec)->type != AVIO_REC_FINDING ||
 		    !findings_one(&one, process, (const void *)*rec, labels))
 			continue;
-		p = &one.findings.v->access[AVIO_P];
-		i = &one.findings.v->access[AVIO_I];
+		ends = finding_ends(one.findings.v);
 		/* Generated code has no name that would last. */
-		if (i->at.build_id && (!p->present || p->at.build_id)) {
+		if (ends.i->build_id && (!ends.p || ends.p->build_id)) {
 			struct profile_pair pair = { .kind = one.findings.v->kind,
 						     .code = one.findings.v->code };
 
-			pair.p = p->present ? observe_frame(run, &p->at, false) : 0;
-			pair.i = observe_frame(run, &i->at, true);
+			pair.p = ends.p ? observe_frame(run, ends.p, false) : 0;
+			pair.i = observe_frame(run, ends.i, true);
 			profile_add_pair(run, pair)->runs = 1;
 		}
 		report_free(&one);

@@ -48,22 +48,22 @@ static void **leader_slot(struct map *leaders, const struct finding *finding, en
 /*
  * Findings that share P or I are one unprotected window, whatever breaks into it
  * and whichever detector saw it. Sharing only R is not enough: two readers that
- * one writer upsets need a fix each.
+ * one writer upsets need a fix each. Either access of a race counts as its I.
  */
 static void fold(struct report *report)
 {
 	struct map leaders = { 0 };
 
 	vec_for_each(finding, &report->findings) {
-		const bool has_p = finding->access[AVIO_P].present;
+		const enum avio_role first = finding_is_pair(finding) ? AVIO_R : AVIO_P;
 		const struct finding *leader;
 		void **p, **i;
 
 		/* One that the user has dealt with still stands for its own. */
-		if (!finding_is_suspect(finding))
+		if (!finding_is_suspect(finding) || finding->edges.n)
 			continue;
 		i = leader_slot(&leaders, finding, AVIO_I);
-		p = has_p ? leader_slot(&leaders, finding, AVIO_P) : i;
+		p = finding->access[first].present ? leader_slot(&leaders, finding, first) : i;
 		leader = *i ? *i : *p;
 		if (leader) {
 			finding->hidden = intern("folded");

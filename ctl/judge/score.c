@@ -23,6 +23,8 @@ static void weigh_history(struct finding *finding)
 	const struct training *training = &finding->training;
 	const struct site *site = &finding->access[AVIO_I].site;
 
+	if (finding_is_of_order(finding))
+		return;
 	if (evidence->flags & AVIO_FINDING_CREATED)
 		weigh(finding, -30, "the first access came before the other thread was started");
 	if (evidence->nr_unchanged >= finding->count && finding->count)
@@ -76,7 +78,9 @@ bool finding_score(struct finding *finding)
 		standard &= is_standard(*kind);
 	finding->score = 0;
 	finding->reasons.n = 0;
-	if (!standard)
+	if (finding_is_of_order(finding))
+		weigh_order(finding);
+	else if (!standard)
 		weigh(finding, SHOWN_SCORE, "a pattern asks for it");
 	else if (i->write && !p->write)
 		weigh(finding, 30,

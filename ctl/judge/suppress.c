@@ -30,12 +30,12 @@ static const struct rule_type types[] = {
 	{ "lost-update", STACKS, "lost-update" },
 	{ "race", STACKS, NULL },
 	{ "race_top", TOP_FRAMES, NULL },
+	{ "deadlock", STACKS, KIND_LOCK_ORDER },
 	{ "variable", VARIABLE, NULL },
 	{ "kind", KIND, NULL },
 	{ "id", ID, NULL },
 	/* So that one file can serve ThreadSanitizer too. */
 	{ "called_from_lib", NOTHING, NULL },
-	{ "deadlock", NOTHING, NULL },
 	{ "mutex", NOTHING, NULL },
 	{ "signal", NOTHING, NULL },
 	{ "thread", NOTHING, NULL },
@@ -57,7 +57,7 @@ static const char *parse_rule(struct suppression *rule, char *line)
 	}
 	if (!rule->type)
 		return internf(
-			"'%.60s' is no type of rule; use atomicity, atomicity_top, lost-update, race, race_top, variable, kind or id",
+			"'%.60s' is no type of rule; use atomicity, atomicity_top, lost-update, race, race_top, deadlock, variable, kind or id",
 			name);
 	if (!*pattern)
 		return "the pattern is empty; write * to match everything";
@@ -132,15 +132,24 @@ static bool frame_matches(const char *pattern, const struct frame *frame)
 	       (frame->module && pattern_matches(pattern, base_name(frame->module)));
 }
 
+static bool access_matches(const struct suppression *rule, const struct access *access)
+{
+	vec_for_each(frame, &access->stack) {
+		if (rule->type->subject == STACKS && frame_matches(rule->pattern, frame))
+			return true;
+	}
+	return frame_matches(rule->pattern, &access->at);
+}
+
 static bool code_matches(const struct suppression *rule, const struct finding *finding)
 {
 	for (const struct access *a = finding->access; a < finding->access + AVIO_NR_ROLES; a++) {
-		if (frame_matches(rule->pattern, &a->at))
+		if (access_matches(rule, a))
 			return true;
-		vec_for_each(frame, &a->stack) {
-			if (rule->type->subject == STACKS && frame_matches(rule->pattern, frame))
-				return true;
-		}
+	}
+	vec_for_each(edge, &finding->edges) {
+		if (access_matches(rule, edge) || pattern_matches(rule->pattern, edge->lock))
+			return true;
 	}
 	return false;
 }
@@ -176,6 +185,9 @@ static bool rule_matches(const struct suppression *rule, const struct finding *f
 		return pattern_matches(rule->pattern, variable->name) ||
 		       (!name && pattern_matches(rule->pattern, variable->storage));
 	default:
+		/* As in ThreadSanitizer, race: leaves deadlocks alone. */
+		if (!rule->type->kind && is_of_kind(finding, KIND_LOCK_ORDER))
+			return false;
 		return pattern_matches(rule->pattern, name) || code_matches(rule, finding);
 	}
 }

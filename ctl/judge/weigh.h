@@ -27,6 +27,9 @@ static inline bool loses_steps(const struct finding *finding)
 /* score_facts.c */
 void weigh_facts(struct finding *finding);
 
+/* score_order.c */
+void weigh_order(struct finding *finding);
+
 /* score_shape.c */
 void weigh_shape(struct finding *finding);
 int shape_score(const struct route *route);

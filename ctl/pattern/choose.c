@@ -9,6 +9,29 @@
 #include "lib/text.h"
 #include "pattern.h"
 
+const struct built_in built_in_detectors[] = {
+	{ "atomicity", "an interleaving that no serial order explains", 0 },
+	{ KIND_RACE, "two conflicting accesses that nothing orders", AVIO_F_RACE },
+	{ KIND_LOCKSET, "shared data that no one lock guards", AVIO_F_LOCKSET },
+	{ KIND_LOCK_ORDER, "locks that are taken in a cycle, and so can deadlock",
+	  AVIO_F_LOCK_ORDER },
+	{ 0 },
+};
+
+bool detectors_add_built_in(struct detectors *detectors, const char *name)
+{
+	bool known = false;
+
+	for (const struct built_in *each = built_in_detectors; each->name; each++) {
+		if (strcmp(name, each->name) != 0 && strcmp(name, "all") != 0)
+			continue;
+		detectors->atomicity |= !each->order;
+		detectors->order |= each->order;
+		known = true;
+	}
+	return known;
+}
+
 const char *shipped_pattern(const char *name)
 {
 	for (size_t i = 0; shipped_patterns[i][0]; i++) {
@@ -91,8 +114,10 @@ void detectors_add_file(struct detectors *detectors, const char *path)
 
 static _Noreturn void refuse_detector(const char *name)
 {
-	const char *names = "atomicity";
+	const char *names = "all";
 
+	for (const struct built_in *each = built_in_detectors; each->name; each++)
+		names = internf("%s, %s", names, each->name);
 	for (size_t i = 0; shipped_patterns[i][0]; i++)
 		names = internf("%s, %s", names, shipped_patterns[i][0]);
 	die("--detect: there is no detector '%s'; choose from %s, or give a file to --pattern",
@@ -105,9 +130,9 @@ void detectors_add_list(struct detectors *detectors, const char *list)
 		const char *name = list_next(&list), *text = shipped_pattern(name);
 		struct pattern pattern;
 
-		if (!strcmp(name, "atomicity"))
-			detectors->atomicity = true;
-		else if (text && parse_aloud(&pattern, name, text, strlen(text)))
+		if (detectors_add_built_in(detectors, name))
+			continue;
+		if (text && parse_aloud(&pattern, name, text, strlen(text)))
 			add_pattern(detectors, &pattern);
 		else
 			refuse_detector(name);

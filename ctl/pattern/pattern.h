@@ -54,11 +54,22 @@ bool pattern_load(struct pattern *pattern, const char *path);
 /* All zeroes is empty. */
 struct detectors {
 	bool atomicity;
+	uint32_t order; /* of AVIO_F_ORDER */
 	unsigned int nr_patterns;
 	struct avio_pattern tables[AVIO_MAX_PATTERNS];
 	struct labels labels;
 };
 
+struct built_in {
+	const char *name, *summary;
+	uint32_t order; /* as in struct detectors; 0 for the classifier */
+};
+
+/* The detectors that are no patterns. The last has no name. */
+extern const struct built_in built_in_detectors[];
+
+/* Takes one of those names, or "all". False for any other. */
+bool detectors_add_built_in(struct detectors *detectors, const char *name);
 /* These die on any mistake. A list names detectors as --detect does. */
 void detectors_add_list(struct detectors *detectors, const char *list);
 void detectors_add_file(struct detectors *detectors, const char *path);

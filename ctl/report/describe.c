@@ -46,10 +46,48 @@ const char *access_locks(const struct access *access)
 	return list;
 }
 
-const char *thread_title(const struct finding *finding, enum avio_role role)
+size_t finding_steps(const struct finding *finding, struct step_of *steps)
 {
-	const struct access *access = &finding->access[role];
+	size_t n = 0;
 
+	vec_for_each(edge, &finding->edges) {
+		if (n < MAX_FINDING_STEPS) {
+			steps[n] = (struct step_of){ edge, (char)('1' + n), n % 2 };
+			n++;
+		}
+	}
+	for (int role = 0; !finding->edges.n && role < AVIO_NR_ROLES; role++) {
+		if (finding->access[role].present)
+			steps[n++] = (struct step_of){ &finding->access[role], "PRI"[role],
+						       role == AVIO_R };
+	}
+	return n;
+}
+
+static bool frees(const struct finding *finding, const struct access *access)
+{
+	return finding->evidence.flags & AVIO_FINDING_FREES && access == &finding->access[AVIO_I];
+}
+
+const char *access_verb(const struct finding *finding, const struct access *access)
+{
+	if (finding->edges.n)
+		return "takes";
+	return frees(finding, access) ? "frees" : access->write ? "writes" : "reads";
+}
+
+const char *access_deed(const struct finding *finding, const struct access *access)
+{
+	const char *object = finding->edges.n	    ? access->lock :
+			     frees(finding, access) ? "it" :
+						      access_value(access);
+
+	return object ? internf("%s %s", access_verb(finding, access), object) :
+			access_verb(finding, access);
+}
+
+const char *thread_title(const struct finding *finding, const struct access *access)
+{
 	if (!access->present)
 		return "another thread";
 	/* A thread that was never named has its program's name. */
@@ -85,6 +123,20 @@ const char *finding_frequency(const struct finding *finding)
 		       text_times(finding->count));
 }
 
+static const char *edge_lock(const struct access *edge)
+{
+	return edge->lock ? edge->lock : "a lock";
+}
+
+static const char *cycle_text(const struct finding *finding)
+{
+	const char *text = edge_lock(&finding->edges.v[finding->edges.n - 1]);
+
+	vec_for_each(edge, &finding->edges)
+		text = internf("%s -> %s", text, edge_lock(edge));
+	return text;
+}
+
 const char *finding_title(const struct finding *finding)
 {
 	const char *variable = variable_title(&finding->variable);
@@ -92,10 +144,31 @@ const char *finding_title(const struct finding *finding)
 	if (is_predicted(finding))
 		return internf("prediction: possible %s of %s (case %u)", finding_harm(finding),
 			       variable, finding->code);
+	if (!strcmp(finding->kind, KIND_RACE))
+		return internf("data race on %s", variable);
+	if (!strcmp(finding->kind, KIND_LOCKSET))
+		return internf("lock discipline: no one lock guards %s", variable);
+	if (finding->edges.n)
+		return internf("lock-order cycle: %s", cycle_text(finding));
 	if (!is_atomicity(finding))
 		return internf("%s on %s", finding->kind, variable);
 	return internf("atomicity violation: %s of %s (case %u)", finding_harm(finding), variable,
 		       finding->code);
+}
+
+static const char *what_is_unordered(const struct finding *finding, const char *r, const char *i)
+{
+	if (finding->edges.n)
+		return "If threads come to these places at the same time, each waits for a lock that the next one holds, for ever.";
+	if (!strcmp(finding->kind, KIND_LOCKSET))
+		return internf(
+			"This is a warning about discipline. No lock is held at every access, as at %s and %s, so only other means can keep them apart.",
+			r, i);
+	if (finding->evidence.flags & AVIO_FINDING_CAUGHT)
+		return internf("The access at %s came while the other thread still stood at %s.", i,
+			       r);
+	return internf("No lock, wait, atomic or join puts the access at %s before the %s at %s.",
+		       r, finding->evidence.flags & AVIO_FINDING_FREES ? "free" : "one", i);
 }
 
 static const char *what_happened(const struct finding *finding)
@@ -108,6 +181,8 @@ static const char *what_happened(const struct finding *finding)
 		return internf(
 			"This is a prediction. The write at %s was seen on the same data at another time, and nothing is known to keep it from coming between %s and %s.",
 			r, p, i);
+	if (finding_is_of_order(finding))
+		return what_is_unordered(finding, r, i);
 	if (finding->message || !is_atomicity(finding))
 		return finding->message;
 	if (finding->evidence.route.facts & FACT_OVERTAKEN && finding->stale_use)
@@ -198,6 +273,9 @@ static const char *const hiding[][2] = {
 	{ "forced", "thread creation and join force this order" },
 	{ "intended", "it kept recurring in good runs, so it is taken as intended" },
 	{ "runtime", "it is a runtime's own business, such as a lock's or an allocator's" },
+	{ "atomic", "an access is an atomic load or store, or cannot be told from one" },
+	{ "guarded", "the code shows a lock that both accesses hold" },
+	{ "lock-free", "a step of the cycle is not known to wait for a lock" },
 	{ "scope", "it is not on a global, and --scope asks for those alone" },
 	{ "routine", "it looks like ordinary communication between threads" },
 	{ "folded", "it is part of another finding" },
@@ -216,13 +294,13 @@ const char *finding_why_hidden(const struct finding *finding)
 
 const char *finding_outline(const struct finding *finding)
 {
+	struct step_of steps[MAX_FINDING_STEPS];
+	const size_t n = finding_steps(finding, steps);
 	const char *places = NULL;
 
-	for (const struct access *a = finding->access; a < finding->access + AVIO_NR_ROLES; a++) {
-		if (a->present)
-			places = places ? internf("%s, %s", places, frame_location(&a->at)) :
-					  frame_location(&a->at);
-	}
+	for (const struct step_of *step = steps; step < steps + n; step++)
+		places = places ? internf("%s, %s", places, frame_location(&step->access->at)) :
+				  frame_location(&step->access->at);
 	return internf("%s at %s",
 		       is_atomicity(finding) ? internf("case %u", finding->code) : finding->kind,
 		       places ? places : "?");
@@ -249,6 +327,8 @@ const char *finding_training(const struct finding *finding)
 		return NULL;
 	if (training->interleaved_runs)
 		return internf("this happened in %u of %s", training->interleaved_runs, runs);
+	if (finding_is_of_order(finding))
+		return internf("this happened in none of %s", runs);
 	if (!training->pairs)
 		return internf(
 			"%s was never seen to follow an earlier access, so the profile knows nothing of it",

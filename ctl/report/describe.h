@@ -5,12 +5,25 @@
 
 #include "report.h"
 
+#define MAX_FINDING_STEPS AVIO_MAX_EDGES
+
+/* One of a finding's accesses, or an edge of its cycle. */
+struct step_of {
+	const struct access *access;
+	char label; /* P, R or I; for an edge, its number */
+	bool is_remote; /* it is shown in the other lane */
+};
+
+/* Fills in up to MAX_FINDING_STEPS in their order, and returns how many. */
+size_t finding_steps(const struct finding *finding, struct step_of *steps);
 const char *frame_location(const struct frame *frame); /* "bank.c:21", "bank+0x11a9" */
 const char *variable_title(const struct variable *variable);
 /* These two are NULL if there is nothing to say. */
 const char *access_value(const struct access *access);
 const char *access_locks(const struct access *access);
-const char *thread_title(const struct finding *finding, enum avio_role role);
+const char *access_verb(const struct finding *finding, const struct access *access);
+const char *access_deed(const struct finding *finding, const struct access *access); /* "reads 3" */
+const char *thread_title(const struct finding *finding, const struct access *access);
 const char *finding_harm(const struct finding *finding); /* "lost update", or the kind */
 const char *finding_title(const struct finding *finding);
 const char *finding_explanation(const struct finding *finding);

@@ -68,12 +68,45 @@ const char *variable_family(const struct variable *variable)
 	return name;
 }
 
-/* R is left out: any number of places can break into one window. */
+static void widen_ends(struct ends *ends, const struct frame *at)
+{
+	if (!ends->p || strcmp(frame_position(at), frame_position(ends->p)) < 0)
+		ends->p = at;
+	if (!ends->i || strcmp(frame_position(at), frame_position(ends->i)) > 0)
+		ends->i = at;
+}
+
+struct ends finding_ends(const struct finding *finding)
+{
+	const struct access *access = finding->access;
+	struct ends ends = { 0 };
+
+	if (!finding_is_of_order(finding))
+		return (struct ends){ access[AVIO_P].present ? &access[AVIO_P].at : NULL,
+				      &access[AVIO_I].at };
+	widen_ends(&ends, &access[AVIO_R].at);
+	widen_ends(&ends, &access[AVIO_I].at);
+	vec_for_each(edge, &finding->edges)
+		widen_ends(&ends, &edge->at);
+	return ends;
+}
+
+/* A sum, so that it is the same wherever the cycle starts. */
+static uint32_t cycle_code(const struct finding *finding)
+{
+	uint32_t sum = 0;
+
+	vec_for_each(edge, &finding->edges)
+		sum += hash_bytes(frame_position(&edge->at), strlen(frame_position(&edge->at)));
+	return sum;
+}
+
+/* An atomicity violation's R is left out: any number of places can break into one window. */
 const char *finding_id(const struct finding *finding)
 {
-	const struct access *p = &finding->access[AVIO_P], *i = &finding->access[AVIO_I];
-	char *text = xasprintf("%s\n%u\n%s\n%s", finding->kind, finding->code,
-			       p->present ? frame_position(&p->at) : "", frame_position(&i->at));
+	const struct ends ends = finding_ends(finding);
+	char *text = xasprintf("%s\n%u\n%s\n%s", finding->kind, finding->code + cycle_code(finding),
+			       ends.p ? frame_position(ends.p) : "", frame_position(ends.i));
 	const char *id = internf("%016" PRIx64, hash_bytes(text, strlen(text)));
 
 	free(text);

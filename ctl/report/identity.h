@@ -11,6 +11,15 @@ const char *frame_line_position(const struct frame *frame);
 /* The best of those, or else the module and offset. */
 const char *frame_position(const struct frame *frame);
 const char *variable_family(const struct variable *variable); /* "pool.slots[].owner" */
+/*
+ * The two places that a finding is known by: P, which may be absent, and I. Where either of two
+ * accesses can come first, those two in a fixed order; for a cycle, its first and last in that order.
+ */
+struct ends {
+	const struct frame *p, *i;
+};
+
+struct ends finding_ends(const struct finding *finding);
 const char *finding_id(const struct finding *finding);
 
 #endif

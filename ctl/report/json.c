@@ -13,7 +13,8 @@ static const char *const access_flags[] = { "read",    "write",	  "rmw",       "
 					    "watched", "pending", "own_stack", NULL };
 static const char *const finding_flags[] = { "locked",	  "created",   "exited",  "forced",
 					     "intended",  "own_stack", "runtime", "overtaken",
-					     "predicted", NULL };
+					     "predicted", "caught",    "frees",	  "atomic",
+					     NULL };
 static const char *const route_flags[] = { "known",    "forward", "always", "loops", "waits",
 					   "may_wait", "polls",	  "brief",  NULL };
 

@@ -78,15 +78,17 @@ static void emit_source(FILE *out, const struct access *access, const char *side
 	emit(out, "</div>");
 }
 
-static void emit_access(FILE *out, const struct finding *finding, int role)
+static void emit_access(FILE *out, const struct finding *finding, const struct step_of *step)
 {
-	const struct access *access = &finding->access[role];
+	const struct access *access = step->access;
 	const struct access *first =
-		&finding->access[finding->access[AVIO_P].present ? AVIO_P : role];
+		finding->access[AVIO_P].present ? &finding->access[AVIO_P] : access;
 
-	emit(out, "<div class=access><b>@ @ @</b>", internf("%c", "PRI"[role]),
-	     access->write ? "writes" : "reads", access_value(access));
-	if (role == AVIO_R && is_predicted(finding))
+	emit(out, "<div class=access><b>@ @</b>", internf("%c", step->label),
+	     access_deed(finding, access));
+	if (finding->edges.n)
+		emit(out, " <span class=dim>in @</span>", thread_title(finding, access));
+	else if (step->is_remote && is_predicted(finding))
 		emit(out, " <span class=dim>at another time</span>");
 	else if (access->time_ns > first->time_ns)
 		emit(out, " <span class=dim>+@</span>",
@@ -102,22 +104,23 @@ static void emit_access(FILE *out, const struct finding *finding, int role)
 static void emit_timeline(FILE *out, const struct finding *finding)
 {
 	static const char *const sides[] = { "local", "remote" };
+	struct step_of steps[MAX_FINDING_STEPS];
+	const size_t nr_steps = finding_steps(finding, steps);
 
 	emit(out,
 	     "<div class=timeline><div class=\"step head\"><div class=\"lane local\">@</div>"
 	     "<div class=\"lane remote\">@</div></div>\n",
-	     thread_title(finding, AVIO_I), thread_title(finding, AVIO_R));
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		if (!finding->access[role].present)
-			continue;
+	     finding->edges.n ? "one thread" : thread_title(finding, &finding->access[AVIO_I]),
+	     finding->edges.n ? "the next" : thread_title(finding, &finding->access[AVIO_R]));
+	for (const struct step_of *step = steps; step < steps + nr_steps; step++) {
 		emit(out, "<div class=step>");
 		for (int lane = 0; lane < 2; lane++) {
 			emit(out, "<div class=\"lane @\">", sides[lane]);
-			if (lane == (role == AVIO_R))
-				emit_access(out, finding, role);
+			if (lane == step->is_remote)
+				emit_access(out, finding, step);
 			emit(out, "</div>");
 		}
-		emit_source(out, &finding->access[role], sides[role == AVIO_R]);
+		emit_source(out, step->access, sides[step->is_remote]);
 		emit(out, "</div>\n");
 	}
 	emit(out, "</div>");

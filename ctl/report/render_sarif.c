@@ -142,21 +142,22 @@ static json *location(struct sarif *sarif, const struct frame *frame, const char
 	return place;
 }
 
-static const char *step_text(const struct finding *finding, int role)
+static const char *step_text(const struct finding *finding, const struct step_of *step)
 {
-	const struct access *access = &finding->access[role];
+	const struct access *access = step->access;
 
-	return internf("%c: thread %u%s %s %s", "PRI"[role], access -> thread,
-		       access -> thread_name ? internf(" (%s)", access->thread_name) : "",
-		       access->write ? "writes" : "reads", variable_title(&finding->variable));
+	return internf("%c: thread %u%s %s %s", step->label, access->thread,
+		       access->thread_name ? internf(" (%s)", access->thread_name) : "",
+		       access_verb(finding, access),
+		       access->lock ? access->lock : variable_title(&finding->variable));
 }
 
-static void add_stack(struct sarif *sarif, json *stacks, const struct finding *finding, int role)
+static void add_stack(struct sarif *sarif, json *stacks, const struct access *access,
+		      const char *text)
 {
-	const struct access *access = &finding->access[role];
 	json *stack = append(stacks, OBJECT), *frames = put(stack, "frames", ARRAY);
 
-	put_message(stack, "message", step_text(finding, role));
+	put_message(stack, "message", text);
 	vec_for_each(frame, &access->stack) {
 		json *entry = append(frames, OBJECT);
 
@@ -172,30 +173,46 @@ static void put_accesses(struct sarif *sarif, json *result, const struct finding
 	json *flows = put(append(put(result, "codeFlows", ARRAY), OBJECT), "threadFlows", ARRAY);
 	json *related = put(result, "relatedLocations", ARRAY),
 	     *stacks = put(result, "stacks", ARRAY);
-	json *steps[2] = { NULL };
+	struct step_of steps[MAX_FINDING_STEPS];
+	const size_t nr_steps = finding_steps(finding, steps);
+	json *lanes[MAX_FINDING_STEPS] = { NULL };
 
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct access *access = &finding->access[role];
-		const char *text = step_text(finding, role);
-		json **lane = &steps[role == AVIO_R], *step;
+	for (size_t n = 0; n < nr_steps; n++) {
+		const struct access *access = steps[n].access;
+		const char *text = step_text(finding, &steps[n]);
+		const uint64_t order =
+			1 + (finding->edges.n ? n : (size_t)(access - finding->access));
+		json **lane = &lanes[finding->edges.n ? n : steps[n].is_remote], *step;
 
-		if (!access->present)
-			continue;
 		if (!*lane) {
 			json *flow = append(flows, OBJECT);
 
-			put_string(flow, "id", role == AVIO_R ? "remote" : "local");
+			put_string(flow, "id",
+				   finding->edges.n   ? internf("edge-%c", steps[n].label) :
+				   steps[n].is_remote ? "remote" :
+							"local");
 			*lane = put(flow, "locations", ARRAY);
 		}
 		step = append(*lane, OBJECT);
 		put(step, "location", location(sarif, &access->at, text));
-		put_number(step, "executionOrder", role + 1);
-		if (role != AVIO_I)
+		put_number(step, "executionOrder", order);
+		if (n + 1 < nr_steps)
 			put_number(append(related, location(sarif, &access->at, text)), "id",
-				   role + 1);
+				   order);
 		if (access->stack.n)
-			add_stack(sarif, stacks, finding, role);
+			add_stack(sarif, stacks, access, text);
 	}
+}
+
+static const char *help_for(const struct finding *finding)
+{
+	if (finding->edges.n)
+		return "Each thread takes a lock while it holds the one that another takes. Take them in one order everywhere, or hold one outer lock around them all.";
+	if (finding_is_pair(finding))
+		return "Two threads made the accesses R and I, and one of them writes. Hold the same lock at both, or make the variable atomic.";
+	return internf(
+		"One thread made the accesses P and I, and another %s between them. If P and I belong together, hold one lock across both, or make them one atomic operation.",
+		is_predicted(finding) ? "could make R" : "made R");
 }
 
 static const char *rule_for(struct sarif *sarif, const struct finding *finding)
@@ -216,10 +233,7 @@ static const char *rule_for(struct sarif *sarif, const struct finding *finding)
 							  "Atomicity violation",
 					      finding_harm(finding)) :
 				      id);
-		put_message(
-			*known, "help",
-			internf("One thread made the accesses P and I, and another %s between them. If P and I belong together, hold one lock across both, or make them one atomic operation.",
-				predicted ? "could make R" : "made R"));
+		put_message(*known, "help", help_for(finding));
 	}
 	return id;
 }

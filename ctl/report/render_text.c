@@ -16,7 +16,7 @@
 static const enum avio_counter losses[] = {
 	AVIO_C_DROPPED,	      AVIO_C_EVICTED,	AVIO_C_DECLINED,	 AVIO_C_WATCH_REFUSED,
 	AVIO_C_PMU_LOST,      AVIO_C_NO_MEMORY, AVIO_C_SKIPPED_MAPPINGS, AVIO_C_SKIPPED_PROCESSES,
-	AVIO_C_HOLD_TIMEOUTS, AVIO_C_BROKEN,
+	AVIO_C_HOLD_TIMEOUTS, AVIO_C_BROKEN,	AVIO_C_ORDER_GAPS,	 AVIO_C_UNSEARCHED,
 };
 
 enum column { WHO, FUNCTION, LOCATION, SOURCE, NR_COLUMNS };
@@ -26,14 +26,17 @@ static const char *function_name(const struct frame *frame)
 	return frame->function ? text_safe(frame->function) : "?";
 }
 
-static const char *who(const struct finding *finding, enum avio_role role)
+/* An access that breaks in between two others is set in. */
+static bool is_set_in(const struct finding *finding, const struct step_of *step)
 {
-	const struct access *access = &finding->access[role];
+	return step->is_remote && !finding_is_of_order(finding);
+}
 
-	return internf("%s%s %s%s%s", role == AVIO_R ? "  " : "",
-		       text_safe(thread_title(finding, role)), access->write ? "writes" : "reads",
-		       access_value(access) ? " " : "",
-		       access_value(access) ? access_value(access) : "");
+static const char *who(const struct finding *finding, const struct step_of *step)
+{
+	return internf("%s%s %s", is_set_in(finding, step) ? "  " : "",
+		       text_safe(thread_title(finding, step->access)),
+		       text_safe(access_deed(finding, step->access)));
 }
 
 /* The user's own frames above the one that is shown, one a line. */
@@ -57,36 +60,37 @@ static const char *callers(const struct access *access, const char *indent)
 
 static void print_accesses(FILE *out, const struct finding *finding)
 {
-	const char *cells[AVIO_NR_ROLES][NR_COLUMNS];
+	const char *cells[MAX_FINDING_STEPS][NR_COLUMNS];
+	struct step_of steps[MAX_FINDING_STEPS];
+	const size_t nr_steps = finding_steps(finding, steps);
 	int width[NR_COLUMNS] = { 0 };
 
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct access *access = &finding->access[role];
+	for (size_t n = 0; n < nr_steps; n++) {
+		const struct access *access = steps[n].access;
 
-		cells[role][WHO] = who(finding, role);
-		cells[role][FUNCTION] = function_name(&access->at);
-		cells[role][LOCATION] = text_safe(frame_location(&access->at));
-		cells[role][SOURCE] = text_safe(access->at.source);
-		for (int c = 0; access->present && c < NR_COLUMNS; c++) {
-			const int len = (int)strnlen(cells[role][c], MAX_COLUMN);
+		cells[n][WHO] = who(finding, &steps[n]);
+		cells[n][FUNCTION] = function_name(&access->at);
+		cells[n][LOCATION] = text_safe(frame_location(&access->at));
+		cells[n][SOURCE] = text_safe(access->at.source);
+		for (int c = 0; c < NR_COLUMNS; c++) {
+			const int len = (int)strnlen(cells[n][c], MAX_COLUMN);
 
 			width[c] = len > width[c] ? len : width[c];
 		}
 	}
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct access *access = &finding->access[role];
+	for (size_t n = 0; n < nr_steps; n++) {
+		const struct access *access = steps[n].access;
 		const char *source = access->at.source, *locks = access_locks(access);
-		const char *above = callers(access, role == AVIO_R ? "        " : "      ");
+		const char *above =
+			callers(access, is_set_in(finding, &steps[n]) ? "        " : "      ");
 
-		if (!access->present)
-			continue;
-		fprintf(out, "  %-*s %-*s  %-*s%s%-*s%s%s\n", width[WHO], cells[role][WHO],
-			width[FUNCTION], cells[role][FUNCTION],
-			source || locks ? width[LOCATION] : 0, cells[role][LOCATION],
-			source ? "   " : "", source && locks ? width[SOURCE] : 0,
-			cells[role][SOURCE], locks ? "   " : "", text_safe(locks));
+		fprintf(out, "  %-*s %-*s  %-*s%s%-*s%s%s\n", width[WHO], cells[n][WHO],
+			width[FUNCTION], cells[n][FUNCTION], source || locks ? width[LOCATION] : 0,
+			cells[n][LOCATION], source ? "   " : "",
+			source && locks ? width[SOURCE] : 0, cells[n][SOURCE], locks ? "   " : "",
+			text_safe(locks));
 		/* Callers that P shares with I are printed once. */
-		if (role != AVIO_P || above != callers(&finding->access[AVIO_I], "      "))
+		if (steps[n].label != 'P' || above != callers(&finding->access[AVIO_I], "      "))
 			fputs(above, out);
 	}
 }

@@ -17,7 +17,12 @@ bool finding_is_pair(const struct finding *finding)
 	return !strcmp(finding->kind, KIND_RACE) || !strcmp(finding->kind, KIND_LOCKSET);
 }
 
-static void access_free(struct access *access)
+bool finding_is_of_order(const struct finding *finding)
+{
+	return finding_is_pair(finding) || !strcmp(finding->kind, KIND_LOCK_ORDER);
+}
+
+void access_free(struct access *access)
 {
 	vec_free(&access->stack);
 	vec_free(&access->context);

@@ -187,7 +187,7 @@ struct reason {
 };
 
 struct finding {
-	const char *kind; /* "atomicity", or a pattern's name */
+	const char *kind; /* "atomicity", a KIND_*, or a pattern's name */
 	uint32_t code; /* the case that P, R and I form, for a pattern too; 0 if one is absent */
 	uint32_t detector, report_nr; /* as the module numbers them; not saved */
 	VEC(const char *) also; /* the other kinds that saw the same bug */
@@ -226,6 +226,8 @@ static inline bool is_predicted(const struct finding *finding)
 
 /* Two accesses, R and I, of which either may come first. */
 bool finding_is_pair(const struct finding *finding);
+/* That, or a cycle of locks. */
+bool finding_is_of_order(const struct finding *finding);
 
 struct coverage {
 	uint64_t counters[AVIO_NR_COUNTERS];
@@ -286,6 +288,7 @@ extern const char *const source_names[]; /* by bit of AVIO_SOURCE_* */
 extern const char *const counter_names[AVIO_NR_COUNTERS];
 extern const char *const counter_meanings[AVIO_NR_COUNTERS];
 void report_free(struct report *report);
+void access_free(struct access *access);
 void finding_free(struct finding *finding);
 /* Lets what works on findings work on the windows. Call it again afterwards. */
 void report_swap_windows(struct report *report);

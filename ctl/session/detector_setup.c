@@ -75,7 +75,8 @@ void detector_setup(struct session *session)
 	add_groups(session, &detectors->labels);
 	session->labels = &detectors->labels;
 
-	if (detectors->nr_patterns && !detectors->atomicity)
+	session->config.flags |= detectors->order;
+	if ((detectors->nr_patterns || detectors->order) && !detectors->atomicity)
 		session->config.flags |= AVIO_F_NO_ATOMICITY;
 	if (detectors->nr_patterns)
 		*vec_push(&session->attach_attrs) =

@@ -100,6 +100,7 @@ void session_collect(struct session *session, uint32_t process)
 {
 	fetch(session, process,
 	      1U << AVIO_REC_PROCESS | 1U << AVIO_REC_MODULE | 1U << AVIO_REC_THREAD |
-		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING | 1U << AVIO_REC_PAIR,
+		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING | 1U << AVIO_REC_PAIR |
+		      1U << AVIO_REC_SIDE,
 	      finish_process);
 }

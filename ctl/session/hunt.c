@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "binary/image.h"
+#include "hunt/suspect.h"
 #include "hunt/verdict.h"
 #include "lib/error.h"
 #include "survey.h"
@@ -98,7 +99,9 @@ static void judge(struct session *session, struct hunter *hunter, const struct p
 	while (chase->waiting.n && cpu_ns() < deadline_ns) {
 		struct avio_rec_pair *pair = take_first(&chase->waiting);
 
-		if (pair_is_adjacent(pair) || !pair_glance(process, pair, &verdict)) {
+		if (pair_is_suspect(pair)) {
+			verdict = suspect_verdict(process, pair);
+		} else if (pair_is_adjacent(pair) || !pair_glance(process, pair, &verdict)) {
 			*vec_push(&chase->doubtful) = &pair->rec;
 			continue;
 		}
@@ -149,7 +152,7 @@ static void on_tick(struct session *session, void *arg)
 	const __u64 *counters = session->status.counters;
 	struct hunter *hunter = arg;
 	const bool has_news = counters[AVIO_C_PAIRS] != hunter->nr_pairs;
-	const bool probes = counters[AVIO_C_GAPS] > SAMPLING_GAPS;
+	const bool probes = counters[AVIO_C_GAPS] > SAMPLING_GAPS || counters[AVIO_C_UNORDERED];
 	int64_t deadline_ns;
 
 	earn(hunter, session);
@@ -242,7 +245,8 @@ static bool can_hunt(const struct session *session)
 {
 	return session->link.info.nr_commands > AVIO_CMD_FOCUS &&
 	       session->config.sources & AVIO_SOURCE_PAGE &&
-	       !(session->config.flags & AVIO_F_NO_ATOMICITY);
+	       (!(session->config.flags & AVIO_F_NO_ATOMICITY) ||
+		session->config.flags & AVIO_F_RACE);
 }
 
 void hunt_setup(struct session *session)
@@ -256,7 +260,7 @@ void hunt_setup(struct session *session)
 
 	if (options->exact && (options->widen || options->survey))
 		die("--widen and --survey need a budget; leave out --exact");
-	if (asked && !can_hunt(session))
+	if (asked && (!can_hunt(session) || session->config.flags & AVIO_F_NO_ATOMICITY))
 		die("--predict, --widen and --survey need the page source, the atomicity detector, and the avio.ko that came with this avioctl");
 	if (!asked && (options->exact || !can_hunt(session)))
 		return;

@@ -30,6 +30,8 @@ static const size_t record_sizes[] = {
 	[AVIO_REC_LIFE] = sizeof(struct avio_rec_life),
 	[AVIO_REC_RANGE] = sizeof(struct avio_rec_range),
 	[AVIO_REC_PAIR] = sizeof(struct avio_rec_pair),
+	[AVIO_REC_SIDE] = sizeof(struct avio_rec_side),
+	[AVIO_REC_ORDER] = sizeof(struct avio_rec_order),
 };
 
 static _Alignas(struct nlmsghdr) char buffer[RECEIVE_BYTES];

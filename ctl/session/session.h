@@ -124,6 +124,7 @@ int session_output(struct session *session, int status);
 void pmu_event_setup(struct session *session);
 void names_setup(struct session *session);
 void detector_setup(struct session *session);
+void order_setup(struct session *session);
 void stop_setup(struct session *session);
 void statusline_setup(struct session *session);
 void profile_setup(struct session *session);

@@ -175,7 +175,7 @@ static void offer_gdb(struct session *session, struct stopper *stopper, pid_t pi
 static void preview(struct session *session, const struct avio_rec_notice *notice,
 		    struct report *report)
 {
-	const uint32_t mask = 1U << AVIO_REC_THREAD | 1U << AVIO_REC_FINDING;
+	const uint32_t mask = 1U << AVIO_REC_THREAD | 1U << AVIO_REC_FINDING | 1U << AVIO_REC_SIDE;
 	struct process *process = xalloc(sizeof(*process));
 	struct findings findings = { 0 };
 	struct records records = { 0 };
@@ -231,6 +231,19 @@ static void reap_gdb(struct session *session, struct stopper *stopper, int flags
 	}
 }
 
+static const char *moment(const struct finding *finding)
+{
+	const struct access *i = &finding->access[AVIO_I];
+
+	if (finding->edges.n)
+		return "taking a lock";
+	if (finding->evidence.flags & AVIO_FINDING_FREES)
+		return "about to free the memory";
+	if (!(i->flags & AVIO_ACCESS_PENDING))
+		return "just past its access";
+	return i->write ? "about to write" : "about to read";
+}
+
 static void stop_at(struct session *session, struct stopper *stopper, pid_t pid, pid_t tid,
 		    const struct finding *finding)
 {
@@ -240,9 +253,8 @@ static void stop_at(struct session *session, struct stopper *stopper, pid_t pid,
 	*vec_push(&stopper->halted) = pid;
 	if (!traced)
 		halt(session, pid, tid);
-	fprintf(stderr, "avio: process %d is stopped, with thread %d about to %s at %s\n", pid, tid,
-		finding->access[AVIO_I].write ? "write" : "read",
-		text_safe(frame_location(&finding->access[AVIO_I].at)));
+	fprintf(stderr, "avio: process %d is stopped, with thread %d %s at %s\n", pid, tid,
+		moment(finding), text_safe(frame_location(&finding->access[AVIO_I].at)));
 	if (!traced) {
 		offer_gdb(session, stopper, pid, tid);
 		return;

@@ -78,6 +78,27 @@ static void describe_target(const struct session *session, struct report *report
 			"the program left processes running, which are no longer observed; use 'avioctl attach' for a daemon");
 }
 
+static void note_order(struct report *report, uint32_t flags)
+{
+	const uint64_t *counters = report->coverage.counters;
+	const char *seen =
+		counters[AVIO_C_ORDERED] ?
+			internf("only the first %s were all seen",
+				text_plural(counters[AVIO_C_ORDERED], "access", "accesses")) :
+			"not every access could be seen";
+
+	if (!counters[AVIO_C_UNORDERED])
+		return;
+	if (flags & AVIO_F_RACE)
+		report_note(
+			report,
+			"%s; otherwise a race shows only if it is caught, for which a thread was held %s",
+			seen, text_times(counters[AVIO_C_HOLDS]));
+	if (flags & (AVIO_F_LOCKSET | AVIO_F_LOCK_ORDER))
+		report_note(report, "%s, and the lockset and lock-order detectors need that%s",
+			    seen, report->coverage.exact ? "" : "; --exact sees all");
+}
+
 void session_report(struct session *session, struct report *report)
 {
 	const struct options *options = session->options;
@@ -92,6 +113,7 @@ void session_report(struct session *session, struct report *report)
 			report,
 			"--widen held a thread inside a window %s, which made these findings likelier",
 			text_times(session->status.counters[AVIO_C_WIDENED]));
+	note_order(report, session->status.config.flags);
 	vec_for_each(note, &session->notes)
 		report_note_once(report, *note);
 	describe_target(session, report);

@@ -89,6 +89,7 @@ static void put_other(struct timeline *line, uint32_t pid, const union trace_eve
 	begin(line, 'i', text, pid, life ? event->life.tid : pid);
 	fprintf(line->out, ",\"cat\":\"%s\",\"s\":\"%s\"}",
 		life				  ? "thread" :
+		event->rec.type == AVIO_REC_ORDER ? "order" :
 		event->rec.type == AVIO_REC_RANGE ? "range" :
 						    "gap",
 		life ? "t" :

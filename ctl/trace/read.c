@@ -32,6 +32,8 @@ size_t trace_event_size(uint16_t type)
 		return sizeof(struct avio_rec_life);
 	case AVIO_REC_RANGE:
 		return sizeof(struct avio_rec_range);
+	case AVIO_REC_ORDER:
+		return sizeof(struct avio_rec_order);
 	case TRACE_REC_LOST:
 		return sizeof(struct trace_rec_lost);
 	default:
@@ -55,6 +57,8 @@ static size_t record_size(uint16_t type)
 		return sizeof(struct avio_rec_site);
 	case AVIO_REC_FINDING:
 		return sizeof(struct avio_rec_finding);
+	case AVIO_REC_SIDE:
+		return sizeof(struct avio_rec_side);
 	case TRACE_REC_STAMP:
 		return sizeof(struct trace_rec_stamp);
 	case TRACE_REC_LABELS:
@@ -113,6 +117,10 @@ static bool is_possible(const union trace_event *event)
 		return in_user_memory(event->range.addr, event->range.size) &&
 		       event->range.group <= AVIO_MAX_GROUPS &&
 		       event->range.index < AVIO_MAX_RANGES;
+	case AVIO_REC_ORDER:
+		return event->order.kind >= AVIO_ORDER_GAP &&
+		       event->order.kind <= AVIO_ORDER_EXIT && event->order.addr < MAX_ADDRESS &&
+		       event->order.size <= MAX_GAP_BYTES;
 	case TRACE_REC_LOST:
 		return event->lost.count && event->lost.count < UINT64_MAX - event->seq;
 	default:
@@ -147,30 +155,44 @@ const struct trace_snapshot *trace_snapshot(const struct trace_log *log, uint32_
 	return map_get(&log->snapshots, key, sizeof(key));
 }
 
-static const char *take_snapshots(struct trace_log *log, const char *at)
+static const char *take_snapshot(struct trace_log *log, uint32_t process,
+				 const struct avio_finding_access *access,
+				 const struct avio_stack *stack)
+{
+	const uint64_t key[] = { process, access->tid, access->time_ns, access->ip };
+	const struct trace_snapshot snapshot = { access->sp, *stack };
+
+	if (stack->size > AVIO_STACK_BYTES)
+		return "a stack is too long";
+	if (stack->size && !map_get(&log->snapshots, key, sizeof(key)))
+		*map_slot(&log->snapshots, key, sizeof(key)) = xcopy(&snapshot, sizeof(snapshot));
+	return NULL;
+}
+
+static const char *take_finding(struct trace_log *log, const char *at)
 {
 	struct avio_rec_finding finding;
+	const char *why = NULL;
 
 	memcpy(&finding, at, sizeof(finding));
-	for (int role = 0; role < AVIO_NR_ROLES; role++) {
-		const struct avio_finding_access *access = &finding.access[role];
-		const uint64_t key[] = { finding.rec.process, access->tid, access->time_ns,
-					 access->ip };
-		const struct trace_snapshot snapshot = { access->sp, finding.stack[role] };
-
-		if (snapshot.stack.size > AVIO_STACK_BYTES)
-			return "a stack is too long";
-		if (snapshot.stack.size && !map_get(&log->snapshots, key, sizeof(key)))
-			*map_slot(&log->snapshots, key, sizeof(key)) =
-				xcopy(&snapshot, sizeof(snapshot));
+	for (int role = 0; !why && role < AVIO_NR_ROLES; role++)
+		why = take_snapshot(log, finding.rec.process, &finding.access[role],
+				    &finding.stack[role]);
+	if (!why && finding.detector == AVIO_DETECTOR_RACE && finding.flags & AVIO_FINDING_CAUGHT) {
+		finding.finding = 0;
+		finding.group = 0;
+		finding.access[AVIO_P].ip = 0;
+		add_process(log, finding.rec.process);
+		*vec_push(&log->caught) = xcopy(&finding, sizeof(finding));
 	}
-	return NULL;
+	return why;
 }
 
 static const char *take_description(struct trace_log *log, const struct avio_rec *rec,
 				    const char *at)
 {
 	struct trace_rec_stamp stamp;
+	struct avio_rec_side side;
 
 	switch (rec->type) {
 	case AVIO_REC_SESSION:
@@ -178,7 +200,10 @@ static const char *take_description(struct trace_log *log, const struct avio_rec
 		       rec->size < sizeof(log->session) ? rec->size : sizeof(log->session));
 		break;
 	case AVIO_REC_FINDING:
-		return take_snapshots(log, at);
+		return take_finding(log, at);
+	case AVIO_REC_SIDE:
+		memcpy(&side, at, sizeof(side));
+		return take_snapshot(log, rec->process, &side.access, &side.stack);
 	case TRACE_REC_LABELS:
 		if (!labels_unpack(&log->labels, at + sizeof(*rec), rec->size - sizeof(*rec)))
 			return "its names are cut short";
@@ -341,6 +366,7 @@ void trace_close(struct trace_log *log)
 	vec_for_each(process, &log->processes)
 		process_free(*process);
 	vec_free(&log->processes);
+	records_free(&log->caught);
 	map_free(&log->by_id, NULL);
 	map_free(&log->stamps, NULL);
 	map_free(&log->snapshots, free);

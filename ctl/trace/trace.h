@@ -2,9 +2,9 @@
 /*
  * The access log. A file is a header, records, and an end. Records are those of
  * uapi/avio.h and those below, little-endian, each a multiple of eight bytes.
- * The events (ACCESS, GAP, LIFE, RANGE and LOST) are in sequence, with no number
- * left out. What describes a process may come after its events. FINDING records
- * are there only for their call stacks, which the module keeps for no other access.
+ * The events (ACCESS, GAP, LIFE, RANGE, ORDER and LOST) are in sequence, with no number
+ * left out. What describes a process may come after its events. FINDING and
+ * SIDE records are there only for their call stacks, which the module keeps for no other access.
  */
 #ifndef AVIOCTL_TRACE_H
 #define AVIOCTL_TRACE_H
@@ -14,7 +14,8 @@
 #include "pattern/pattern.h"
 
 #define TRACE_MAGIC "AVIOLOG\n"
-#define TRACE_FORMAT 1
+/* A log has format 1 unless it has ORDER and SIDE records, which came with format 2. */
+#define TRACE_FORMAT 2
 
 struct trace_header {
 	char magic[8];
@@ -57,6 +58,7 @@ union trace_event {
 	struct avio_rec_gap gap;
 	struct avio_rec_life life;
 	struct avio_rec_range range;
+	struct avio_rec_order order;
 	struct trace_rec_lost lost;
 };
 
@@ -74,6 +76,7 @@ struct trace_log {
 	struct labels labels;
 	VEC(struct process *) processes;
 	struct map by_id, stamps, snapshots;
+	struct records caught; /* races that a hold has shown, which no rerun could */
 	uint64_t nr_lost;
 };
 

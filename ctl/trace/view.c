@@ -134,6 +134,9 @@ static bool passes(const struct trace_view *view, const union trace_event *event
 					  has_bytes(view, filter, event->gap.addr, event->gap.size);
 	case AVIO_REC_LIFE:
 		return !view->options->variables.n && has_thread(view, filter, event->life.tid);
+	case AVIO_REC_ORDER:
+		return !view->options->variables.n &&
+		       (!event->order.tid || has_thread(view, filter, event->order.tid));
 	default:
 		if (!has_bytes(view, filter, event->range.addr, event->range.size))
 			return false;
@@ -239,6 +242,33 @@ static char *describe_life(const struct process *process, const struct avio_rec_
 	return xasprintf("thread %u%s is first seen", life->tid, name);
 }
 
+static char *describe_order(const struct avio_rec_order *order)
+{
+	switch (order->kind) {
+	case AVIO_ORDER_FRESH:
+		return xasprintf("order: the page at %#llx was open before its first access",
+				 order->addr);
+	case AVIO_ORDER_FORGET:
+		return xasprintf("order: %llu bytes at %#llx start anew", order->size, order->addr);
+	case AVIO_ORDER_FREE:
+		return xasprintf("order: thread %u frees %llu bytes at %#llx", order->tid,
+				 order->size, order->addr);
+	case AVIO_ORDER_SEND:
+	case AVIO_ORDER_RECEIVE:
+		return xasprintf("order: thread %u %s the kernel, on channels %#llx", order->tid,
+				 order->kind == AVIO_ORDER_SEND ? "sends through" : "receives from",
+				 order->addr);
+	case AVIO_ORDER_START:
+		return xasprintf("order: thread %u comes before thread %llu", order->tid,
+				 order->addr);
+	case AVIO_ORDER_EXIT:
+		return xasprintf("order: thread %u can be joined at %#llx", order->tid,
+				 order->addr);
+	default:
+		return xasprintf("order: some may have gone unseen");
+	}
+}
+
 char *trace_describe(const struct trace_view *view, const union trace_event *event)
 {
 	const struct avio_rec_range *range = &event->range;
@@ -252,6 +282,8 @@ char *trace_describe(const struct trace_view *view, const union trace_event *eve
 				 gap_cause(gap->cause));
 	case AVIO_REC_LIFE:
 		return describe_life(trace_process(view->log, event), &event->life);
+	case AVIO_REC_ORDER:
+		return describe_order(&event->order);
 	case AVIO_REC_RANGE:
 		return xasprintf("%llu bytes at %#llx %s%s", range->size, range->addr,
 				 range->group ? "join group " : "are watched",

@@ -184,6 +184,9 @@ static void on_collected(struct session *session, struct process *process, void 
 			    sizeof(struct avio_rec_thread));
 		else if ((*rec)->type == AVIO_REC_SITE)
 			put(writer, AVIO_REC_SITE, process->id, *rec, sizeof(struct avio_rec_site));
+		else if ((*rec)->type == AVIO_REC_SIDE &&
+			 (*rec)->size >= sizeof(struct avio_rec_side))
+			put(writer, AVIO_REC_SIDE, process->id, *rec, sizeof(struct avio_rec_side));
 		else if ((*rec)->type == AVIO_REC_FINDING &&
 			 (*rec)->size >= sizeof(struct avio_rec_finding))
 			put(writer, AVIO_REC_FINDING, process->id, *rec,
@@ -251,7 +254,10 @@ void trace_setup(struct session *session)
 		.report = on_report,
 		.close = on_close,
 	};
-	const struct trace_header header = { .magic = TRACE_MAGIC, .format = TRACE_FORMAT };
+	const struct trace_header header = { .magic = TRACE_MAGIC,
+					     .format = session->config.flags & AVIO_F_ORDER ?
+							       TRACE_FORMAT :
+							       1 };
 	const char *path = session->options->trace, *why;
 	struct writer *writer;
 

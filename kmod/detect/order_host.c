@@ -104,7 +104,7 @@ void avio_order_report_cycle(struct avio_deed *deed, const struct avio_nesting *
 
 		parties[i] = (struct avio_party){
 			.event = avio_epoch_event(&steps[i]->mark,
-						 AVIO_LOCK_ADDRESS(steps[i]->taken)),
+						  AVIO_LOCK_ADDRESS(steps[i]->taken)),
 			.locks = steps[i]->mark.locks,
 			.taken = steps[i]->taken,
 			.stack = witness ? &witness->stack : NULL,

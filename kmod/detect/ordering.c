@@ -333,7 +333,8 @@ u32 avio_ordering_event(struct avio_sighting *seen, const struct avio_span *span
 
 		if (unlikely(page->is_fresh)) {
 			page->is_fresh = false;
-			avio_trace_order(proc, NULL, AVIO_ORDER_FRESH, page->addr, 0);
+			avio_trace_order(proc, NULL, AVIO_ORDER_FRESH, page->addr,
+					 avio_page_size(page));
 			avio_order_fresh(proc->ordering.order, &page->shadows);
 		}
 	}

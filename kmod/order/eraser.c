@@ -14,7 +14,7 @@ static bool is_kin(const struct avio_strand *strand, const struct avio_epoch *ma
 
 /* One of the shadow's accesses that is not, and if possible the write; or NULL. */
 static const struct avio_epoch *stranger(const struct avio_strand *strand,
-					const struct avio_shadow *shadow)
+					 const struct avio_shadow *shadow)
 {
 	if (!is_kin(strand, &shadow->write))
 		return &shadow->write;

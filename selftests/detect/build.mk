@@ -14,7 +14,8 @@ $(DETECT_T)/property $(DETECT_T)/groups $(DETECT_T)/log: $(DETECT_HEADERS) $(CTL
 
 $(DETECT_T)/fuzz_pattern: ctl/pattern/lex.c ctl/pattern/parse.c ctl/lib/encoding.c
 $(DETECT_T)/fuzz_table: selftests/detect/heap.c $(ENGINE_SOURCES)
-$(DETECT_T)/fuzz_trace: $(addprefix ctl/trace/,read.c rerun.c view.c) ctl/judge/labels.c
+$(DETECT_T)/fuzz_trace: $(addprefix ctl/trace/,read.c rerun.c rerun_order.c space.c view.c) \
+	ctl/judge/labels.c $(ORDER_SOURCES)
 
 # What is not under test comes from the archive, without instrumentation.
 $(DETECT_FUZZERS): $(DETECT_T)/%: selftests/detect/%.c $(DETECT_HEADERS) $(CTL_ARCHIVE)
