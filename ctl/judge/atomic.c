@@ -8,6 +8,7 @@
 
 #include "atomic.h"
 #include "flow/graph.h"
+#include "lib/text.h"
 #include "whose.h"
 
 /* The load and the store of one update lie this close in the code. */
@@ -44,6 +45,15 @@ static bool text_says_atomic(const struct image *image, const struct frame *fram
 	return false;
 }
 
+/* A folder or a namespace with such a name holds other code too. */
+static bool frame_says_atomic(const struct frame *frame)
+{
+	const char *scope_end = frame->function ? strrchr(frame->function, ':') : NULL;
+
+	return runtimes_function(scope_end ? scope_end + 1 : frame->function).is_atomic ||
+	       (frame->path && runtimes_source(base_name(frame->path)).is_atomic);
+}
+
 /* Up to the user's own frame: a whole function that is called "atomic" says nothing of its callees. */
 static bool code_says_atomic(const struct chain *chain)
 {
@@ -52,8 +62,7 @@ static bool code_says_atomic(const struct chain *chain)
 		const struct frames *frames = image_frames(place->image, place->addr);
 
 		vec_for_each(frame, frames) {
-			if (runtimes_function(frame->function).is_atomic ||
-			    runtimes_source(frame->path).is_atomic)
+			if (frame_says_atomic(frame))
 				return true;
 			if (!frame->system)
 				return text_says_atomic(place->image, frame);

@@ -63,7 +63,7 @@ race_findings()
 			else error("it saw no access, or the detector broke") end |
 		([.kind] + (if .kind == "lock-order" then .edges else [.r, .i] end |
 			map("\(.file // "?"):\(.line)") | unique) | join(" ")) +
-		"\t" + (.variable.name // "-" | sub("^(struct|class) "; "") | gsub("\\[[^]]*\\]"; ""))' "$1"
+		"\t" + (.variable.name // "-" | sub("^(struct|class) |^.*::"; "") | gsub("\\[[^]]*\\]"; ""))' "$1"
 }
 
 # race_shown NAME REPORT: a finding has that program's kind and lines. Others may stand beside it.
@@ -74,17 +74,26 @@ race_shown()
 	findings=$(race_findings "$2") && [[ $'\n'$findings == *$'\n'"$(expected_finding "$1")"$'\t'* ]]
 }
 
-# race_named NAME REPORT: such a finding also has the manifest's variable, if that gives one.
+# race_listed NAME FINDINGS: among those lines from race_findings is such a one, and it has the
+# manifest's variable or a member of it, if the manifest gives one.
+race_listed()
+{
+	local start
+
+	start=$'\n'$(expected_finding "$1")$'\t'
+	if [ "${variable_of[$1]}" = - ]; then
+		[[ $'\n'$2 == *"$start"* ]]
+	else
+		[[ $'\n'$2$'\n' == *"$start${variable_of[$1]}"[$'\n'.]* ]]
+	fi
+}
+
+# race_named NAME REPORT: the same for a report.
 race_named()
 {
 	local findings
 
-	if [ "${variable_of[$1]}" = - ]; then
-		race_shown "$@"
-		return
-	fi
-	findings=$(race_findings "$2") &&
-		grep -qxF "$(expected_finding "$1")"$'\t'"${variable_of[$1]}" <<<"$findings"
+	findings=$(race_findings "$2") && race_listed "$1" "$findings"
 }
 
 # race_silent REPORT: it saw accesses, and shows no finding.

@@ -23,6 +23,7 @@ section_trap()
 	for ((round = 0; round < ${reps:-5}; round++)); do
 		time_trap atomicity
 		time_trap atomicity,lost-update --detect atomicity,lost-update
+		time_trap all --detect all
 	done
 	table ns "Nanoseconds, by detectors" %.0f
 	table ratio "The cost of an access in system calls" %.2f
