@@ -8,7 +8,7 @@
 #include "suspect.h"
 
 /* It may be the wrong lock. */
-#define GUARDED_WEIGHT 1
+#define GUARDED_WEIGHT 4
 #define READ_WEIGHT 200
 /* Any other access conflicts with a write. */
 #define WRITE_WEIGHT 400

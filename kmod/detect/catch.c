@@ -7,7 +7,6 @@
  * Holds are paid for in advance. Each suspect gets time in proportion to its weight.
  */
 #include <linux/hrtimer.h>
-#include <linux/sched/rt.h>
 
 #include "detect.h"
 #include "state/budget.h"
@@ -53,6 +52,7 @@ void avio_catching_init(struct avio_process *proc)
 	spin_lock_init(&proc->catching.lock);
 	init_waitqueue_head(&proc->catching.waiters);
 	proc->catching.work.func = hold;
+	proc->catching.level = MIN_HOLD_NS / AVIO_SUSPECT_WEIGHT;
 }
 
 /* At each tick of the governor. */
@@ -171,7 +171,7 @@ static void begin_hold(struct avio_sighting *seen, struct avio_pair *suspect)
 	struct avio_catching *catching = &seen->proc->catching;
 	const u64 hold_ns = clamp(suspect->held_ns / 2, MIN_HOLD_NS, MAX_HOLD_NS);
 
-	if (atomic64_read(&catching->purse_ns) < (s64)MAX_HOLD_NS || rt_task(current) ||
+	if (atomic64_read(&catching->purse_ns) < (s64)MAX_HOLD_NS || current->prio < MAX_RT_PRIO ||
 	    avio_overdrawn(seen->proc->session))
 		return;
 	spin_lock(&catching->lock);
@@ -198,7 +198,7 @@ void avio_catching_see(struct avio_sighting *seen)
 
 	if (avio_is_catching_at(seen->proc, event->addr & PAGE_MASK, PAGE_SIZE))
 		meet(seen);
-	if (seen->site->runtime || (event->flags & (AVIO_ACCESS_LOCKED | AVIO_ACCESS_PENDING)) ||
+	if (!avio_may_race(seen) || (event->flags & (AVIO_ACCESS_LOCKED | AVIO_ACCESS_PENDING)) ||
 	    avio_on_own_stack(seen, event->addr))
 		return;
 	suspect = avio_pairs_suspect(seen);

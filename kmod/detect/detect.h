@@ -88,6 +88,13 @@ static inline void avio_sighting_init(struct avio_sighting *seen, struct avio_pr
 	memcpy(thread->comm, current->comm, sizeof(thread->comm));
 }
 
+/* The program's own code, or the C library at work on memory that is not its own. */
+static inline bool avio_may_race(const struct avio_sighting *seen)
+{
+	return !seen->site->runtime || (READ_ONCE(seen->site->traits) == AVIO_FOR_LIBRARY &&
+					!avio_is_own_data(seen->proc, seen->visit.event.addr));
+}
+
 /* Takes a snapshot if this access might be the P or R of a finding that has none. */
 static inline void avio_sighting_keep_stack(struct avio_sighting *seen, u64 addr, bool shared)
 {

@@ -269,8 +269,10 @@ struct avio_pair *avio_pairs_suspect(struct avio_sighting *seen)
 	if (avio_hunts(proc) && !avio_writers_contested(proc, i))
 		return NULL;
 	pair = find(&proc->pairs, AVIO_NO_P, seen->site->ip, context_of(NULL, i));
-	if (!pair && has_room(proc) && is_wanted(&proc->pairs, 0, seen->site->ip))
+	if (!pair && has_room(proc) && is_wanted(&proc->pairs, 0, seen->site->ip)) {
 		add(seen, (const struct avio_event *[]){ NULL, NULL, i }, 0);
+		pair = find(&proc->pairs, AVIO_NO_P, seen->site->ip, context_of(NULL, i));
+	}
 	/* Pairs with avio_pairs_judge(). */
 	window = pair ? smp_load_acquire(&pair->window) : NULL;
 	if (window)

@@ -53,6 +53,10 @@ static void note_for_hunt(struct avio_sighting *seen)
 		seen->is_lead = avio_pairs_lead(seen);
 		if (event->flags & AVIO_ACCESS_WRITE)
 			avio_writers_note(seen->proc, event);
+	} else if (seen->site->runtime && avio_catches(seen->proc) && avio_may_race(seen) &&
+		   (event->flags & (AVIO_ACCESS_WRITE | AVIO_ACCESS_LOCKED)) == AVIO_ACCESS_WRITE &&
+		   !avio_on_own_stack(seen, event->addr)) {
+		avio_writers_note(seen->proc, event);
 	}
 	if (avio_flag(seen->proc->session, AVIO_F_WIDEN))
 		avio_pairs_follow(seen);

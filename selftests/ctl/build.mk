@@ -53,7 +53,8 @@ $(CTL_T)/units: selftests/ctl/units.c $(CTL_ARCHIVE)
 
 # What reads, judges and renders files. It is instrumented once, for all of the fuzzers.
 CTL_READER := $(wildcard ctl/lib/*.c ctl/report/*.c) \
-	$(addprefix ctl/judge/,fold.c labels.c merge.c profile.c profile_json.c rank.c score.c score_facts.c score_shape.c suppress.c)
+	$(addprefix ctl/judge/,fold.c labels.c merge.c profile.c profile_json.c rank.c score.c score_facts.c score_order.c \
+		score_shape.c suppress.c)
 CTL_FUZZ_OBJECTS := $(CTL_READER:ctl/%.c=$(CTL_T)/fuzz/%.o)
 CTL_FUZZERS := $(addprefix $(CTL_T)/fuzz_,report profile suppressions)
 CTL_FUZZ_CC = clang $(COMMON_FLAGS) $(CTL_CFLAGS) -O1 -g -fsanitize=fuzzer,address,undefined

@@ -9,7 +9,7 @@ $(RACES_T)/property $(RACES_T)/cycles: $(RACES_T)/%: selftests/races/%.c selftes
 
 $(RACES_T)/service $(RACES_T)/hard: $(RACES_T)/%: selftests/races/%.c
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) -D_GNU_SOURCE -pthread -o $@ $<
+	$(CC) $(CFLAGS) -Wno-unused-parameter -D_GNU_SOURCE -pthread -o $@ $<
 
 PROGRAMS += $(RACES_T)/service $(RACES_T)/hard $(RACE_PROGRAMS)
 HOST_TESTS += $(RACES_T)/property $(RACES_T)/cycles

@@ -67,7 +67,7 @@ both --detect race,lock-order --profile "$tmp/profile"
 holds "training takes the race for intended" \
 	'[.findings[].kind] == ["lock-order"] and any(.hidden[]; .kind == "race" and .hidden == "intended")'
 
-observe --detect all -- "$kernels/counter-nolock"
+observe --detect all -- "$kernels/counter-nolock-O0"
 holds "a race and an atomicity violation on the same lines are one finding" \
 	'(.findings | length) == 1 and
 	([(.findings + .hidden)[] | select(.hidden == null or .hidden == "folded") | .kind] | unique) == ["atomicity", "race"]'

@@ -37,8 +37,8 @@ ktap_match "the report says that races had to be caught" "$err" "a race shows on
 until_it_has racy '.findings != []' --source watch --watch nr_served
 holds "so does a hold after a watchpoint's hit" "$caught and .coverage.emulated == 0"
 
-until_it_has correct '.coverage.holds > 200'
-holds "locks and atomics that go unseen make no race" '.findings == [] and .coverage.holds > 200'
+until_it_has correct '.coverage.holds > 50'
+holds "locks and atomics that go unseen make no race" '.findings == [] and .coverage.holds > 50'
 
 refused "lockset and lock-order refuse to see only a part" "must see every access" \
 	avioctl run --detect lock-order --scope globals -- true

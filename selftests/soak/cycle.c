@@ -25,7 +25,7 @@ struct avio_config random_config(void)
 			 one_in(4, AVIO_F_NAMED_ONLY) | one_in(8, AVIO_F_GLOBALS_ONLY) |
 			 one_in(8, AVIO_F_TRACE) | one_in(16, AVIO_F_AFTER_EXEC) |
 			 one_in(12, AVIO_F_HOLD_THREADED) | one_in(12, AVIO_F_HOLD_FINDING) |
-			 one_in(2, AVIO_F_QUIET),
+			 one_in(2, AVIO_F_QUIET) | one_in(3, AVIO_F_ORDER) | one_in(8, AVIO_F_RACE),
 		.sources = (1 + random_below(AVIO_SOURCE_ALL)) | one_in(2, AVIO_SOURCE_PAGE),
 		.budget_ppm = budgets[random_below(ARRAY_SIZE(budgets))],
 		.allowance_ns = one_in(2, random_below(NS_PER_S / 4)),
