@@ -74,10 +74,16 @@ enum avio_turn_kind {
 	 * One is drawn again when a step that conflicts with it is taken.
 	 */
 	AVIO_TURN_SAMPLE,
+	/*
+	 * A chase in which `thread` goes on even if it seems to poll, as long as its
+	 * state changes, and for up to AVIO_INSIST_NS.
+	 */
+	AVIO_TURN_INSIST,
 	AVIO_NR_TURN_KINDS
 };
 
 #define AVIO_CHASE_STEPS 2000
+#define AVIO_INSIST_NS 6000000000ULL
 
 struct avio_turn {
 	__u64 code;

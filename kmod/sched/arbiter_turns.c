@@ -60,15 +60,20 @@ static struct avio_actor *chase(struct pick *pick, const struct avio_turn *turn)
 {
 	struct avio_arbiter *arb = pick->arb;
 	struct avio_actor *favourite = avio_actor(arb, turn->thread), *actor = NULL;
-	const bool gives_way = arb->steps.n &&
+	const bool insists = turn->kind == AVIO_TURN_INSIST &&
+			     pick->now_ns + PATIENCE_NS < arb->patience_ns + AVIO_INSIST_NS;
+	const bool gives_way = !insists && arb->steps.n &&
 			       avio_logged(arb, arb->steps.n)->kind == AVIO_STEP_YIELD &&
 			       arb->last == favourite;
 
 	if (favourite && is_ready(pick, favourite) && !gives_way)
 		return favourite;
+	if (favourite && insists && is_cut(pick, favourite))
+		return favourite;
 	/* A sleep is no synchronisation, but a thread that sleeps again and again is polling. */
 	if (favourite && is_timed(pick, favourite) && !favourite->wait.addr &&
-	    favourite->wait.deadline_ns < arb->patience_ns && arb->turn_naps < MAX_NAPS)
+	    favourite->wait.deadline_ns < arb->patience_ns &&
+	    (insists || arb->turn_naps < MAX_NAPS))
 		return favourite;
 	if (favourite && favourite->state == AVIO_ACTOR_PARKED &&
 	    (favourite->next.flags & AVIO_STEP_ACQUIRE))
@@ -146,6 +151,7 @@ static bool follow(struct pick *pick, const struct avio_turn *turn, struct avio_
 		*choice = turn->count ? avio_chance_by_step(pick) : NULL;
 		return *choice;
 	case AVIO_TURN_CHASE:
+	case AVIO_TURN_INSIST:
 		*choice = chase_goes_on(pick, turn) ? chase(pick, turn) : NULL;
 		return *choice;
 	default:
@@ -181,6 +187,7 @@ void avio_turns_advance(struct avio_arbiter *arb, const struct avio_sched_step *
 			end_turn(arb);
 		return;
 	case AVIO_TURN_CHASE:
+	case AVIO_TURN_INSIST:
 		arb->turn_hits += hits;
 		arb->turn_naps += step->kind == AVIO_STEP_TIMEOUT;
 		return;
