@@ -7,12 +7,12 @@
 #include "lib/error.h"
 #include "lib/text.h"
 #include "report/describe.h"
-#include "report/json.h"
+#include "search/aims_print.h"
 #include "search/diagnosis.h"
 #include "search/provoke.h"
+#include "targets.h"
 
 #define DEFAULT_MAX_RUNS 200
-#define NR_VERDICTS (VERDICT_UNREACHABLE + 1)
 
 /* A triple or a pair in the programmer's terms. An order violation has no P. */
 struct description {
@@ -30,14 +30,11 @@ struct tally {
 	uint64_t start_ns, end_ns; /* the end of the last run */
 	const char *output; /* of that run */
 	bool cut_short, unfinished;
-	struct map wanted; /* with --targets: by the places of P and I */
+	struct targets targets;
 	struct scene scene; /* of the last run, once a triple has needed it */
 	VEC(struct description *) descriptions;
 	struct diagnosis diagnosis;
 };
-
-static const char *const verdict_names[NR_VERDICTS] = { "untried", "confirmed", "harmless",
-							"unreachable" };
 
 static void close_scene(struct tally *tally)
 {
@@ -61,33 +58,6 @@ static void ran(struct provocation *p, const struct run *run, void *arg)
 		 tally->failing_run ? "; the program has failed" : "");
 }
 
-static void **wanted_slot(struct tally *tally, const struct frame *p, const struct frame *i)
-{
-	const char *const key[] = { frame_location(p), frame_location(i) };
-
-	return map_slot(&tally->wanted, key, sizeof(key));
-}
-
-/* Source lines match across programs, so a service's report can steer a small test of its code. */
-static void load_targets(struct tally *tally, const char *path)
-{
-	struct report report = { 0 };
-	const char *why = report_load(&report, path);
-
-	if (why)
-		die("--targets '%s': %s", path, why);
-	for (int list = 0; list < 2; list++, report_swap_windows(&report)) {
-		vec_for_each(finding, &report.findings) {
-			if (finding_is_suspect(finding) && finding->access[AVIO_P].present)
-				*wanted_slot(tally, &finding->access[AVIO_P].at,
-					     &finding->access[AVIO_I].at) = tally;
-		}
-	}
-	report_free(&report);
-	if (!tally->wanted.n)
-		die("--targets '%s': it has no window or finding; make it with --predict", path);
-}
-
 static struct description *new_description(struct tally *tally)
 {
 	return *vec_push(&tally->descriptions) = xalloc(sizeof(struct description));
@@ -96,15 +66,18 @@ static struct description *new_description(struct tally *tally)
 static bool meets(struct triple *triple, const struct run *run, void *arg)
 {
 	struct tally *tally = arg;
-	struct description *d = new_description(tally);
+	struct description *d;
 
+	if (!targets_want_triples(&tally->targets))
+		return false;
+	d = new_description(tally);
 	if (!tally->scene.run)
 		scene_open(&tally->scene, &tally->runner, run);
 	for (int role = 0; role < AVIO_NR_ROLES; role++)
 		d->at[role] = scene_frame(&tally->scene, triple->step[role], NULL);
 	d->variable = scene_object(&tally->scene, triple->step[AVIO_I]);
 	triple->description = d;
-	return !tally->wanted.n || *wanted_slot(tally, &d->at[AVIO_P], &d->at[AVIO_I]);
+	return targets_want(&tally->targets, &d->at[AVIO_P], &d->at[AVIO_I]);
 }
 
 static void *describe(const struct flip *flip, void *arg)
@@ -124,25 +97,6 @@ static void *describe(const struct flip *flip, void *arg)
 	return d;
 }
 
-static struct json_object *frame_json(const struct frame *frame)
-{
-	static const struct field fields[] = {
-		FIELD("function", STRING, frame, function),
-		FIELD("file", BASE_NAME, frame, path),
-		FIELD("line", U32, frame, line),
-		FIELD("module", STRING, frame, module),
-		FIELD("offset", HEX, frame, offset),
-		{ 0 },
-	};
-
-	return schema_write(NULL, fields, frame);
-}
-
-static void add_text(struct json_object *object, const char *key, const char *text)
-{
-	json_object_object_add(object, key, json_object_new_string(text_utf8(text)));
-}
-
 /* `number` is the case of a triple, and 0 for a pair. */
 static void tell(struct tally *tally, const struct description *d, uint32_t number,
 		 enum verdict verdict, const struct failure *failure)
@@ -156,15 +110,15 @@ static void tell(struct tally *tally, const struct description *d, uint32_t numb
 	const char *where[AVIO_NR_ROLES] = { 0 };
 
 	tally->nr[verdict]++;
-	add_text(object, "verdict", verdict_names[verdict]);
+	json_add_text(object, "verdict", verdict_names[verdict]);
 	if (number)
 		json_object_object_add(object, "case", json_object_new_uint64(number));
-	add_text(object, "variable", d->variable);
+	json_add_text(object, "variable", d->variable);
 	if (d->second_variable)
-		add_text(object, "second_variable", d->second_variable);
+		json_add_text(object, "second_variable", d->second_variable);
 	for (int role = is_order; role < AVIO_NR_ROLES; role++) {
 		where[role] = text_safe(frame_location(&d->at[role]));
-		json_object_object_add(object, keys[role], frame_json(&d->at[role]));
+		json_object_object_add(object, keys[role], place_json(&d->at[role]));
 	}
 	json_object_array_add(number ? tally->triples : tally->pairs, object);
 	if (!verdict)
@@ -199,14 +153,39 @@ static const struct description *describe_cause(struct tally *tally)
 	return d;
 }
 
+/* Another process may yet do more for the others, so only those that failed are told at once. */
+static void tell_aims(struct tally *tally, bool is_last, bool is_complete)
+{
+	vec_for_each(aim, &tally->targets.aims.all) {
+		const enum verdict verdict = aim_verdict(aim, is_complete);
+
+		if (aim->is_told || (!is_last && !aim->failure.kind))
+			continue;
+		aim->is_told = true;
+		tally->nr[verdict] += verdict != VERDICT_UNTRIED;
+		aim_print(stderr, aim, verdict);
+	}
+}
+
+static bool is_failure_owned(const struct aims *aims)
+{
+	vec_for_each(aim, &aims->all) {
+		if (aim->owns_failure)
+			return true;
+	}
+	return false;
+}
+
 /*
  * A run that is aimed at one thing can fail for another. So what the experiments blame takes the
- * place of what the first failing run was for, which then has no verdict.
+ * place of what the first failing run was for, which then has no verdict. A race or a cycle that
+ * the log of that run shows keeps its place.
  */
 static void tell_all(struct tally *tally, const struct provocation *p, bool has_failed_first)
 {
 	const struct diagnosis *diagnosis = &tally->diagnosis;
-	const bool has_cause = has_failed_first && diagnosis->cause.kind;
+	const bool has_cause = has_failed_first && diagnosis->cause.kind &&
+			       !is_failure_owned(&tally->targets.aims);
 
 	vec_for_each(triple, &p->triples) {
 		const bool was_aimed_at = triple->run == p->failing_run;
@@ -224,6 +203,7 @@ static void tell_all(struct tally *tally, const struct provocation *p, bool has_
 	if (has_cause)
 		tell(tally, describe_cause(tally), diagnosis->cause.number, VERDICT_CONFIRMED,
 		     &p->failing.failure);
+	tell_aims(tally, false, false);
 	fflush(stderr);
 }
 
@@ -235,7 +215,8 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 		.machine = &runner->machine,
 		.max_runs = max_runs,
 		.keep_going = runner->session.options->keep_going,
-		.triples_only = tally->wanted.n,
+		.triples_only = tally->targets.are_chosen,
+		.aims = &tally->targets.aims,
 		.ran = ran,
 		.meets = meets,
 		.describe = describe,
@@ -245,6 +226,7 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 
 	machine_set_sight(&runner->machine, &tally->first_sight);
 	codes_forget(runner);
+	aims_begin(&tally->targets.aims, runner);
 	provoke(&p);
 	close_scene(tally);
 	runner_finish(runner);
@@ -262,6 +244,7 @@ static void provoke_target(struct tally *tally, uint64_t max_runs)
 		conclude_report(&tally->diagnosis, runner, &p.failing);
 	}
 	runner->machine.deadline_ns = deadline_ns;
+	aims_end(&tally->targets.aims);
 	provocation_free(&p);
 }
 
@@ -278,7 +261,7 @@ static const char *why_stopped(const struct tally *tally, uint32_t nr_skipped)
 							 "out of runs; raise --max-runs";
 }
 
-static void print_summary(const struct tally *tally, uint32_t nr_skipped)
+static void print_summary(const struct tally *tally, uint32_t nr_skipped, bool is_complete)
 {
 	const char *why = why_stopped(tally, nr_skipped);
 
@@ -287,8 +270,11 @@ static void print_summary(const struct tally *tally, uint32_t nr_skipped)
 		tally->nr[VERDICT_UNREACHABLE], text_plural(tally->nr_runs, "run", "runs"));
 	if (tally->failing_run)
 		fprintf(stderr, "; run %s was the first to fail", text_count(tally->failing_run));
-	fprintf(stderr, "\navio: ruled out %zu by locks and %zu by creation or joining\n",
-		tally->nr_locked, tally->nr_ordered);
+	fputc('\n', stderr);
+	aims_print_summary(stderr, &tally->targets.aims, is_complete);
+	if (targets_want_triples(&tally->targets))
+		fprintf(stderr, "avio: ruled out %zu by locks and %zu by creation or joining\n",
+			tally->nr_locked, tally->nr_ordered);
 	if (why)
 		fprintf(stderr, "avio: %s\n", why);
 	if (why && (tally->nr[VERDICT_UNTRIED] || nr_skipped))
@@ -310,11 +296,12 @@ static int run(const struct options *options)
 	struct runner *runner = &tally.runner;
 	struct json_object *root;
 	uint32_t nr_left;
+	bool is_complete;
 	int status;
 
-	if (options->targets)
-		load_targets(&tally, options->targets);
+	targets_load(&tally.targets, options);
 	runner_open(runner, options);
+	targets_detect(&tally.targets, runner);
 	tally.first_sight = runner->machine.sight;
 	tally.start_ns = tally.end_ns = now_ns();
 	tally.triples = json_object_new_array();
@@ -331,7 +318,9 @@ static int run(const struct options *options)
 	}
 	if (!tally.failing_run)
 		conclude_check_target(runner);
-	print_summary(&tally, nr_left);
+	is_complete = !why_stopped(&tally, nr_left) && !tally.cut_short;
+	tell_aims(&tally, true, is_complete);
+	print_summary(&tally, nr_left, is_complete);
 	root = diagnosis_json(runner, tally.failing_run ? &tally.diagnosis : NULL);
 	json_object_object_add(root, "runs", json_object_new_uint64(tally.nr_runs));
 	json_object_object_add(root, "failing_run", json_object_new_uint64(tally.failing_run));
@@ -339,6 +328,8 @@ static int run(const struct options *options)
 			       json_object_new_uint64(tally.end_ns - tally.start_ns));
 	json_object_object_add(root, "triples", tally.triples);
 	json_object_object_add(root, "pairs", tally.pairs);
+	json_object_object_add(root, "races", aims_json(&tally.targets.aims, false, is_complete));
+	json_object_object_add(root, "cycles", aims_json(&tally.targets.aims, true, is_complete));
 	json_object_object_add(root, "ruled_out_by_locks", json_object_new_uint64(tally.nr_locked));
 	json_object_object_add(root, "ruled_out_by_order",
 			       json_object_new_uint64(tally.nr_ordered));
@@ -348,7 +339,7 @@ static int run(const struct options *options)
 	vec_for_each(description, &tally.descriptions)
 		free(*description);
 	vec_free(&tally.descriptions);
-	map_free(&tally.wanted, NULL);
+	targets_free(&tally.targets);
 	runner_close(runner);
 	return status;
 }
@@ -356,9 +347,10 @@ static int run(const struct options *options)
 const struct command cmd_provoke = {
 	.name = "provoke",
 	.usage = "[OPTIONS] -- CMD...",
-	.summary = "Predict atomicity and order violations from good runs, and force them",
+	.summary = "Force the violations that good runs predict, or reported races and deadlocks",
 	.examples = "  avioctl provoke --schedule bug.schedule -- ./my-test\n"
-		    "  avioctl provoke --max-runs 1000 --timeout 60 -- ./run-tests.sh\n",
+		    "  avioctl provoke --max-runs 1000 --timeout 60 -- ./run-tests.sh\n"
+		    "  avioctl provoke --targets avio.json --keep-going -- ./my-test\n",
 	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_PROVOKE,
 	.min_args = 1,
 	.takes_command = true,

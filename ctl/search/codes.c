@@ -6,6 +6,7 @@
 
 #include "lib/file.h"
 #include "lib/text.h"
+#include "report/describe.h"
 #include "runner.h"
 #include "shim/protocol.h"
 
@@ -150,6 +151,13 @@ struct frame codes_step_frame(const struct runner *runner, const struct avio_sch
 	if (code && frame_at(runner, code, false, &own))
 		return own;
 	return caller && (frame_at(runner, caller, true, &calling) || !code) ? calling : own;
+}
+
+const char *codes_line(const struct runner *runner, uint64_t code)
+{
+	struct frame frame;
+
+	return frame_at(runner, code, false, &frame) ? frame_location(&frame) : NULL;
 }
 
 const char *codes_instruction(const struct runner *runner, uint64_t code)

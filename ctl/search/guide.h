@@ -62,6 +62,16 @@ void guide_free(struct guide *guide);
 
 /* flip.c */
 void flip_plan(const struct flip *flip, uint32_t epoch, struct plan *plan);
+/* Which of its thread's steps this is, from 1, among those at its instruction if it has one. */
+uint32_t flip_count(const struct run *run, uint32_t step);
+/* Adds turns until the thread has taken this step, which is about `distance` steps away. */
+void flip_chase(struct turns *turns, const struct run *run, uint32_t step, uint32_t shunned,
+		uint32_t distance);
+/*
+ * Makes the run's turns before the cut hold with more points. With `ends_at_polls`, a thread that
+ * gave way while it could go on stops there again, and is not run until it must wait.
+ */
+void flip_loosen(struct turns *turns, const struct run *run, uint32_t cut, bool ends_at_polls);
 /* Repeats the base up to a step. */
 void flip_prefix(const struct base *base, uint32_t cut, uint32_t epoch, struct plan *plan);
 

@@ -112,10 +112,19 @@ struct machine {
 	const struct gate *gate; /* or NULL. Its points are among the sight's. */
 	uint32_t epoch; /* changes with the sight */
 	bool wants_checks; /* a read is a point too if its thread then writes there at one */
+	/* Whether a touch of a shared word is to be a point even if it does not race. May be NULL. */
+	bool (*wants)(const struct avio_touch *touch, enum code_class class, void *arg);
+	void *wants_arg;
 	uint32_t target, max_steps;
 	uint64_t deadline_ns; /* or 0 */
 	uint64_t nr_runs;
 };
+
+/* It grows with what makes steps. Unlike the epoch, it stays when only the patience grows. */
+static inline size_t sight_extent(const struct sight *sight)
+{
+	return sight->points.n + sight->pages.n;
+}
 
 /* Steps count from 1, as in the log. */
 static inline const struct avio_sched_step *run_step(const struct run *run, uint32_t step)
@@ -191,6 +200,8 @@ void run_copy_steps(struct run *to, const struct run *from);
 void run_free(struct run *run);
 /* Whether the step took the turn from a thread that could have gone on. */
 bool run_preempts(const struct run *run, uint32_t step);
+/* Could the thread have taken this step, in place of the one that did? */
+bool run_was_ready(const struct run *run, uint32_t thread, uint32_t step);
 uint32_t run_nr_preemptions(const struct run *run);
 
 /* For each step and thread, the thread's last step that must come no later. */

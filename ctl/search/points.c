@@ -152,6 +152,9 @@ static void learn_word(struct machine *machine, const struct clocks *clocks, str
 		all_quiet &= word[i].class == CLASS_QUIET;
 		if (awaited && (word[i].touch->flags & AVIO_TOUCH_CALL))
 			add(points, &word[i]);
+		if (machine->wants && !word[i].known &&
+		    machine->wants(word[i].touch, word[i].class, machine->wants_arg))
+			add(points, &word[i]);
 	}
 	for (size_t i = 0; i < n && !all_quiet; i++) {
 		for (size_t j = i + 1; j < n; j++) {

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "provoke.h"
+#include "view.h"
 
 /* A good run must know its points to log them. Each run before it finds some. */
 #define MAX_LEARNING_RUNS 4
@@ -10,6 +11,10 @@
 #define MAX_GUESSES 8
 /* A long list of triples must not use up the runs before any flip has had one. */
 #define TRIPLES_PER_FLIP 3
+/* Flips in search of a way to the lines of a race or a cycle. */
+#define MAX_SCOUTS 8
+/* The module takes only so many, and those from the cut on are what proves a meeting. */
+#define SNAPSHOTS_BEFORE_CUT 256
 
 struct provoker {
 	struct provocation *p;
@@ -17,7 +22,9 @@ struct provoker {
 	struct triples guesses; /* of the first good run */
 	struct plan plan;
 	struct run run;
-	size_t nr_forced, nr_mirrored, nr_guessed;
+	size_t nr_forced, nr_mirrored, nr_guessed, nr_scouts;
+	const struct aim *aim; /* of the plan; or NULL */
+	bool has_given_way; /* in the last run for an aim */
 	bool stopped;
 };
 
@@ -68,24 +75,44 @@ static void predict_more(struct provoker *v)
 	prediction_free(&prediction);
 }
 
+/* An aim's plan holds a thread back, so one that then runs out of patience is polling for it. */
+static bool has_learnt(struct provoker *v)
+{
+	struct machine *machine = v->p->machine;
+	const struct sight before = machine->sight;
+
+	if (!points_learn(machine, &v->run))
+		return false;
+	if (!v->aim || sight_extent(&machine->sight) != sight_extent(&before))
+		return true;
+	machine->sight.patience_ms = before.patience_ms;
+	return false;
+}
+
 /* Runs the plan, and again for as long as that shows new points. False if there was no run. */
 static bool run_and_learn(struct provoker *v)
 {
+	struct provocation *p = v->p;
+
 	for (int i = 0; attempt(v); i++) {
-		if (v->run.failure.kind)
-			return true;
-		if (i == MAX_LEARNING_RUNS || v->p->nr_runs >= v->p->max_runs ||
-		    !points_learn(v->p->machine, &v->run)) {
+		const bool has_failed = v->run.failure.kind;
+
+		if (!has_failed && i < MAX_LEARNING_RUNS && p->nr_runs < p->max_runs &&
+		    has_learnt(v))
+			continue;
+		if (!has_failed) {
 			predict_more(v);
 			guide_feed(&v->guide, &v->run, false);
-			return true;
 		}
+		if (p->aims)
+			aims_feed(p->aims, &v->run, v->aim, has_failed && !p->failing_run);
+		return true;
 	}
 	return false;
 }
 
 /* After the run has been judged. */
-static void keep_failure(struct provoker *v)
+static void save_failure(struct provoker *v)
 {
 	struct provocation *p = v->p;
 
@@ -94,7 +121,12 @@ static void keep_failure(struct provoker *v)
 	run_swap(&p->failing, &v->run);
 	sight_copy(&p->sight, &p->machine->sight);
 	p->failing_run = p->nr_runs;
-	v->stopped = !p->keep_going;
+}
+
+static void keep_failure(struct provoker *v)
+{
+	save_failure(v);
+	v->stopped |= v->p->failing_run && !v->p->keep_going;
 }
 
 static void add_goal(struct plan *plan, uint32_t thread, uint32_t shunned, uint64_t code,
@@ -196,6 +228,92 @@ static bool force_flip(struct provoker *v)
 	return true;
 }
 
+/* Returns whether the run kept to its turns. */
+static bool run_attempt(struct provoker *v, const struct attempt *next, bool is_exact, bool insists)
+{
+	bool has_kept;
+
+	attempt_turns(&v->plan.turns, next, is_exact, insists);
+	v->guide.current.base = NULL;
+	if (!run_and_learn(v))
+		return false;
+	has_kept = !v->run.log.diverged_step && next->extent == sight_extent(&v->p->machine->sight);
+	v->has_given_way = attempt_gave_way(next, &v->run);
+	save_failure(v);
+	return has_kept;
+}
+
+/*
+ * A chase lets the held thread go when the chased one seems to poll. That poll may give up by
+ * itself, or be a mere loop. One that does neither costs seconds, which an aim gets once.
+ */
+static void try_attempt(struct provoker *v, struct aim *aim, const struct attempt *next)
+{
+	const bool is_exact = next->extent == sight_extent(&v->p->machine->sight) &&
+			      run_attempt(v, next, true, false);
+	uint64_t start_ns;
+
+	if (!is_exact && !aim->failure.kind)
+		run_attempt(v, next, false, false);
+	if (v->stopped || !v->has_given_way || aim->has_waited_in_vain ||
+	    (next->rank == RANK_MET ? aim->in_both_orders || aim->failure.kind : aim->met))
+		return;
+	aim->nr_tried++;
+	start_ns = now_ns();
+	run_attempt(v, next, is_exact, true);
+	aim->has_waited_in_vain = now_ns() - start_ns > AVIO_INSIST_NS;
+}
+
+/* The program can fail before the threads have met. The aim still gets the rest of its runs. */
+static bool force_aim(struct provoker *v, struct aim *aim)
+{
+	const uint64_t nr_runs = v->p->nr_runs;
+	struct attempt next;
+
+	v->aim = aim;
+	while (!v->stopped && aim_next(aim, &next)) {
+		v->plan.first_snapshot = next.cut > SNAPSHOTS_BEFORE_CUT ? next.cut : 1;
+		try_attempt(v, aim, &next);
+		attempt_free(&next);
+	}
+	v->aim = NULL;
+	v->plan.first_snapshot = 1;
+	return v->stopped || v->p->nr_runs > nr_runs;
+}
+
+static bool force_any_aim(struct provoker *v)
+{
+	struct provocation *p = v->p;
+
+	vec_for_each(aim, &p->aims->all) {
+		/* The last run may lack points, so what it does not show means nothing. */
+		v->stopped |= p->nr_runs >= p->max_runs && !aim->is_settled;
+		if (force_aim(v, aim))
+			return true;
+	}
+	return false;
+}
+
+/* A line may run only in another order, as the second write in `if (!p) p = create();` does. */
+static bool scout(struct provoker *v)
+{
+	if (v->nr_scouts == MAX_SCOUTS || !aims_need_other_paths(v->p->aims) ||
+	    !guide_next(&v->guide, &v->plan))
+		return false;
+	v->nr_scouts++;
+	if (run_and_learn(v))
+		save_failure(v);
+	force_any_aim(v);
+	return true;
+}
+
+/* Races and cycles have been seen already, so they go before what is only predicted. */
+static bool force_something(struct provoker *v)
+{
+	return (v->p->aims && force_any_aim(v)) || force_next(v) || force_mirrored(v) ||
+	       force_guess(v) || force_flip(v) || (v->p->aims && scout(v));
+}
+
 void provoke(struct provocation *p)
 {
 	struct provoker v = { .p = p, .guide.machine = p->machine, .plan.first_snapshot = 1 };
@@ -205,8 +323,8 @@ void provoke(struct provocation *p)
 		keep_failure(&v);
 	for (unsigned int round = 1; !v.stopped && !p->finished; round++) {
 		if (round % (TRIPLES_PER_FLIP + 1) || !force_flip(&v))
-			p->finished = !force_next(&v) && !force_mirrored(&v) && !force_guess(&v) &&
-				      !force_flip(&v);
+			p->finished = !force_something(&v);
+		v.stopped |= p->failing_run && !p->keep_going;
 	}
 	if (p->failing_run)
 		machine_set_sight(p->machine, &p->sight);

@@ -15,6 +15,8 @@ struct forced_pair {
 	void *description; /* the caller's */
 };
 
+struct aims;
+
 struct provocation {
 	/* Set by the caller. */
 	struct machine *machine;
@@ -22,6 +24,7 @@ struct provocation {
 	bool keep_going; /* after a failure */
 	bool triples_only;
 	/* Each of these may be NULL. */
+	struct aims *aims; /* races and cycles */
 	void (*ran)(struct provocation *provocation, const struct run *run, void *arg);
 	/* A triple has been predicted from this run. Returns whether to force it. */
 	bool (*meets)(struct triple *triple, const struct run *run, void *arg);

@@ -29,19 +29,6 @@ static bool goes_alike(const struct run *run, const struct run *trial)
 	return same_failure(&trial->failure, &run->failure);
 }
 
-/* Could the thread have taken this step, in place of the one that did? */
-static bool was_ready(const struct run *run, uint32_t thread, uint32_t step)
-{
-	uint32_t readiness = AVIO_BLOCKED;
-
-	for (const struct avio_change *change = run->changes;
-	     change < run->changes + run->log.nr_changes && change->step <= step; change++) {
-		if (change->thread == thread)
-			readiness = change->readiness;
-	}
-	return step <= run->log.nr_steps && readiness != AVIO_BLOCKED;
-}
-
 /* How many steps of the thread come before the one at which it was switched out at `end`. */
 static uint32_t steps_before(const struct run *run, uint32_t end, const struct run *trial)
 {
@@ -84,7 +71,7 @@ static bool repeat(struct machine *machine, const struct run *run, struct run *t
 			end += turns.v[i].count;
 			*vec_push(&plan.turns) = turns.v[i];
 			plan.turns.v[i].count += TO_THE_END;
-			if (!was_ready(run, thread, end))
+			if (!run_was_ready(run, thread, end))
 				continue;
 			ok = machine_run(machine, &plan, trial);
 			plan.turns.n--;

@@ -221,6 +221,18 @@ bool run_preempts(const struct run *run, uint32_t step)
 	       !(run_step(run, step)->flags & AVIO_STEP_FREE_SWITCH);
 }
 
+bool run_was_ready(const struct run *run, uint32_t thread, uint32_t step)
+{
+	uint32_t readiness = AVIO_BLOCKED;
+
+	for (const struct avio_change *change = run->changes;
+	     change < run->changes + run->log.nr_changes && change->step <= step; change++) {
+		if (change->thread == thread)
+			readiness = change->readiness;
+	}
+	return step <= run->log.nr_steps && readiness != AVIO_BLOCKED;
+}
+
 uint32_t run_nr_preemptions(const struct run *run)
 {
 	uint32_t count = 0;

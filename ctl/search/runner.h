@@ -72,6 +72,8 @@ size_t codes_unwind(const struct runner *runner, const struct avio_sched_snapsho
 const char *codes_identity(const struct module *module);
 /* The user's own line for a step, as far as that shows without its call stack. */
 struct frame codes_step_frame(const struct runner *runner, const struct avio_sched_step *step);
+/* The user's innermost line at an instruction, as in "bank.c:21"; or NULL in a library. */
+const char *codes_line(const struct runner *runner, uint64_t code);
 const char *codes_instruction(const struct runner *runner, uint64_t code);
 /* The global at its address, or NULL. `time_ns` is 0 if it is not known. */
 const char *codes_variable(const struct runner *runner, const struct avio_sched_step *step,

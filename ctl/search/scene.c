@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "lib/text.h"
+#include "report/describe.h"
 #include "scene.h"
 
 /* A function whose access is this close to its first line does nothing else. */
@@ -174,6 +175,18 @@ struct frame scene_frame(const struct scene *scene, uint32_t step, const char **
 			*via = callers.frames[0].function;
 	}
 	return frame.module ? frame : codes_step_frame(scene->runner, at);
+}
+
+const char *scene_line(const struct scene *scene, uint32_t step, const char **caller)
+{
+	const struct avio_sched_snapshot *snapshot = scene->snapshots[step];
+	struct callers callers = { .n = 0 };
+	struct chain chain;
+
+	if (snapshot)
+		callers = callers_of(&chain, codes_unwind(scene->runner, snapshot, &chain));
+	*caller = callers.n > 1 ? frame_location(&callers.frames[1]) : NULL;
+	return callers.n ? frame_location(&callers.frames[0]) : NULL;
 }
 
 /* A lock is named for itself, and not for the library's field in it. */

@@ -23,6 +23,8 @@ struct frame scene_frame(const struct scene *scene, uint32_t step, const char **
 /* The same, for a snapshot that is taken in a call. Also gives the function that it calls. */
 struct frame scene_caller(const struct scene *scene, const struct avio_sched_snapshot *snapshot,
 			  const char **callee);
+/* The user's innermost line and its caller, as findings have them; NULL if no snapshot says. */
+const char *scene_line(const struct scene *scene, uint32_t step, const char **caller);
 /* The step's variable, lock or block; at worst, its address. */
 const char *scene_object(const struct scene *scene, uint32_t step);
 

@@ -102,6 +102,16 @@ static bool holds_against(const struct sections *sections, uint32_t step, uint32
 	return false;
 }
 
+bool sections_share_lock(const struct sections *sections, uint32_t a, uint32_t b)
+{
+	for (int i = 0; i < MAX_HELD; i++) {
+		if (sections->at[a].taken[i] &&
+		    holds_against(sections, b, sections->at[a].taken[i]))
+			return true;
+	}
+	return false;
+}
+
 bool sections_exclude(const struct sections *sections, uint32_t p, uint32_t r, uint32_t i)
 {
 	for (int n = 0; n < MAX_HELD; n++) {

@@ -25,6 +25,8 @@ void sections_free(struct sections *sections);
 bool step_waits_for_lock(const struct avio_sched_step *step);
 /* Whether two steps take one lock, and cannot both have it. */
 bool sections_clash(const struct run *run, uint32_t a, uint32_t b);
+/* Do the threads of two steps hold a lock that they cannot both have? */
+bool sections_share_lock(const struct sections *sections, uint32_t a, uint32_t b);
 /* Is a lock held all the way from P to I, that keeps R out? */
 bool sections_exclude(const struct sections *sections, uint32_t p, uint32_t r, uint32_t i);
 /* The step before which the thread of `earlier` must stop, for `later` to come first. */

@@ -23,13 +23,22 @@ struct uses {
 
 /* violation.c */
 void uses_of_run(struct uses *uses, const struct run *run, uint32_t last_step);
+/* Before that: adds each free as a use of its whole block. */
+void uses_add_frees(struct uses *uses, const struct run *run);
 bool uses_overlap(const struct use *a, const struct use *b);
 /* The unserializable case, or 0. */
 uint32_t case_of(const struct use *p, const struct use *r, const struct use *i);
 /* Whether these three instructions formed an unserializable triple. */
 bool violation_occurred(const struct run *run, const uint64_t code[AVIO_NR_ROLES]);
 
-enum verdict { VERDICT_UNTRIED, VERDICT_CONFIRMED, VERDICT_HARMLESS, VERDICT_UNREACHABLE };
+enum verdict {
+	VERDICT_UNTRIED,
+	VERDICT_CONFIRMED,
+	VERDICT_HARMLESS,
+	VERDICT_UNREACHABLE,
+	VERDICT_UNSEEN, /* a line that a report names did not run */
+	NR_VERDICTS
+};
 
 struct triple {
 	uint64_t code[AVIO_NR_ROLES];

@@ -50,6 +50,21 @@ static void link_uses(struct uses *uses, uint32_t nr_threads)
 	free(last);
 }
 
+void uses_add_frees(struct uses *uses, const struct run *run)
+{
+	for (uint32_t step = 1; step <= run_end(run); step++) {
+		const struct avio_sched_step *at = run_step(run, step);
+
+		if (at->kind == AVIO_CALL_FREE)
+			*vec_push(uses) =
+				(struct use){ .addr = at->addr[0],
+					      .end = avio_step_end(at, 0),
+					      .step = step,
+					      .thread = at->thread,
+					      .access = AVIO_STEP_READS | AVIO_STEP_WRITES };
+	}
+}
+
 void uses_of_run(struct uses *uses, const struct run *run, uint32_t last_step)
 {
 	uint32_t group = 0;

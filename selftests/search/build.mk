@@ -57,4 +57,4 @@ bench-explore:
 
 HOST_TESTS += selftests/search/cli.sh
 GUEST_TESTS += $(addprefix selftests/search/,bugs.sh cases.sh deep.sh generated.sh header.sh \
-	kernels.sh programs.sh replay.sh runtimes.sh waits.sh)
+	kernels.sh programs.sh replay.sh runtimes.sh targets.sh waits.sh)

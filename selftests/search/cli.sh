@@ -32,6 +32,13 @@ refused 'needs --schedule FILE' replay
 cd "$tmp" || exit
 refused 'No such file' replay --schedule missing
 refused 'not JSON' replay --schedule notes
+refused 'leave out --detect' provoke --targets notes --detect race
+edge='{ "access": "write", "thread": 1 }'
+for finding in 'lock-order:must have 2 to 6 edges' 'race:must have the accesses r and i'; do
+	echo "{ \"format\": 1, \"type\": \"report\", \"coverage\": {}, \"findings\": [{ \"count\": 1,
+		\"kind\": \"${finding%:*}\", \"variable\": {}, \"i\": $edge, \"edges\": [$edge] }] }" >"${finding%:*}"
+	refused "${finding#*:}" provoke --targets "${finding%:*}"
+done
 refused 'left as it is' explore --schedule notes
 refused 'left as it is' provoke --json notes
 ktap_done

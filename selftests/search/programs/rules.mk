@@ -8,7 +8,7 @@ SEARCH_P_FLAGS := $(COMMON_FLAGS) -Wno-unused-parameter -g -pthread
 
 SEARCH_P_O0 := $(addprefix $(SEARCH_P)/,blame_deadlock blame_wrapper busy_private gtest_bank \
 	harmless_tail heap_reuse idle_threads interrupted many_lockers many_writers order \
-	silent_use_after_free silent_use_after_free-asan)
+	silent_use_after_free silent_use_after_free-asan targets targets_guards)
 SEARCH_P_O2 := $(addprefix $(SEARCH_P)/,cases detach_is_no_join generated heap_bank \
 	heap_bank-asan heap_bank-static omp_bank one_worker_took_all pi_mutex plugins plugins-fixed \
 	rwlock static_result write_that_never_ran)
