@@ -31,6 +31,8 @@ _avioctl()
 		_avioctl_offer -W "${value//|/ }"
 	elif [ "$previous" = --source ]; then
 		_avioctl_offer -W "page watch pmu"
+	elif [ "$previous" = --detect ]; then
+		_avioctl_offer -W "$("$tool" pattern list | awk '/^[a-z]/ { print $1 }')"
 	elif [ "$previous" = --format ]; then
 		_avioctl_offer -W "text json sarif html suppressions"
 	elif [[ $value == [[:upper:]]* ]]; then

@@ -44,6 +44,7 @@ ktap_eq "commands complete" "$(offers att)" attach
 ktap_eq "so do a command's options" "$(offers attach --backg)" --background
 ktap_eq "but not another command's" "$(offers run --backg)" ""
 ktap_eq "a choice of values" "$(offers run --scope g)" globals
+ktap_eq "a detector" "$(offers provoke --detect atom)" atomicity
 ktap_match "a pid" " $(offers attach --exact $$) " " $$ "
 ktap_match "the program after --" "$(offers run -- gzi)" '(^| )gzip( |$)'
 ktap_eq "whose options are not ours" "$(offers run -- gzip --exa)" ""
