@@ -203,6 +203,8 @@ static void on_switch(void *data, bool preempt, struct task_struct *prev, struct
 	avio_watch_checkpoint();
 	avio_sched_switch(preempt, prev);
 	avio_tlb_switch(prev, next);
+	if (!preempt && prev_state != TASK_RUNNING)
+		avio_leads_sleep(prev);
 	/* Code that changed under a step can have cleared the flag, and a detach waits for it. */
 	if ((!preempt && prev_state != TASK_RUNNING) ||
 	    !(task_pt_regs(prev)->flags & X86_EFLAGS_TF))

@@ -57,6 +57,7 @@ struct image {
 	struct map exports, exported; /* symtab.c */
 	struct map slots, callees; /* disasm.c */
 	struct map graphs, effects; /* flow/ */
+	struct map lock_calls; /* hunt/guard.c */
 };
 
 /* Takes over fd. */

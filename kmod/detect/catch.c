@@ -21,8 +21,22 @@
 /* While all in scope is traced, this part of the allowance is to be had at each tick. */
 #define ALLOWANCE_SHARE 64
 #define LEVEL_STEP_NS (MIN_HOLD_NS / 256)
+/* Where threads have never come this close to each other, a hold is unlikely to bridge the gap. */
+#define FAR_NS (10 * MAX_HOLD_NS)
+#define FAR_FACTOR 4
 /* One access can race with several others, so a suspect is not retired at once. */
 #define MAX_CATCHES 8
+#define HALVING_NS (4 * MIN_HOLD_NS)
+
+/* A suspect that has been held in vain is less worth waiting for. */
+static void reweigh_window(const struct avio_pair *suspect)
+{
+	struct avio_window *window = READ_ONCE(suspect->window);
+
+	if (window)
+		WRITE_ONCE(window->weight,
+			   suspect->weight * HALVING_NS / (HALVING_NS + suspect->held_ns));
+}
 
 /* On the thread's way back to user mode. */
 static void hold(struct callback_head *work)
@@ -41,6 +55,7 @@ static void hold(struct callback_head *work)
 
 	spin_lock(&catching->lock);
 	catching->suspect->held_ns += ns;
+	reweigh_window(catching->suspect);
 	catching->suspect = NULL;
 	WRITE_ONCE(catching->addr, 0);
 	spin_unlock(&catching->lock);
@@ -112,12 +127,8 @@ static bool conflict(const struct avio_event *r, const struct avio_event *i)
 
 static void retire_slowly(struct avio_pair *suspect)
 {
-	const u32 weight = ++suspect->nr_catches < MAX_CATCHES ? (suspect->weight + 1) / 2 : 0;
-	struct avio_window *window = READ_ONCE(suspect->window);
-
-	WRITE_ONCE(suspect->weight, weight);
-	if (window)
-		WRITE_ONCE(window->weight, weight);
+	WRITE_ONCE(suspect->weight,
+		   ++suspect->nr_catches < MAX_CATCHES ? (suspect->weight + 1) / 2 : 0);
 }
 
 static noinline void meet(struct avio_sighting *seen)
@@ -159,6 +170,8 @@ static bool is_due(struct avio_catching *catching, const struct avio_pair *suspe
 	if (!weight)
 		return false;
 	level = (suspect->held_ns + MIN_HOLD_NS) / weight;
+	if (READ_ONCE(suspect->gap_ns) > FAR_NS)
+		level *= FAR_FACTOR;
 	if (level <= READ_ONCE(catching->level))
 		return true;
 	if (!least || level < least)

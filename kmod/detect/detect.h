@@ -161,7 +161,7 @@ void avio_writers_start(struct avio_process *proc);
 void avio_writers_free(struct avio_process *proc);
 void avio_writers_note(struct avio_process *proc, const struct avio_event *write);
 bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct avio_event *write);
-bool avio_writers_contested(struct avio_process *proc, const struct avio_event *event);
+u64 avio_writers_contested(struct avio_process *proc, const struct avio_event *event);
 
 /* pairs.c */
 void avio_pairs_init(struct avio_process *proc);

@@ -5,8 +5,11 @@
  * again, each event is taken to follow all before it.
  */
 #include "detect.h"
+#include "state/budget.h"
 #include "state/hookset.h"
 
+/* With less, as in a default attach, the hooks would outlast the order by far. */
+#define MIN_BALANCE_NS (50 * NSEC_PER_MSEC)
 /* In the word before a block of glibc's malloc(). */
 #define CHUNK_FLAGS 7
 #define CHUNK_IS_MAPPED 2
@@ -16,7 +19,9 @@ static bool sees_all(const struct avio_process *proc)
 {
 	return READ_ONCE(proc->mode) == AVIO_WHOLE && !READ_ONCE(proc->stopping) &&
 	       !avio_flag(proc->session, AVIO_F_NAMED_ONLY | AVIO_F_GLOBALS_ONLY) &&
-	       !READ_ONCE(proc->ordering.has_ended);
+	       !READ_ONCE(proc->ordering.has_ended) &&
+	       (avio_flag(proc->session, AVIO_F_EXACT) ||
+		avio_balance(proc->session) > MIN_BALANCE_NS);
 }
 
 /* The process has a second thread, and the governor has served it. May sleep. */

@@ -123,7 +123,8 @@ static void add(struct avio_sighting *seen, const struct avio_event *const *even
 					    .p_site = p_site,
 					    .context = context,
 					    .example = example,
-					    .weight = AVIO_SUSPECT_WEIGHT };
+					    .weight = AVIO_SUSPECT_WEIGHT,
+					    .gap_ns = AVIO_LONGEST_GAP_NS };
 		example->finding = pairs->last_id + 1;
 		added = !xa_insert(&pairs->by_id, example->finding, pair, AVIO_GFP_ATOMIC);
 	}
@@ -265,16 +266,26 @@ struct avio_pair *avio_pairs_suspect(struct avio_sighting *seen)
 	const struct avio_event *i = &seen->visit.event;
 	struct avio_window *window;
 	struct avio_pair *pair;
+	u64 other_ns = i->time_ns;
 
-	if (avio_hunts(proc) && !avio_writers_contested(proc, i))
+	if (avio_hunts(proc))
+		other_ns = avio_writers_contested(proc, i);
+	/* A hunt will start when the allowance is over, and would have to judge all that was taken. */
+	else if (avio_flag(proc->session, AVIO_F_HUNT) && !avio_named(proc, i->addr, i->size) &&
+		 !((seen->visit.met & AVIO_MET_REMOTE) && (i->flags & AVIO_ACCESS_WRITE)))
+		return NULL;
+	if (!other_ns)
 		return NULL;
 	pair = find(&proc->pairs, AVIO_NO_P, seen->site->ip, context_of(NULL, i));
 	if (!pair && has_room(proc) && is_wanted(&proc->pairs, 0, seen->site->ip)) {
 		add(seen, (const struct avio_event *[]){ NULL, NULL, i }, 0);
 		pair = find(&proc->pairs, AVIO_NO_P, seen->site->ip, context_of(NULL, i));
 	}
+	if (!pair)
+		return NULL;
+	pair->gap_ns = min(pair->gap_ns, i->time_ns - min(other_ns, i->time_ns));
 	/* Pairs with avio_pairs_judge(). */
-	window = pair ? smp_load_acquire(&pair->window) : NULL;
+	window = smp_load_acquire(&pair->window);
 	if (window)
 		pass(seen, window);
 	return pair;

@@ -36,7 +36,7 @@ static struct avio_writers *slot_of(const struct avio_process *proc, u64 addr)
 static bool keeps_slot(const struct avio_writers *slot, const struct avio_event *write)
 {
 	return (slot->other.thread && write->time_ns <= slot->other.time_ns + SHARED_NS) ||
-	       (slot->is_read && write->time_ns <= slot->last.time_ns + SHARED_NS);
+	       (slot->read_ns && write->time_ns <= slot->read_ns + SHARED_NS);
 }
 
 void avio_writers_note(struct avio_process *proc, const struct avio_event *write)
@@ -50,7 +50,7 @@ void avio_writers_note(struct avio_process *proc, const struct avio_event *write
 		slot->last = *write;
 	} else if (!keeps_slot(slot, write)) {
 		slot->other.thread = 0;
-		slot->is_read = false;
+		slot->read_ns = 0;
 		slot->last = *write;
 	}
 	spin_unlock(&slot->lock);
@@ -67,19 +67,24 @@ bool avio_writers_remote(struct avio_process *proc, u64 addr, u32 thread, struct
 	return write->thread && write->addr == addr;
 }
 
-/* Has another thread been seen to make an access there that conflicts with this one? */
-bool avio_writers_contested(struct avio_process *proc, const struct avio_event *event)
+/* When another thread last made an access there that conflicts with this one; or 0. */
+u64 avio_writers_contested(struct avio_process *proc, const struct avio_event *event)
 {
 	struct avio_writers *slot = slot_of(proc, event->addr);
 	const bool writes = event->flags & AVIO_ACCESS_WRITE;
-	bool contested = false;
+	u64 time_ns = 0;
 
 	spin_lock(&slot->lock);
 	if (slot->last.addr == event->addr) {
-		slot->is_read |= !writes && slot->last.thread != event->thread;
-		contested = slot->last.thread != event->thread || slot->other.thread ||
-			    (writes && slot->is_read);
+		if (slot->last.thread != event->thread)
+			time_ns = slot->last.time_ns;
+		else if (slot->other.thread)
+			time_ns = slot->other.time_ns;
+		if (writes && slot->last.thread == event->thread)
+			time_ns = max(time_ns, slot->read_ns);
+		else if (slot->last.thread != event->thread && !writes)
+			slot->read_ns = event->time_ns;
 	}
 	spin_unlock(&slot->lock);
-	return contested;
+	return time_ns;
 }

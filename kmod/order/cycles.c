@@ -171,7 +171,8 @@ void avio_edges_add(struct avio_deed *deed, struct avio_lock *lock, u64 taken)
 {
 	struct avio_order *order = deed->order;
 	struct avio_strand *strand = deed->strand;
-	struct avio_edge like = { .step = { .taken = taken, .mark = deed->mark }, .ends[AVIO_IN] = lock };
+	struct avio_edge like = { .step = { .taken = taken, .mark = deed->mark },
+				  .ends[AVIO_IN] = lock };
 
 	like.step.mark.locks = avio_strand_locks(order, strand);
 	if (!avio_lockset_is_known(like.step.mark.locks))

@@ -4,6 +4,10 @@
  * new code uses after another thread has written it. On a busy page it gets a watchpoint. A quiet
  * page gets a long look instead, which costs little there and follows all of its words at once.
  */
+#include <linux/hash.h>
+#include <linux/sched/task_stack.h>
+#include <asm/unistd.h>
+
 #include "page.h"
 
 #define LOOK_TRAPS 192
@@ -158,6 +162,56 @@ void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigne
 		avio_followed_note(proc, addr, false);
 	}
 	spin_unlock(&page->lock);
+}
+
+/* The task is going to sleep. Under the scheduler's locks. */
+void avio_leads_sleep(struct task_struct *task)
+{
+	const struct pt_regs *regs = task_pt_regs(task);
+	struct avio_process *proc;
+
+	if (!task->mm || regs->orig_ax != __NR_futex)
+		return;
+	rcu_read_lock();
+	proc = avio_process_of(task->mm);
+	if (proc && avio_catches(proc) && regs->di < TASK_SIZE_MAX)
+		WRITE_ONCE(
+			proc->catching.futexes[hash_long(
+				regs->di >> PAGE_SHIFT, ilog2(ARRAY_SIZE(proc->catching.futexes)))],
+			regs->di);
+	rcu_read_unlock();
+}
+
+/*
+ * Data that threads hand to each other lies beside the word on which they wait. In a large heap
+ * the sweep would take long to get there. In a tick; the caller flushes.
+ */
+void avio_leads_visit_futex(struct avio_process *proc)
+{
+	struct avio_catching *catching = &proc->catching;
+	struct avio_sampler *sampler = &proc->pages.sampler;
+	struct avio_page *page;
+	unsigned long addr = 0;
+
+	for (unsigned int n = ARRAY_SIZE(catching->futexes); n && !addr && sampler->look_traps > 0;
+	     n--)
+		addr = xchg(
+			&catching->futexes[catching->next_futex++ % ARRAY_SIZE(catching->futexes)],
+			0);
+	if (!addr)
+		return;
+	avio_arm_range(proc, addr, 1, 1);
+	compare_soon(proc, addr);
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page) {
+		spin_lock(&page->lock);
+		if (page->armed && !page->long_look)
+			lengthen_look(page);
+		sampler->nr_looks += page->armed;
+		spin_unlock(&page->lock);
+	}
+	rcu_read_unlock();
 }
 
 /* At each tick, before any offer. */

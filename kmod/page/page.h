@@ -105,6 +105,8 @@ void avio_leads_close(struct avio_process *proc, struct avio_page *page);
 void avio_leads_offer(struct avio_process *proc, struct avio_page *page, unsigned long addr,
 		      u64 rank);
 void avio_leads_probed(struct avio_process *proc, unsigned long addr);
+void avio_leads_sleep(struct task_struct *task);
+void avio_leads_visit_futex(struct avio_process *proc);
 void avio_leads_refill(struct avio_process *proc);
 
 /* followed.c */

@@ -411,6 +411,8 @@ static unsigned long follow_changes(struct avio_process *proc)
 {
 	avio_leads_refill(proc);
 	avio_changes_tick(proc);
+	if (!proc->pages.sampler.nr_looks)
+		avio_leads_visit_futex(proc);
 	return proc->pages.sampler.nr_looks;
 }
 

@@ -58,6 +58,10 @@ struct avio_catching {
 	struct callback_head work;
 	wait_queue_head_t waiters;
 
+	/* Words on which threads have lately slept, by a hash of their page. Anyone writes these. */
+	unsigned long futexes[16];
+	unsigned int next_futex; /* under avio_process.lock */
+
 	atomic64_t purse_ns; /* for holds, and already charged */
 	u64 level; /* a suspect may hold until it has had this much time for each unit of weight */
 	u64 least_refused; /* the lowest level that would have let another hold; or 0 */

@@ -58,6 +58,7 @@ struct avio_pair {
 	/* Without a P it is a suspect: a thread may be held after its I, to catch a race. */
 	u32 weight, nr_catches;
 	u64 held_ns;
+	u64 gap_ns; /* the least time since another thread's conflicting access */
 };
 
 #define AVIO_NO_P U32_MAX
@@ -66,7 +67,7 @@ struct avio_pair {
 struct avio_writers {
 	spinlock_t lock;
 	struct avio_event last, other;
-	bool is_read; /* by another thread than the last writer */
+	u64 read_ns; /* when a thread that was not the last writer has read it, or 0 */
 };
 
 #define AVIO_WRITERS_BITS 11

@@ -73,7 +73,8 @@ static void check_cycles(void)
 	}
 	ktap_eq(nr_wrong, 0, "a cycle is reported just if the threads could deadlock");
 	ktap_check(nr_deadlocks > NR_PROGRAMS / 20 && nr_deadlocks < NR_PROGRAMS / 2 && nr_long,
-		   "%u programs could, and %u took more than two locks for it", nr_deadlocks, nr_long);
+		   "%u programs could, and %u took more than two locks for it", nr_deadlocks,
+		   nr_long);
 }
 
 /* Threads take turns to write, each under some locks. The first must hold one, or it initialises. */

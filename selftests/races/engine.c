@@ -57,7 +57,8 @@ void engine_listen(void)
 
 static u32 run(unsigned int thread, struct avio_event event, u32 traits)
 {
-	struct avio_deed deed = { &engine.order, &engine.strands[thread], &event, .traits = traits };
+	struct avio_deed deed = { &engine.order, &engine.strands[thread], &event,
+				  .traits = traits };
 
 	event.site = engine.site ? engine.site : ++engine.nr_events;
 	event.thread = thread + 1;
@@ -118,7 +119,8 @@ void engine_exit(unsigned int thread)
 
 void engine_join(unsigned int thread, unsigned int other)
 {
-	run(thread, event_at(TIDS_ADDR + other * sizeof(u32), sizeof(u32), false), AVIO_FOR_LIBRARY);
+	run(thread, event_at(TIDS_ADDR + other * sizeof(u32), sizeof(u32), false),
+	    AVIO_FOR_LIBRARY);
 }
 
 void engine_end(void)

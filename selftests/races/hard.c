@@ -125,9 +125,12 @@ static void by_lock_after_spawn(void)
 }
 
 static const struct way ways[] = {
-	{ by_socket, from_socket },	   { by_event, from_event },
-	{ by_file, from_file },		   { by_signal, from_signal },
-	{ by_lock_after_fork, from_lock }, { by_lock_after_madvise, from_lock },
+	{ by_socket, from_socket },
+	{ by_event, from_event },
+	{ by_file, from_file },
+	{ by_signal, from_signal },
+	{ by_lock_after_fork, from_lock },
+	{ by_lock_after_madvise, from_lock },
 	{ by_lock_after_spawn, from_lock },
 };
 
@@ -158,7 +161,8 @@ int main(int argc, char **argv)
 
 	is_racy = argc > 1 && !strcmp(argv[1], "racy");
 	first = pthread_self();
-	lock = mmap(NULL, 2 * sizeof(*lock), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	lock = mmap(NULL, 2 * sizeof(*lock), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+		    -1, 0);
 	check(lock != MAP_FAILED && !socketpair(AF_UNIX, SOCK_STREAM, 0, sockets));
 	pthread_mutex_init(lock, NULL);
 	is_ready = (bool *)(lock + 1);

@@ -72,7 +72,8 @@ static void access_data(unsigned int thread, unsigned int offset, unsigned int s
 
 	engine_listen();
 	now.site = engine_access(thread, DATA_ADDR + offset, size, writes);
-	for (const struct byte *byte = model.bytes + offset; byte < model.bytes + offset + size; byte++) {
+	for (const struct byte *byte = model.bytes + offset; byte < model.bytes + offset + size;
+	     byte++) {
 		compare(&verdict, thread, &byte->write);
 		for (unsigned int i = 0; writes && i < byte->nr_reads; i++)
 			compare(&verdict, thread, &byte->reads[i]);
@@ -139,7 +140,8 @@ static void use_flag(unsigned int thread, bool releases)
 
 static void use_pipe(unsigned int thread, unsigned int pipe, bool sends)
 {
-	(sends ? avio_order_send : avio_order_receive)(&engine.order, &engine.strands[thread], 1U << pipe);
+	(sends ? avio_order_send : avio_order_receive)(&engine.order, &engine.strands[thread],
+						       1U << pipe);
 	if (sends)
 		join(&model.pipes[pipe], &model.threads[thread]);
 	else
@@ -212,8 +214,10 @@ int main(void)
 	ktap_eq(tally.invented, 0, "each reported pair is unordered in the reference");
 	ktap_eq(tally.missed, 0, "each access that races in the reference is reported");
 	ktap_check(tally.races > NR_PROGRAMS && tally.ordered > NR_PROGRAMS,
-		   "%lu accesses raced, and %lu conflicted but were ordered", tally.races, tally.ordered);
-	ktap_check(tally.racy_programs > NR_PROGRAMS / 4 && tally.racy_programs < NR_PROGRAMS * 3 / 4,
+		   "%lu accesses raced, and %lu conflicted but were ordered", tally.races,
+		   tally.ordered);
+	ktap_check(tally.racy_programs > NR_PROGRAMS / 4 &&
+			   tally.racy_programs < NR_PROGRAMS * 3 / 4,
 		   "%lu of %d programs had a race", tally.racy_programs, NR_PROGRAMS);
 
 	run_programs(true);
