@@ -136,28 +136,28 @@ static bool has_own_locks(enum avio_purpose purpose)
 }
 
 /* A locked write by a thread that does not hold the word. */
-static void change_word(struct avio_deed *deed, struct avio_shadow *shadow, u64 old, u64 new)
+static void change_word(struct avio_deed *deed, struct avio_shadow *shadow, u64 old, u64 value)
 {
 	const enum avio_purpose purpose = avio_deed_purpose(deed);
 	const bool counts = deed->traits & AVIO_TRAIT_COUNTS;
 	struct avio_lock *lock = shadow->lock;
 
 	if (purpose == AVIO_FOR_SEMAPHORE || (purpose == AVIO_FOR_LOCK && counts)) {
-		if ((u32)old == 1 && !(u32) new)
+		if ((u32)old == 1 && !(u32)value)
 			take_word(deed, shadow, 0);
-		else if (lock && (s32)old <= 0 && (s32) new < (s32)old)
+		else if (lock && (s32)old <= 0 && (s32)value < (s32)old)
 			want(deed, lock, 0);
-	} else if (!has_own_locks(purpose) || counts || !new || new > MAX_TAKEN_VALUE) {
+	} else if (!has_own_locks(purpose) || counts || !value || value > MAX_TAKEN_VALUE) {
 		return;
 	} else if (!old) {
 		take_word(deed, shadow, ~0ULL);
-	} else if (purpose != AVIO_FOR_LOCK && !(old & 1) && new == old + 1 &&
+	} else if (purpose != AVIO_FOR_LOCK && !(old & 1) && value == old + 1 &&
 		   !(lock && lock->holder)) {
 		take_word(deed, shadow, 1);
 	} else if (lock && !lock->is_false) {
 		want(deed, lock, 0);
 		/* One more reader of a home-made rwlock, or else a waiter, which accesses nothing. */
-		if (purpose == AVIO_FOR_PROGRAM && new == old + 1)
+		if (purpose == AVIO_FOR_PROGRAM && value == old + 1)
 			add_hold(deed, lock, 0);
 	}
 }
@@ -165,25 +165,25 @@ static void change_word(struct avio_deed *deed, struct avio_shadow *shadow, u64 
 static void write_word(struct avio_deed *deed, struct avio_shadow *shadow)
 {
 	const bool locked = deed->event->flags & AVIO_ACCESS_LOCKED;
-	const u64 old = deed->strand->loaded, new = deed->event->value;
+	const u64 old = deed->strand->loaded, value = deed->event->value;
 	struct avio_hold *hold = avio_hold_of(deed->strand, deed->event->addr);
 	struct avio_lock *lock = shadow->lock;
 	const bool is_holder = lock && lock->holder == deed->mark.slot;
 
-	if (hold && locked && old == new)
+	if (hold && locked && old == value)
 		return;
 	if (hold)
 		let_go(deed->order, deed->strand, hold);
 	if (is_holder) {
 		lock->holder = 0;
-		WRITE_ONCE(lock->is_sure, lock->is_sure || is_free(lock, new));
-	} else if (lock && lock->holder && is_free(lock, new)) {
+		WRITE_ONCE(lock->is_sure, lock->is_sure || is_free(lock, value));
+	} else if (lock && lock->holder && is_free(lock, value)) {
 		/* A library's lock stays one: the release by its holder has gone unseen. */
 		WRITE_ONCE(lock->is_false, avio_deed_purpose(deed) != AVIO_FOR_LOCK);
 		lock->holder = 0;
 	}
 	if (locked && (!hold || !old))
-		change_word(deed, shadow, old, new);
+		change_word(deed, shadow, old, value);
 	else if (lock && !hold && !deed->mark.quiet)
 		avio_lock_end(deed->order, shadow);
 }
@@ -200,7 +200,7 @@ static void take_rwlock(struct avio_deed *deed, struct avio_shadow *shadow, u64 
 static void enter_rwlock(struct avio_deed *deed, struct avio_shadow *shadow)
 {
 	struct avio_strand *strand = deed->strand;
-	const u64 addr = deed->event->addr, old = strand->loaded, new = deed->event->value;
+	const u64 addr = deed->event->addr, old = strand->loaded, value = deed->event->value;
 	struct avio_hold *hold = avio_hold_of(strand, addr);
 
 	if (!(deed->event->flags & AVIO_ACCESS_LOCKED) ||
@@ -208,17 +208,17 @@ static void enter_rwlock(struct avio_deed *deed, struct avio_shadow *shadow)
 		return;
 	strand->rwlock = addr;
 	if (avio_deed_purpose(deed) == AVIO_FOR_WRITE_LOCK) {
-		if (hold && (old & ~new &RWLOCK_WRITER))
+		if (hold && (old & ~value & RWLOCK_WRITER))
 			let_go(deed->order, strand, hold);
 		else if (!hold &&
-			 (!(deed->traits & AVIO_TRAIT_TRIES) || (new & ~old &RWLOCK_WRITER)))
+			 (!(deed->traits & AVIO_TRAIT_TRIES) || (value & ~old & RWLOCK_WRITER)))
 			take_rwlock(deed, shadow, 0);
-	} else if (new >> RWLOCK_READER_SHIFT > old >> RWLOCK_READER_SHIFT) {
+	} else if (value >> RWLOCK_READER_SHIFT > old >> RWLOCK_READER_SHIFT) {
 		if (hold)
 			hold->depth++;
 		else
 			take_rwlock(deed, shadow, AVIO_LOCK_SHARED);
-	} else if (new >> RWLOCK_READER_SHIFT < old >> RWLOCK_READER_SHIFT) {
+	} else if (value >> RWLOCK_READER_SHIFT < old >> RWLOCK_READER_SHIFT) {
 		if (hold && !--hold->depth)
 			let_go(deed->order, strand, hold);
 	}

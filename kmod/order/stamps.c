@@ -33,7 +33,7 @@ static bool unshare(struct avio_order *order, struct avio_stamp *stamp, u32 nr_s
 	struct avio_past *old = stamp->past, *past;
 	const u32 nr_old = old ? old->nr_slots : 0;
 
-	if (nr_old >= nr_slots && refcount_read(&old->ref) == 1)
+	if (old && nr_old >= nr_slots && refcount_read(&old->ref) == 1)
 		return true;
 	nr_slots = room_for(nr_old > nr_slots ? nr_old : nr_slots);
 	past = avio_history_alloc(order->owner, past_bytes(nr_slots));

@@ -96,8 +96,8 @@ struct avio_deed {
 	const struct avio_event *event;
 	u32 traits; /* AVIO_TRAIT_* */
 	struct avio_epoch mark;
-	u32 told_sites
-		[2]; /* the last R of a race and of a lockset, which a wide access meets often */
+	/* The last R of a race and of a lockset, which a wide access meets often. */
+	u32 told_sites[2];
 };
 
 #endif /* AVIO_STATE_CLOCKS_H */
