@@ -37,6 +37,8 @@ static noinline vm_fault_t real_fault(struct avio_process *proc, struct vm_area_
 		avio_page_end_loan(proc, addr);
 	if ((flags & (FAULT_FLAG_WRITE | FAULT_FLAG_UNSHARE)) && !(vma->vm_flags & VM_SHARED))
 		avio_page_open_for_copy(proc, addr);
+	if (avio_orders(proc))
+		avio_page_before_fault(proc, addr);
 	result = handle_mm_fault(vma, addr, flags, regs);
 	if (!avio_arms_on_fault(proc) || (result & (VM_FAULT_ERROR | VM_FAULT_RETRY)))
 		return result;
@@ -114,6 +116,8 @@ static __always_inline int follow_exec(struct avio_process *proc, struct linux_b
 	err = begin_new_exec(binprm);
 	if (current->mm != proc->mm)
 		avio_thread_exit(proc, pid);
+	else
+		avio_doubt_order(proc);
 	if (follows)
 		avio_process_exec_end(proc, binprm->buf[EI_CLASS] == ELFCLASS64);
 	return err;

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* For the detectors of races, locksets and lock order: tells the module what code is for. */
+#include <errno.h>
+#include <stdlib.h>
+
 #include "binary/purposes.h"
 #include "lib/error.h"
 #include "session.h"
@@ -7,6 +10,7 @@
 static void on_modules(struct session *session, struct process *process, size_t first, void *arg)
 {
 	struct purposes purposes = { 0 };
+	int error = 0;
 
 	for (size_t i = first; i < process->modules.n; i++) {
 		const struct module *module = &process->modules.v[i];
@@ -15,11 +19,13 @@ static void on_modules(struct session *session, struct process *process, size_t 
 			purposes_find(&purposes, module);
 	}
 	/* In one request: the C library's purposes are safe only together. */
-	if (purposes.n &&
-	    link_call(&session->link, AVIO_CMD_DESCRIBE,
-		      ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process->id),
-			    ATTR(AVIO_A_PURPOSES, purposes.v, purposes.n * sizeof(*purposes.v))),
-		      NULL, NULL))
+	if (purposes.n)
+		error = link_call(
+			&session->link, AVIO_CMD_DESCRIBE,
+			ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process->id),
+			      ATTR(AVIO_A_PURPOSES, purposes.v, purposes.n * sizeof(*purposes.v))),
+			NULL, NULL);
+	if (error && error != -ENOENT)
 		*vec_push(&session->notes) = internf(
 			"the runtimes of process %u are not known, which hides some races: %s",
 			process->pid, session->link.error);

@@ -13,6 +13,12 @@
 #include <linux/version.h>
 #include <asm/msr.h>
 #include <asm/prctl.h>
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 19, 0)
+#include <linux/leafops.h>
+#else
+#include <linux/swap.h>
+#include <linux/swapops.h>
+#endif
 
 #ifndef CONFIG_MMU_NOTIFIER
 #error "avio needs a kernel with CONFIG_MMU_NOTIFIER"
@@ -167,6 +173,15 @@ static inline bool avio_has_pasid(struct mm_struct *mm)
 	return mm_valid_pasid(mm);
 #else
 	return pasid_valid(READ_ONCE(mm->pasid));
+#endif
+}
+
+static inline bool avio_pte_is_migrating(pte_t entry)
+{
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 19, 0)
+	return softleaf_is_migration(softleaf_from_pte(entry));
+#else
+	return is_swap_pte(entry) && is_migration_entry(pte_to_swp_entry(entry));
 #endif
 }
 

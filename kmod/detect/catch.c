@@ -13,7 +13,7 @@
 
 /* A suspect's holds grow from the one to the other, as short ones turn out to catch nothing. */
 #define MIN_HOLD_NS (1ULL * NSEC_PER_MSEC)
-#define MAX_HOLD_NS (10ULL * NSEC_PER_MSEC)
+#define MAX_HOLD_NS AVIO_CATCH_NS
 #define MAX_PURSE_NS (3 * MAX_HOLD_NS)
 /* Of the income: alone, and beside the other detectors. */
 #define ALONE_PERCENT 45
@@ -21,12 +21,14 @@
 /* While all in scope is traced, this part of the allowance is to be had at each tick. */
 #define ALLOWANCE_SHARE 64
 #define LEVEL_STEP_NS (MIN_HOLD_NS / 256)
+/* The level rises by no more than a short hold in this time. The survey gets what is left. */
+#define LEVEL_PERIOD_NS (40 * NSEC_PER_SEC)
 /* Where threads have never come this close to each other, a hold is unlikely to bridge the gap. */
 #define FAR_NS (10 * MAX_HOLD_NS)
 #define FAR_FACTOR 4
 /* One access can race with several others, so a suspect is not retired at once. */
 #define MAX_CATCHES 8
-#define HALVING_NS (4 * MIN_HOLD_NS)
+#define HALVING_NS (4 * MAX_HOLD_NS)
 
 /* A suspect that has been held in vain is less worth waiting for. */
 static void reweigh_window(const struct avio_pair *suspect)
@@ -70,6 +72,14 @@ void avio_catching_init(struct avio_process *proc)
 	proc->catching.level = MIN_HOLD_NS / AVIO_SUSPECT_WEIGHT;
 }
 
+static u64 top_level(const struct avio_process *proc)
+{
+	const u64 age_ns = avio_session_time(proc->session, avio_clock());
+
+	return avio_hunts(proc) ? MIN_HOLD_NS / 4 + age_ns / (LEVEL_PERIOD_NS / MIN_HOLD_NS) :
+				  U64_MAX;
+}
+
 /* At each tick of the governor. */
 void avio_catching_tick(struct avio_process *proc, unsigned int nr_sharing)
 {
@@ -94,7 +104,8 @@ void avio_catching_tick(struct avio_process *proc, unsigned int nr_sharing)
 	if (room_ns < MAX_HOLD_NS && READ_ONCE(catching->least_refused)) {
 		const u64 level = max(catching->level, xchg(&catching->least_refused, 0));
 
-		WRITE_ONCE(catching->level, level + level / 16 + LEVEL_STEP_NS);
+		WRITE_ONCE(catching->level,
+			   min(level + level / 16 + LEVEL_STEP_NS, top_level(proc)));
 	}
 }
 
@@ -182,10 +193,15 @@ static bool is_due(struct avio_catching *catching, const struct avio_pair *suspe
 static void begin_hold(struct avio_sighting *seen, struct avio_pair *suspect)
 {
 	struct avio_catching *catching = &seen->proc->catching;
-	const u64 hold_ns = clamp(suspect->held_ns / 2, MIN_HOLD_NS, MAX_HOLD_NS);
+	const s64 purse_ns = atomic64_read(&catching->purse_ns);
+	const bool is_likely = READ_ONCE(suspect->weight) > AVIO_SUSPECT_WEIGHT;
+	const u64 hold_ns =
+		clamp(is_likely ? 2 * (suspect->held_ns + MIN_HOLD_NS) : suspect->held_ns / 2,
+		      MIN_HOLD_NS, MAX_HOLD_NS);
 
-	if (atomic64_read(&catching->purse_ns) < (s64)MAX_HOLD_NS || current->prio < MAX_RT_PRIO ||
-	    avio_overdrawn(seen->proc->session))
+	/* Some is kept for a likely one, which may not come again soon. */
+	if (purse_ns < (s64)(is_likely ? hold_ns : 2 * MAX_HOLD_NS) ||
+	    current->prio < MAX_RT_PRIO || avio_overdrawn(seen->proc->session))
 		return;
 	spin_lock(&catching->lock);
 	/* The reference keeps the module loaded, as a wrapper's does. */

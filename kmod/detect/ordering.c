@@ -45,6 +45,8 @@ void avio_ordering_start(struct avio_process *proc, struct avio_hookset *hooks)
 		/* Pairs with avio_orders(). */
 		smp_store_release(&ordering->has_started, !!ordering->hooks);
 	}
+	if (!ordering->has_started)
+		avio_end_order(proc);
 	WRITE_ONCE(ordering->was_tried, true);
 	mutex_unlock(&proc->lock);
 }

@@ -56,8 +56,10 @@ static struct avio_window *open_window(struct avio_process *proc, const struct a
 		window->gaps_ns[i] = i ? U64_MAX :
 					 access[AVIO_I].time_ns - min(access[AVIO_R].time_ns,
 								      access[AVIO_I].time_ns);
-	if (!site)
+	if (!site) {
 		window->gaps_ns[0] = READ_ONCE(pair->gap_ns);
+		window->length_ns = AVIO_CATCH_NS;
+	}
 	if (window->may_hold && widens)
 		window->length_ns += AVIO_MAX_HOLD_US * NSEC_PER_USEC;
 	proc->pairs.nr_windows++;

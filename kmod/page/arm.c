@@ -92,9 +92,10 @@ bool avio_wants_private_copy(const struct avio_process *proc, struct vm_area_str
 	       wanted(proc, vma, addr & PAGE_MASK, PAGE_SIZE);
 }
 
-static bool sits_out(struct avio_page *page, const struct avio_arming *arming)
+static bool sits_out(const struct avio_process *proc, struct avio_page *page,
+		     const struct avio_arming *arming)
 {
-	if (arming->insist || !page->backoff)
+	if (arming->insist || !page->backoff || avio_needs_all_pages(proc))
 		return false;
 	page->backoff -= arming->sweep;
 	return true;
@@ -108,6 +109,9 @@ static void arm_entry(struct avio_process *proc, struct vm_area_struct *vma,
 	struct avio_page *page;
 
 	arming->nr_seen++;
+	/* It will come back open, with neither a fault nor a call of the notifier. */
+	if (avio_needs_all_pages(proc) && avio_pte_is_migrating(__pte(entry)))
+		avio_pages_dirty_locked(proc, addr, addr + size);
 	if ((entry & (_PAGE_PRESENT | _PAGE_USER)) != (_PAGE_PRESENT | _PAGE_USER) ||
 	    !wanted(proc, vma, addr, size) || avio_watched(proc, addr, size))
 		return;
@@ -117,7 +121,7 @@ static void arm_entry(struct avio_process *proc, struct vm_area_struct *vma,
 	spin_lock(&page->lock);
 	page->pte = table->pte;
 	page->ptl = table->ptl;
-	if (!sits_out(page, arming) && avio_page_arm(proc, page)) {
+	if (!sits_out(proc, page, arming) && avio_page_arm(proc, page)) {
 		page->credit = arming->credit;
 		page->refocused = arming->refocused;
 		page->break_cow = !(entry & _PAGE_RW) && avio_wants_private_copy(proc, vma, addr);

@@ -25,6 +25,8 @@ bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
 	WRITE_ONCE(page->flush, avio_tlb_note(&proc->pages.tlb, page->addr));
 	WRITE_ONCE(page->armed, true);
 	page->is_fresh = !page->shadows && avio_orders(proc);
+	if (page->shadows)
+		avio_doubt_order(proc);
 	page->active = jiffies;
 	page->began_ns = avio_hunts(proc) ? avio_clock() : 0;
 	page->lead = NULL;
@@ -356,6 +358,18 @@ void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr)
 			avio_page_open(proc, page, AVIO_GAP_REMAPPED);
 		spin_unlock(&page->lock);
 	}
+	rcu_read_unlock();
+}
+
+/* A fault is about to map the page open, as after swap. */
+void avio_page_before_fault(struct avio_process *proc, unsigned long addr)
+{
+	const struct avio_page *page;
+
+	rcu_read_lock();
+	page = avio_page_find(proc, addr);
+	if (page && READ_ONCE(page->shadows) && !READ_ONCE(page->armed))
+		avio_doubt_order(proc);
 	rcu_read_unlock();
 }
 

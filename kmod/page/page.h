@@ -80,6 +80,7 @@ void avio_pages_meet_device(struct avio_process *proc);
 void avio_pages_evict(struct avio_session *session);
 bool avio_page_write_traps(struct avio_process *proc, unsigned long addr);
 void avio_page_open_for_copy(struct avio_process *proc, unsigned long addr);
+void avio_page_before_fault(struct avio_process *proc, unsigned long addr);
 void avio_page_heal(struct avio_process *proc, struct vm_area_struct *vma, unsigned long addr);
 
 /* arm.c */

@@ -140,8 +140,7 @@ static bool keeps(struct avio_process *proc, struct avio_page *page, const struc
 	case AVIO_WHOLE:
 		if (avio_balance(proc->session) > 0)
 			return page->shared || page->hits < WHOLE_PRIVATE_HITS ||
-			       page->look_hits < PRIVATE_HITS ||
-			       READ_ONCE(proc->ordering.has_started);
+			       page->look_hits < PRIVATE_HITS || avio_needs_all_pages(proc);
 		WRITE_ONCE(proc->mode, AVIO_SAMPLED);
 		fallthrough;
 	case AVIO_SAMPLED:

@@ -13,6 +13,8 @@
 #define AVIO_HALVING_NS (256ULL * NSEC_PER_MSEC)
 #define AVIO_PASS_NS (500ULL * NSEC_PER_USEC)
 #define AVIO_NEAR_NS (2ULL * NSEC_PER_MSEC)
+/* The longest that a thread is held to catch a race. */
+#define AVIO_CATCH_NS (10ULL * NSEC_PER_MSEC)
 #define AVIO_FARTHEST 31ULL
 #define AVIO_LONGEST_GAP_NS (64ULL * NSEC_PER_SEC)
 

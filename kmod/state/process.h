@@ -243,6 +243,13 @@ static inline bool avio_orders(const struct avio_process *proc)
 	       !READ_ONCE(proc->stopping);
 }
 
+/* Its order is followed, or is about to be. That can pass through a page that one thread has had to itself. */
+static inline bool avio_needs_all_pages(const struct avio_process *proc)
+{
+	return avio_flag(proc->session, AVIO_F_ORDER) && READ_ONCE(proc->mode) == AVIO_WHOLE &&
+	       !READ_ONCE(proc->ordering.has_ended);
+}
+
 /* Some accesses will never be seen. */
 static inline void avio_end_order(struct avio_process *proc)
 {

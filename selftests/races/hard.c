@@ -3,6 +3,7 @@
  * hard [racy]: hands a value from one thread to another in ways that open pages, or that go
  * through the kernel alone. With "racy", the last hand-over has no order.
  */
+#include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
@@ -115,6 +116,15 @@ static void by_lock_after_madvise(void)
 	by_lock();
 }
 
+/* Compaction migrates pages, and swapping drops them. */
+static void by_lock_after_paging(void)
+{
+	const int compact = open("/proc/sys/vm/compact_memory", O_WRONLY);
+
+	check(!madvise(lock, 1, MADV_PAGEOUT) && write(compact, "1", 1) == 1 && !close(compact));
+	by_lock();
+}
+
 static void by_lock_after_spawn(void)
 {
 	pid_t child;
@@ -132,6 +142,7 @@ static const struct way ways[] = {
 	{ by_lock_after_fork, from_lock },
 	{ by_lock_after_madvise, from_lock },
 	{ by_lock_after_spawn, from_lock },
+	{ by_lock_after_paging, from_lock },
 };
 
 #define NR_WAYS (sizeof(ways) / sizeof(*ways))
@@ -161,6 +172,9 @@ int main(int argc, char **argv)
 
 	is_racy = argc > 1 && !strcmp(argv[1], "racy");
 	first = pthread_self();
+	/* So much use by one thread takes the page out of a sampler's sweeps. */
+	for (int i = 0; i < 4096; i++)
+		values[0] = 0;
 	lock = mmap(NULL, 2 * sizeof(*lock), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
 		    -1, 0);
 	check(lock != MAP_FAILED && !socketpair(AF_UNIX, SOCK_STREAM, 0, sockets));

@@ -7,12 +7,12 @@ races=$PWD/build/selftests/races
 source=selftests/races/hard.c
 
 observe --detect race -- "$races/hard"
-ktap_eq "every value is handed over" "$status $out" "0 7"
+ktap_eq "every value is handed over" "$status $out" "0 8"
 holds "sockets, files, signals and locks on opened pages give order" \
 	'.findings == [] and .coverage.ordered > 0 and .coverage.unordered == 0'
 holds "each time that order was in doubt is counted" '.coverage.order_gaps > 0'
 
-observe --detect race -- "$races/hard" racy
+ktap_run avioctl run --allowance 100000 --detect race --json "$json" -- "$races/hard" racy
 holds "a race after all that is found, and nothing else" \
 	"[.findings[] | [.r.line, .i.line] | sort] == [[$(marked $source R), $(marked $source I)]]"
 

@@ -153,6 +153,11 @@ later "of two cycles of std::mutex at one line, the callers tell which deadlocks
 force -- $P/targets_guards --correct
 later "and in the twin neither does" 0 '[.cycles[].verdict] == ["unreachable", "unreachable"]'
 
+sched provoke --detect race -- $P/targets counting
+later "--detect race finds a race, and forces it" 1 'any(.races[]; .verdict == "confirmed" and .failed)'
+sched provoke --detect lock-order -- build/kernels/races/order-inverted-O2
+later "--detect lock-order finds a cycle, and forces the deadlock" 1 \
+	'[.cycles[].verdict] == ["confirmed"] and .failure.kind == "deadlock"'
 sched provoke --detect lost-update -- $P/targets overwritten
 later "--detect forces what its own first run finds, and nothing else" 0 \
 	'[.triples[] | [.variable, .verdict]] == [["counter", "harmless"]] and .pairs == []'
