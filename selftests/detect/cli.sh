@@ -32,7 +32,7 @@ ktap_eq "the three shipped patterns are sound" "$status $(echo "$out" | grep -c 
 ktap_check "avioctl carries them" sh -c \
 	"cd '$tmp' && avioctl pattern show lost-update | cmp - '$PWD/patterns/lost-update.pattern'"
 ktap_eq "and lists them" "$(avioctl pattern list | cut -d' ' -f1 | xargs)" \
-	"atomicity double-fetch lost-update shared-scratch"
+	"atomicity race lockset lock-order double-fetch lost-update shared-scratch"
 
 line4 "an unknown state" "idle --read--> sean" "16: error: there is no state 'sean'"
 line4 "an unknown access" "idle --reed--> bad" "6: error: expected --read-->"
@@ -138,13 +138,13 @@ holds "P and R may be absent" '[.findings[], .hidden[]] | map(select(.i.thread =
 
 head -c 200 "$sample" >"$tmp/cut"
 refused "a truncated log" "truncated" avioctl trace "$tmp/cut"
-{ printf 'AVIOLOG\n\2'; tail -c +10 "$sample"; } >"$tmp/newer"
-refused "a newer log" "has format 2 .* use a newer avioctl" avioctl trace "$tmp/newer"
+{ printf 'AVIOLOG\n\3'; tail -c +10 "$sample"; } >"$tmp/newer"
+refused "a newer log" "has format 3 .* use a newer avioctl" avioctl trace "$tmp/newer"
 refused "a file that is no log" "not an access log" avioctl pattern run lost-update Makefile
 refused "an unknown thread" "no such thread" avioctl trace --thread 5 "$sample"
 refused "an unknown variable" "no global variable" avioctl trace --variable nothing "$sample"
 refused "an unknown action" "choose check, run, draw" avioctl pattern frobnicate
-refused "an unknown detector" "no detector 'lost'; choose from atomicity, double-fetch" \
+refused "an unknown detector" "no detector 'lost'; choose from all, atomicity, race, .*double-fetch" \
 	avioctl run --detect atomicity,lost true
 refused "a missing pattern" "No such file" avioctl run --pattern "$tmp/missing" true
 for n in 1 2; do

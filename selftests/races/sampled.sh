@@ -19,7 +19,7 @@ until_it_has()
 	target=$!
 	filter=$2
 	shift 2
-	ktap_wait 30 test -d /proc/$target/task/$((target + 1))
+	ktap_wait 30 grep -q "^Threads:.4" "/proc/$target/status"
 	avioctl attach --background --allowance 0 --budget 50 --detect race "$@" "$target"
 	ktap_wait 120 has "$filter"
 	ktap_run avioctl detach --json "$json" "$target"
@@ -37,8 +37,12 @@ ktap_match "the report says that races had to be caught" "$err" "a race shows on
 until_it_has racy '.findings != []' --source watch --watch nr_served
 holds "so does a hold after a watchpoint's hit" "$caught and .coverage.emulated == 0"
 
-until_it_has correct '.coverage.holds > 50'
-holds "locks and atomics that go unseen make no race" '.findings == [] and .coverage.holds > 50'
+until_it_has correct '.coverage.holds > 5'
+holds "the twin's locks and atomics make no race" '.findings == [] and .coverage.holds > 5'
+
+tried='.coverage.holds > 50 and any(.hidden[]; .hidden == "atomic")'
+until_it_has correct "$tried" --source watch --watch nr_served --watch latest
+holds "nor do they when no lock is seen at all, and an atomic is caught" ".findings == [] and $tried"
 
 refused "lockset and lock-order refuse to see only a part" "must see every access" \
 	avioctl run --detect lock-order --scope globals -- true

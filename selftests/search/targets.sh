@@ -155,7 +155,7 @@ later "and in the twin neither does" 0 '[.cycles[].verdict] == ["unreachable", "
 
 sched provoke --detect race -- $P/targets counting
 later "--detect race finds a race, and forces it" 1 'any(.races[]; .verdict == "confirmed" and .failed)'
-sched provoke --detect lock-order -- build/kernels/races/order-inverted-O2
+sched provoke --detect lock-order -- $P/targets two
 later "--detect lock-order finds a cycle, and forces the deadlock" 1 \
 	'[.cycles[].verdict] == ["confirmed"] and .failure.kind == "deadlock"'
 sched provoke --detect lost-update -- $P/targets overwritten
