@@ -127,6 +127,15 @@ static bool is_unlocked_rmw(const struct avio_event *event)
 	return (event->flags & (AVIO_ACCESS_RMW | AVIO_ACCESS_LOCKED)) == AVIO_ACCESS_RMW;
 }
 
+/* A home-made lock is released by a plain store, and is polled by plain loads. */
+static bool is_on_lock_word(const struct avio_sighting *seen)
+{
+	for (unsigned int i = 0; i < AVIO_RECENT_LOCKS; i++)
+		if (seen->thread->locks[i] == seen->visit.event.addr)
+			return !is_unlocked_rmw(&seen->visit.event);
+	return false;
+}
+
 static bool conflict(const struct avio_event *r, const struct avio_event *i)
 {
 	const bool writes =
@@ -159,8 +168,10 @@ static noinline void meet(struct avio_sighting *seen)
 	spin_unlock(&catching->lock);
 	/* A plain move beside a locked instruction is taken for an atomic one. */
 	if (is_race && (!(i->flags & AVIO_ACCESS_LOCKED) || is_unlocked_rmw(&parties[0].event)))
-		avio_finding_record_parties(seen, AVIO_DETECTOR_RACE, AVIO_FINDING_CAUGHT, parties,
-					    ARRAY_SIZE(parties));
+		avio_finding_record_parties(
+			seen, AVIO_DETECTOR_RACE,
+			AVIO_FINDING_CAUGHT | (is_on_lock_word(seen) ? AVIO_FINDING_ATOMIC : 0),
+			parties, ARRAY_SIZE(parties));
 }
 
 /* task_work_add() is not exported. The thread has come from user mode, so it is not exiting. */
@@ -228,7 +239,7 @@ void avio_catching_see(struct avio_sighting *seen)
 	if (avio_is_catching_at(seen->proc, event->addr & PAGE_MASK, PAGE_SIZE))
 		meet(seen);
 	if (!avio_may_race(seen) || (event->flags & (AVIO_ACCESS_LOCKED | AVIO_ACCESS_PENDING)) ||
-	    avio_on_own_stack(seen, event->addr))
+	    avio_on_own_stack(seen, event->addr) || is_on_lock_word(seen))
 		return;
 	suspect = avio_pairs_suspect(seen);
 	if (suspect && !READ_ONCE(catching->addr) && is_due(catching, suspect))

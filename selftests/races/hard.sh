@@ -17,7 +17,7 @@ holds "a race after all that is found, and nothing else" \
 	"[.findings[] | [.r.line, .i.line] | sort] == [[$(marked $source R), $(marked $source I)]]"
 
 observe --detect all --max-memory 8M -- "$races/service" correct 256 1
-ktap_eq "256 threads run to the end under a small cap" "$status $out" "0 256 256"
+ktap_eq "256 threads run to the end under a small cap" "$status $out" "0 256 256 256"
 holds "the cap holds, evictions are counted, and they invent nothing" \
 	'.cost.peak_memory_bytes <= .cost.max_memory_bytes and .coverage.threads == 257 and
 	.coverage.evicted + .coverage.order_gaps > 0 and .coverage.unordered == 0 and

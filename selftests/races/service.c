@@ -18,6 +18,8 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_barrier_t meeting;
 static long nr_served, nr_guarded, nr_rounds, table[NR_SLOTS];
 static atomic_long latest;
+static volatile int spin_word;
+static long nr_spun;
 static bool is_racy;
 
 static void serve(long round, long *own)
@@ -29,6 +31,10 @@ static void serve(long round, long *own)
 	pthread_mutex_unlock(&lock);
 	if (is_racy)
 		nr_served++; /* racy */
+	while (spin_word || __sync_lock_test_and_set(&spin_word, 1))
+		usleep(50);
+	nr_spun++;
+	__sync_lock_release(&spin_word);
 	atomic_store_explicit(&latest, round, memory_order_release);
 	*own += atomic_load_explicit(&latest, memory_order_acquire);
 }
@@ -70,6 +76,6 @@ int main(int argc, char **argv)
 		pthread_join(threads[i], &own);
 		free(own);
 	}
-	printf("%ld %ld\n", nr_guarded, nr_served);
+	printf("%ld %ld %ld\n", nr_guarded, nr_served, nr_spun);
 	return 0;
 }
