@@ -68,9 +68,10 @@ holds "training takes the race for intended" \
 	'[.findings[].kind] == ["lock-order"] and any(.hidden[]; .kind == "race" and .hidden == "intended")'
 
 observe --detect all -- "$kernels/counter-nolock-O0"
-holds "a race and an atomicity violation on the same lines are one finding" \
+# The harness orders the accesses, so they are no race.
+holds "unguarded accesses and an atomicity violation on the same lines are one finding" \
 	'(.findings | length) == 1 and
-	([(.findings + .hidden)[] | select(.hidden == null or .hidden == "folded") | .kind] | unique) == ["atomicity", "race"]'
+	([(.findings + .hidden)[] | select(.hidden == null or .hidden == "folded") | .kind] | unique) == ["atomicity", "lockset"]'
 
 # stops DETECTOR PROGRAM MOMENT
 stops()
