@@ -286,7 +286,8 @@ struct avio_pair *avio_pairs_suspect(struct avio_sighting *seen)
 	pair->gap_ns = min(pair->gap_ns, i->time_ns - min(other_ns, i->time_ns));
 	/* Pairs with avio_pairs_judge(). */
 	window = smp_load_acquire(&pair->window);
-	if (window)
+	/* A suspect can be judged before the hunt has its table of writers. */
+	if (window && avio_hunts(proc))
 		pass(seen, window);
 	return pair;
 }
