@@ -95,7 +95,7 @@ void preload_prepare(const struct preload *preload)
 
 	if (preload->library < 0)
 		return;
-	prepend("ASAN_OPTIONS", ASAN_NO_LEAKS);
+	prepend("ASAN_OPTIONS", ASAN_FOR_SCHEDULES);
 	preload_library(preload->library);
 	/* A pool that spins before it sleeps would only do so at the price of a trap a lap. */
 	setenv("OMP_WAIT_POLICY", "passive", 0);

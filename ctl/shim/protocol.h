@@ -20,9 +20,13 @@
 enum { SERVER_DECLINE, SERVER_FORK };
 #define SERVER_START_SIGNAL SIGRTMAX
 
-/* AddressSanitizer would refuse to come second, and its search for leaks would trap throughout. */
+/* AddressSanitizer would refuse to come second. */
 #define ASAN_LINK_ORDER "verify_asan_link_order=0"
-#define ASAN_NO_LEAKS "detect_leaks=0"
-#define ASAN_DEFAULTS ASAN_LINK_ORDER ":" ASAN_NO_LEAKS
+/*
+ * Its search for leaks would trap throughout. It also sweeps its free lists when 5 s have passed,
+ * in a loop that looks like a spin, so a run's steps would depend on the clock.
+ */
+#define ASAN_FOR_SCHEDULES "detect_leaks=0:allocator_release_to_os_interval_ms=-1"
+#define ASAN_DEFAULTS ASAN_LINK_ORDER ":" ASAN_FOR_SCHEDULES
 
 #endif

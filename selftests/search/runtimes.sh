@@ -17,6 +17,9 @@ for program in omp_bank heap_bank-asan; do
 	exposes "$program is exposed" "$in_deposit and .points < 20" $P/$program
 	passes "$program: its twin passes" $P/$program --correct
 done
+sched explore -- $P/heap_bank-asan 0
+ktap_run avioctl replay --timeout 100 --schedule "$tmp/schedule" -- $P/heap_bank-asan 6
+ktap_eq "AddressSanitizer's timed sweep adds no step to a replay" "$status" 134
 for library in libjemalloc.so.2 libtcmalloc_minimal.so.4; do
 	LD_PRELOAD=$library exposes "$library: a lost update is exposed" \
 		"$in_deposit and .points < 10" $P/heap_bank

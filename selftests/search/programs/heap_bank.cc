@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A lost update in the heap, among private allocations, for runs with other allocators.
- * The twin uses one critical section.
+ * The twin uses one critical section. With an argument, it first idles for so many seconds.
  */
 #undef NDEBUG
 #include <cassert>
@@ -39,9 +39,14 @@ static void deposit(Account *account, long amount)
 
 int main(int argc, char **argv)
 {
-	choose_twin(argc, argv);
-
 	Account *account = new Account;
+
+	if (choose_twin(argc, argv) > 1) {
+		/* So that the allocator has had blocks of these sizes before the pause. */
+		deposit(account, 0);
+		std::this_thread::sleep_for(std::chrono::seconds(std::stoi(argv[1])));
+	}
+
 	std::thread a(deposit, account, 10);
 	std::thread b(deposit, account, 10);
 
