@@ -37,6 +37,10 @@ ktap_match "the report says that races had to be caught" "$err" "a race shows on
 until_it_has racy '.findings != []' --source watch --watch nr_served
 holds "so does a hold after a watchpoint's hit" "$caught and .coverage.emulated == 0"
 
+# All of the globals are traced, so suspects are judged although no hunt has started.
+until_it_has racy '.coverage.windows > 0 and .findings != []' --scope globals --allowance 100000
+holds "so does a hold while the allowance lasts" "$caught and .coverage.windows > 0"
+
 until_it_has correct '.coverage.holds > 5'
 holds "the twin's locks and atomics make no race" '.findings == [] and .coverage.holds > 5'
 
