@@ -185,4 +185,16 @@ static inline bool avio_pte_is_migrating(pte_t entry)
 #endif
 }
 
+/* The current thread's list of robust mutexes, or NULL. */
+static inline struct robust_list_head __user *avio_robust_list(void)
+{
+#if !defined(CONFIG_FUTEX)
+	return NULL;
+#elif defined(_LINUX_FUTEX_TYPES_H)
+	return current->futex.robust_list;
+#else
+	return current->robust_list;
+#endif
+}
+
 #endif /* AVIO_BASE_COMPAT_H */

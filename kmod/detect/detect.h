@@ -145,6 +145,8 @@ void avio_ordering_exit(struct avio_process *proc);
 void avio_ordering_drop(struct avio_process *proc, struct avio_page *page, bool is_unmapped);
 u32 avio_ordering_event(struct avio_sighting *seen, const struct avio_span *spans,
 			unsigned int nr_spans);
+void avio_ordering_share(struct avio_sighting *seen, const struct avio_span *spans,
+			 unsigned int nr_spans);
 void avio_ordering_free_block(struct avio_sighting *seen);
 
 /* order_host.c */

@@ -4,6 +4,10 @@
  * a page is open, order could pass through it unseen. So from then until all pages are armed
  * again, each event is taken to follow all before it.
  */
+#include <linux/uaccess.h>
+#include <uapi/linux/futex.h>
+
+#include "base/compat.h"
 #include "detect.h"
 #include "state/budget.h"
 #include "state/hookset.h"
@@ -57,8 +61,7 @@ void avio_ordering_tick(struct avio_process *proc)
 	struct avio_ordering *ordering = &proc->ordering;
 
 	if (ordering->was_tried && !ordering->is_counted &&
-	    (!ordering->has_started || READ_ONCE(ordering->has_ended) ||
-	     READ_ONCE(proc->mode) != AVIO_WHOLE)) {
+	    (READ_ONCE(ordering->has_ended) || READ_ONCE(proc->mode) != AVIO_WHOLE)) {
 		ordering->is_counted = true;
 		avio_count(proc->session, UNORDERED);
 	}
@@ -186,12 +189,25 @@ void avio_ordering_create(struct avio_process *proc, struct avio_thread *parent,
 	rcu_read_unlock();
 }
 
+/* If the list cannot be read, it may. */
+static bool holds_robust_mutex(void)
+{
+	struct robust_list_head __user *head = avio_robust_list();
+	struct robust_list_head copy;
+
+	return head && (copy_from_user_nofault(&copy, head, sizeof(copy)) ||
+			copy.list.next != &head->list || copy.list_op_pending);
+}
+
 static void leave(struct avio_process *proc, struct avio_thread *thread, unsigned long tid_addr)
 {
 	struct avio_orderly *orderly = thread->orderly;
 	struct avio_page *page = tid_addr ? avio_page_find(proc, tid_addr) : NULL;
 
 	receive(proc, thread);
+	/* The kernel releases those, with writes that do not trap. */
+	if (holds_robust_mutex())
+		avio_doubt_order(proc);
 	/* The parent of a vfork waits in the kernel. */
 	if (thread->visitor)
 		avio_ordering_call(proc, AVIO_COMMON_CHANNEL, 0);
@@ -354,6 +370,20 @@ u32 avio_ordering_event(struct avio_sighting *seen, const struct avio_span *span
 	if (!(seen->flags & AVIO_ACCESS_PENDING))
 		avio_count(proc->session, ORDERED);
 	return traits | AVIO_TRAIT_ORDERED;
+}
+
+/* After that event, and its entry in the log. Another process may pass order on unseen. */
+void avio_ordering_share(struct avio_sighting *seen, const struct avio_span *spans,
+			 unsigned int nr_spans)
+{
+	const bool writes = seen->visit.event.flags & AVIO_ACCESS_WRITE;
+
+	if (likely(!avio_span_page(spans)->is_public &&
+		   !avio_span_page(&spans[nr_spans - 1])->is_public) ||
+	    (seen->flags & AVIO_ACCESS_PENDING))
+		return;
+	avio_ordering_call(seen->proc, writes ? AVIO_COMMON_CHANNEL : 0,
+			   writes ? 0 : AVIO_COMMON_CHANNEL);
 }
 
 /* After the trap that began to free a block, which can lie on other pages. Holds no lock. */

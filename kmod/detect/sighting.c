@@ -23,6 +23,8 @@ static __always_inline int run_event(struct avio_sighting *seen, const struct av
 		traits = avio_ordering_event(seen, spans, nr_spans);
 	if (avio_flag(seen->proc->session, AVIO_F_TRACE) && !(seen->flags & AVIO_ACCESS_PENDING))
 		avio_trace_access(seen, spans->addr, size, members, traits);
+	if (traits)
+		avio_ordering_share(seen, spans, nr_spans);
 	return err;
 }
 

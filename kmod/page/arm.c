@@ -121,6 +121,7 @@ static void arm_entry(struct avio_process *proc, struct vm_area_struct *vma,
 	spin_lock(&page->lock);
 	page->pte = table->pte;
 	page->ptl = table->ptl;
+	page->is_public = vma->vm_flags & VM_SHARED;
 	if (!sits_out(proc, page, arming) && avio_page_arm(proc, page)) {
 		page->credit = arming->credit;
 		page->refocused = arming->refocused;

@@ -33,6 +33,7 @@ struct avio_page {
 	struct avio_history history;
 	struct avio_shadows *shadows; /* or NULL; they outlast the history */
 	bool is_fresh; /* it was open while it had none */
+	bool is_public; /* its mapping is shared, so other processes may use it */
 
 	struct avio_window *window; /* the one that pays for its traps, or NULL */
 	u32 first_thread;

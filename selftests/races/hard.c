@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * hard [racy]: hands a value from one thread to another in ways that open pages, or that go
- * through the kernel alone. With "racy", the last hand-over has no order.
+ * through the kernel or another process. With "racy", the last hand-over has no order.
  */
+#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,11 +26,13 @@ struct way {
 };
 
 static volatile long values[16];
-static pthread_barrier_t meeting;
+static pthread_barrier_t meeting, parting;
 static pthread_mutex_t *lock; /* alone on its page */
 static pthread_t first;
 static int sockets[2], event, file;
 static bool is_racy, *is_ready;
+static atomic_int *mailbox; /* a request and its reply, shared with a child */
+static pthread_mutex_t robust;
 
 static void check(bool ok)
 {
@@ -80,6 +84,61 @@ static void from_signal(void)
 	sigemptyset(&set);
 	sigaddset(&set, SIGUSR1);
 	check(!sigwait(&set, &number));
+}
+
+static void await(atomic_int *word)
+{
+	while (!*word)
+		usleep(1000);
+}
+
+static void start_relay(void)
+{
+	mailbox = mmap(NULL, 2 * sizeof(*mailbox), PROT_READ | PROT_WRITE,
+		       MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	check(mailbox != MAP_FAILED);
+	if (!fork()) {
+		await(&mailbox[0]);
+		mailbox[1] = 1;
+		_exit(0);
+	}
+	/* Maps the page now, as its first fault would give order of its own. */
+	mailbox[0] = 0;
+	mailbox[1] = 0;
+}
+
+static void by_relay(void)
+{
+	mailbox[0] = 1;
+}
+
+static void from_relay(void)
+{
+	await(&mailbox[1]);
+}
+
+static void *die_holding(void *arg)
+{
+	pthread_mutex_lock(&robust);
+	by_socket();
+	*(volatile long *)arg = 1;
+	return NULL;
+}
+
+/* Only the kernel writes the word of a robust mutex whose owner has died. */
+static long inherit(volatile long *value)
+{
+	pthread_mutexattr_t attr;
+	pthread_t owner;
+
+	pthread_mutexattr_init(&attr);
+	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
+	pthread_mutex_init(&robust, &attr);
+	check(!pthread_create(&owner, NULL, die_holding, (void *)value) && !pthread_detach(owner));
+	from_socket();
+	check(pthread_mutex_lock(&robust) == EOWNERDEAD);
+	pthread_mutex_unlock(&robust);
+	return *value;
 }
 
 static void by_lock(void)
@@ -139,6 +198,7 @@ static const struct way ways[] = {
 	{ by_event, from_event },
 	{ by_file, from_file },
 	{ by_signal, from_signal },
+	{ by_relay, from_relay },
 	{ by_lock_after_fork, from_lock },
 	{ by_lock_after_madvise, from_lock },
 	{ by_lock_after_spawn, from_lock },
@@ -156,11 +216,14 @@ static void *give(void *arg)
 	}
 	/* A first write after the fork would copy the page, and so open it. */
 	values[NR_WAYS] = 0;
+	pthread_barrier_wait(&parting);
 	for (int i = 0; i < 2; i++)
 		pthread_barrier_wait(&meeting);
 	values[NR_WAYS] = 1; /* R */
 	if (!is_racy)
 		by_lock();
+	/* So would this thread's exit. The first barrier would order R for a thread still in it. */
+	pthread_barrier_wait(&parting);
 	return arg;
 }
 
@@ -186,18 +249,25 @@ int main(int argc, char **argv)
 	sigaddset(&set, SIGUSR1);
 	pthread_sigmask(SIG_BLOCK, &set, NULL);
 	pthread_barrier_init(&meeting, NULL, 2);
+	pthread_barrier_init(&parting, NULL, 2);
+	start_relay();
 	check(!pthread_create(&giver, NULL, give, NULL));
 	for (size_t i = 0; i < NR_WAYS; i++) {
 		pthread_barrier_wait(&meeting);
 		ways[i].acquire();
 		sum += values[i];
 	}
+	pthread_barrier_wait(&parting);
 	for (int i = 0; i < 2; i++)
 		pthread_barrier_wait(&meeting);
 	if (!is_racy)
 		from_lock();
 	values[NR_WAYS] = 2; /* I */
+	pthread_barrier_wait(&parting);
 	pthread_join(giver, NULL);
+	/* The second time, no page is new. */
+	for (int i = 1; i <= 2; i++)
+		sum += inherit(&values[NR_WAYS + i]);
 	printf("%ld\n", sum);
 	return 0;
 }

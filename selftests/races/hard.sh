@@ -7,8 +7,8 @@ races=$PWD/build/selftests/races
 source=selftests/races/hard.c
 
 observe --detect race -- "$races/hard"
-ktap_eq "every value is handed over" "$status $out" "0 8"
-holds "sockets, files, signals and locks on opened pages give order" \
+ktap_eq "every value is handed over" "$status $out" "0 11"
+holds "sockets, files, signals, another process, a dead owner and locks on opened pages give order" \
 	'.findings == [] and .coverage.ordered > 0 and .coverage.unordered == 0'
 holds "each time that order was in doubt is counted" '.coverage.order_gaps > 0'
 
