@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The module checks a pattern's table itself, whatever its client did. */
+/* The module checks a pattern's table and the purposes of code itself, whatever its client did. */
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
@@ -41,6 +41,37 @@ static void refused(const char *name, size_t table_bytes, size_t label_bytes, co
 		ktap_diag("got %d: %s", error, error ? link_to_module.error : "");
 }
 
+static int describe(uint32_t session, const struct avio_purpose_range *ranges, size_t bytes)
+{
+	return link_call(&link_to_module, AVIO_CMD_DESCRIBE,
+			 ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
+			       ATTR(AVIO_A_PURPOSES, ranges, bytes)),
+			 NULL, NULL);
+}
+
+static void check_purposes(void)
+{
+	static struct avio_purpose_range ranges[AVIO_MAX_PURPOSES];
+	const struct avio_purpose_range unknown = { .purpose = AVIO_NR_PURPOSES };
+	const struct avio_config config = { .flags = AVIO_F_AFTER_EXEC | AVIO_F_EXACT | AVIO_F_RACE,
+					    .sources = AVIO_SOURCE_PAGE };
+	uint32_t session;
+
+	if (link_call_u32(&link_to_module, AVIO_CMD_ATTACH,
+			  ATTRS(ATTR_U32(AVIO_A_PID, getpid()),
+				ATTR(AVIO_A_CONFIG, &config, sizeof(config))),
+			  AVIO_A_SESSION, &session))
+		ktap_bail("cannot attach: %s", link_to_module.error);
+	ktap_eq(describe(session, &unknown, sizeof(unknown)), -EINVAL,
+		"an unknown purpose is refused");
+	ktap_eq(describe(session, ranges, sizeof(*ranges) - 1), -EINVAL, "so is a part of a range");
+	ktap_eq(describe(session, ranges, sizeof(ranges)), 0, "those took up no room");
+	ktap_eq(describe(session, ranges, sizeof(*ranges)), -E2BIG,
+		"one range too many is refused");
+	link_call(&link_to_module, AVIO_CMD_RELEASE, ATTRS(ATTR_U32(AVIO_A_SESSION, session)), NULL,
+		  NULL);
+}
+
 int main(void)
 {
 	const size_t one = sizeof(*tables);
@@ -63,5 +94,6 @@ int main(void)
 	tables->nr_states = AVIO_PATTERN_STATES;
 	ktap_eq(attach(AVIO_MAX_PATTERNS * one, AVIO_MAX_LABEL_BYTES), 0,
 		"all at their limits attach");
+	check_purposes();
 	return ktap_done();
 }

@@ -7,10 +7,10 @@ $(RACES_T)/property $(RACES_T)/cycles: $(RACES_T)/%: selftests/races/%.c selftes
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -Iselftests/lib -fsanitize=address,undefined \
 		-fno-sanitize-recover=all -o $@ $(filter %.c,$^)
 
-$(RACES_T)/service $(RACES_T)/hard: $(RACES_T)/%: selftests/races/%.c
+$(RACES_T)/service $(RACES_T)/hard $(RACES_T)/lost: $(RACES_T)/%: selftests/races/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -Wno-unused-parameter -D_GNU_SOURCE -pthread -o $@ $<
 
-PROGRAMS += $(RACES_T)/service $(RACES_T)/hard $(RACE_PROGRAMS)
+PROGRAMS += $(RACES_T)/service $(RACES_T)/hard $(RACES_T)/lost $(RACE_PROGRAMS)
 HOST_TESTS += $(RACES_T)/property $(RACES_T)/cycles
 GUEST_TESTS += $(addprefix selftests/races/,programs-O0.sh programs-O2.sh findings.sh sampled.sh hard.sh)

@@ -86,6 +86,8 @@ uint32_t cycle_begin(const struct victim *victim, struct avio_config config)
 		return 0;
 	if ((config.flags & AVIO_F_NAMED_ONLY) || !random_below(4))
 		name_hot_words(session);
+	if ((config.flags & AVIO_F_ORDER) && random_below(2))
+		misdescribe(session);
 	return session;
 }
 
@@ -109,6 +111,8 @@ void cycle_end(const struct victim *victim, uint32_t session)
 	totals.windows += COUNTER(results, WINDOWS);
 	totals.widened += COUNTER(results, WIDENED);
 	totals.probes += COUNTER(results, PROBES);
+	totals.ordered += COUNTER(results, ORDERED);
+	totals.holds += COUNTER(results, HOLDS);
 	totals.stepped += COUNTER(results, STEPPED);
 	totals.dropped += COUNTER(results, DROPPED);
 	totals.evicted += COUNTER(results, EVICTED);
@@ -139,7 +143,8 @@ void long_cycle(const struct victim *victim, bool exact)
 	unsigned long first;
 	uint32_t session;
 
-	config.flags = AVIO_F_FOLLOW | (exact ? config.flags : HUNT_FLAGS);
+	config.flags =
+		AVIO_F_FOLLOW | (exact ? config.flags : HUNT_FLAGS) | one_in(2, AVIO_F_ORDER);
 	config.budget_ppm = config.budget_ppm < 1000000 ? config.budget_ppm : 1000000;
 	session = cycle_begin(victim, config);
 	first = __atomic_load_n(nr_runs, __ATOMIC_RELAXED);

@@ -174,6 +174,8 @@ static void report(void)
 	ktap_check(totals.steps, "threads were scheduled # %lu steps", totals.steps);
 	ktap_check(totals.windows, "windows were opened # %lu, with %lu holds and %lu probes",
 		   totals.windows, totals.widened, totals.probes);
+	ktap_check(totals.ordered, "order was followed # %lu accesses, beside %lu holds for races",
+		   totals.ordered, totals.holds);
 	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu stepped, %lu dropped, %lu evicted",
 		  totals.watch_hits, totals.pmu_samples, totals.stepped, totals.dropped,
 		  totals.evicted);

@@ -52,6 +52,7 @@ extern const struct scenario storms[], slow_storms[];
 struct soak_totals {
 	unsigned long cycles, accesses, watch_hits, pmu_samples, stepped, dropped, evicted;
 	unsigned long windows, widened, probes;
+	unsigned long ordered, holds;
 	unsigned long steps; /* of the scheduler */
 };
 
@@ -68,6 +69,7 @@ uint32_t cycle_begin(const struct victim *victim, struct avio_config config);
 void cycle_end(const struct victim *victim, uint32_t session);
 /* Judges the pairs that the session has found so far. */
 void steer(uint32_t session);
+void misdescribe(uint32_t session);
 void cycle(const struct victim *victim);
 /* Stays attached until the scenario has run from start to end. */
 void long_cycle(const struct victim *victim, bool exact);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A client of the hunt whose verdicts are random, and whose locks and probes can be anywhere. */
+/* A client whose verdicts and purposes are random, and whose locks and probes can be anywhere. */
 #include "soak.h"
 
 #define MAX_VERDICTS 64
@@ -7,6 +7,20 @@
 static uint64_t random_place(uint64_t sensible)
 {
 	return random_below(4) ? sensible : random_bits() >> random_below(64);
+}
+
+/* All code, or any other range, is said to be for anything. */
+void misdescribe(uint32_t session)
+{
+	const struct avio_purpose_range range = { .addr = random_place(0),
+						  .size = random_place(UINT64_MAX),
+						  .purpose = random_below(AVIO_NR_PURPOSES),
+						  .tries = random_below(2) };
+
+	link_call(&module, AVIO_CMD_DESCRIBE,
+		  ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
+			ATTR(AVIO_A_PURPOSES, &range, sizeof(range))),
+		  NULL, NULL);
 }
 
 /* It may fail: the session need not hunt, and the process can have gone. */
