@@ -5,7 +5,8 @@
 #   PROGRAMS       built before a guest boots
 #   HOST_TESTS     executables that print KTAP
 #   GUEST_TESTS    the same, run in the guest with the module loaded
-#   IN_TREE_TESTS  those of them that `make install` leaves out
+#   PARALLEL_TESTS the scripts among them whose CPUs must really run at once
+#   IN_TREE_TESTS  the guest tests that `make install` leaves out
 #   FUZZERS        libFuzzer binaries
 
 B := build
@@ -69,6 +70,7 @@ demo:
 	@scripts/demo
 
 check fuzz: export AVIO_FUZZERS = $(FUZZERS)
+check: export AVIO_PARALLEL_TESTS = $(PARALLEL_TESTS)
 
 check: everything $(KERNELS:%=$(B)/kmod/%/avio.ko)
 	@scripts/check "$(HOST_TESTS) $(if $(FUZZERS),scripts/fuzz)" "$(GUEST_TESTS)" "$(KERNELS)" \

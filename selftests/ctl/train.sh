@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # Ranking, training and learning, on a program whose every interleaving is known.
+. selftests/lib/aslr.sh
 . selftests/ctl/lib.sh
 
 profile=$tmp/idioms.avio

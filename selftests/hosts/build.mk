@@ -21,3 +21,4 @@ IN_TREE_TESTS += $(HOSTS_T_TESTS)
 -include $(wildcard $(HOSTS_T)/*.d)
 
 GUEST_TESTS += selftests/hosts/bpftrace.sh
+PARALLEL_TESTS += selftests/hosts/bpftrace.sh

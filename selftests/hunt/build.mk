@@ -5,3 +5,4 @@ $(B)/selftests/hunt/teller: selftests/hunt/teller.c
 
 PROGRAMS += $(B)/selftests/hunt/teller
 GUEST_TESTS += selftests/hunt/windows.sh
+PARALLEL_TESTS += selftests/hunt/windows.sh

@@ -30,7 +30,8 @@ no_helper()
 # hunt VARIANT turns|paced|crowded COUNTER LEAST OPTION...: a background attach, until the counter is there.
 hunt()
 {
-	"$teller" "$1" "$2" 100000000 &
+	# At a random address in any case, as a survey must outlast that.
+	setarch x86_64 "$teller" "$1" "$2" 100000000 &
 	ktap_wait 30 has_started $!
 	avioctl attach --background --budget 20 "${@:5}" $! 2>"$tmp/attach"
 	ktap_wait 60 counted "$3" "$4"

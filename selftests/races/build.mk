@@ -14,3 +14,4 @@ $(RACES_T)/service $(RACES_T)/hard $(RACES_T)/lost: $(RACES_T)/%: selftests/race
 PROGRAMS += $(RACES_T)/service $(RACES_T)/hard $(RACES_T)/lost $(RACE_PROGRAMS)
 HOST_TESTS += $(RACES_T)/property $(RACES_T)/cycles
 GUEST_TESTS += $(addprefix selftests/races/,programs-O0.sh programs-O2.sh findings.sh sampled.sh hard.sh)
+PARALLEL_TESTS += selftests/races/sampled.sh selftests/races/hard.sh

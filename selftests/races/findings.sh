@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # Races and cycles are findings like any other.
+. selftests/lib/aslr.sh
 . selftests/detect/lib.sh
 
 races=$kernels/races
@@ -72,6 +73,13 @@ observe --detect all -- "$kernels/counter-nolock-O0"
 holds "unguarded accesses and an atomicity violation on the same lines are one finding" \
 	'(.findings | length) == 1 and
 	([(.findings + .hidden)[] | select(.hidden == null or .hidden == "folded") | .kind] | unique) == ["atomicity", "lockset"]'
+
+observe --detect atomicity,race -- build/selftests/races/lost
+holds "so are a lost update and its races" \
+	'(.findings | length) == 1 and
+	([(.findings + .hidden)[] | select(.hidden == null or .hidden == "folded") | .kind] | unique) == ["atomicity", "race"]'
+observe --detect all -- build/selftests/races/lost locked
+holds "its twin has neither" '.findings == [] and .coverage.ordered > 0'
 
 # stops DETECTOR PROGRAM MOMENT
 stops()

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The programs of kernels/ from a record to a schedule. AVIO_LONG=1 takes all of the manifest and
 # not every fourth, and replays each 100 times.
+. selftests/lib/aslr.sh
 . selftests/lib/ktap.sh
 . selftests/record/lib.sh
 

@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # Files that the first release wrote, or read, still open whole and have their effect.
+. selftests/lib/aslr.sh
 . selftests/ctl/lib.sh
 
 old=$PWD/selftests/released/1
