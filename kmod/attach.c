@@ -242,7 +242,8 @@ static struct avio_session *new_session(const struct avio_request *request)
 	session->start_ns = avio_clock();
 	avio_governor_init(session);
 	session->runtimes = kstrdup(request->runtimes ?: "", AVIO_GFP);
-	if (!session->runtimes || avio_buffers_init(session) || avio_stacks_init(session)) {
+	/* The buffers come first, as freeing the session cancels their work item. */
+	if (avio_buffers_init(session) || !session->runtimes || avio_stacks_init(session)) {
 		avio_session_put(session);
 		return NULL;
 	}

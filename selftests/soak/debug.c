@@ -90,6 +90,7 @@ static uint32_t use_session(const struct victim *victim, struct avio_config conf
 	if (victim_attach(victim, 0, config, &session))
 		return 0;
 	name_words(session, hot_words, 1);
+	misdescribe(session);
 	link_call(&module, AVIO_CMD_INTEND,
 		  ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
 			ATTR(AVIO_A_RULES, &rule, sizeof(rule))),
@@ -139,7 +140,7 @@ void fail_allocations_at_random(const struct victim *victim)
 		struct avio_config config = i & 2 ? random_config() : EXACT(0);
 		uint32_t session;
 
-		config.flags |= AVIO_F_FOLLOW;
+		config.flags |= AVIO_F_FOLLOW | (i & 4 ? AVIO_F_ORDER : 0);
 		session = cycle_begin(victim, config);
 		aim(spans[i % 2].start, spans[i % 2].end);
 		fail_for_a_while();
