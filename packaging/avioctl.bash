@@ -34,7 +34,7 @@ _avioctl()
 	elif [ "$previous" = --detect ]; then
 		_avioctl_offer -W "$("$tool" pattern list | awk '/^[a-z]/ { print $1 }')"
 	elif [ "$previous" = --format ]; then
-		_avioctl_offer -W "text json sarif html suppressions"
+		_avioctl_offer -W "text json sarif html junit suppressions"
 	elif [[ $value == [[:upper:]]* ]]; then
 		return
 	elif [[ $word == -* ]]; then

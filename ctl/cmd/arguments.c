@@ -10,6 +10,7 @@
 #include "lib/error.h"
 #include "lib/file.h"
 #include "lib/text.h"
+#include "lib/user.h"
 #include "options/output.h"
 #include "search/search.h"
 
@@ -110,7 +111,7 @@ static const char *set_scope(const struct option_spec *spec, const char *text, v
 static const char *set_format(const struct option_spec *spec, const char *text, void *field)
 {
 	*(const struct format **)field = format_by_name(text);
-	return format_by_name(text) ? NULL : "give text, json, sarif, html or suppressions";
+	return format_by_name(text) ? NULL : "give text, json, sarif, html, junit or suppressions";
 }
 
 static const char *set_profile(const struct option_spec *spec, const char *text, void *field)
@@ -155,6 +156,11 @@ static const char *set_strategy(const struct option_spec *spec, const char *text
 			return NULL;
 	}
 	return "give dpor, pct or enumerate, or guided for the default";
+}
+
+static const char *set_user(const struct option_spec *spec, const char *text, void *field)
+{
+	return user_find(field, text);
 }
 
 static const char *set_shard(const struct option_spec *spec, const char *text, void *field)
@@ -224,14 +230,29 @@ static const struct option_spec specs[] = {
 	       "return at once; the module keeps findings until read"),
 	OPTION("follow", NULL, OPT_ATTACH, set_switch, follow,
 	       "also observe the target's children, present and future"),
+	OPTION("name", "NAME", OPT_ATTACH, add_string, names,
+	       "observe every process of this name, present and future; repeatable"),
+	OPTION("unit", "UNIT", OPT_ATTACH, add_string, units,
+	       "the same for a systemd unit's processes, across restarts"),
+	OPTION("cgroup", "PATH", OPT_ATTACH, add_string, cgroups,
+	       "the same for a control group's, such as a container's"),
+	OPTION("vm", NULL, OPT_LAUNCH, set_switch, vm,
+	       "do all this in a QEMU guest; needs neither root nor the module"),
+	OPTION("user", "NAME", OPT_LAUNCH, set_user, user, "run the program as this user"),
+	OPTION("results", "DIRECTORY", OPT_SUITE, set_string, results,
+	       "keep this test's result there, for 'avioctl merge DIRECTORY'"),
+	OPTION("test-name", "NAME", OPT_SUITE, set_string, test_name,
+	       "what reports call this test (default: its command)"),
+	OPTION("each-test", NULL, OPT_SUITE, set_switch, each_test,
+	       "take the tests of a GoogleTest or Rust binary one at a time"),
 	OPTION("all", NULL, OPT_REPORT, set_switch, all, "show hidden findings too"),
 	OPTION("json", "FILE", OPT_REPORT, set_output, json,
 	       "also write the report as JSON (- is standard output)"),
 	OPTION("error-exitcode", "N", OPT_REPORT, set_number, error_exitcode,
 	       "exit with N if there are findings", .max = 255),
-	OPTION("format", "FORMAT", OPT_REPORT, set_format, format,
-	       "write text, json, sarif, html or suppressions"),
-	OPTION("output", "FILE", OPT_REPORT, set_output, output,
+	OPTION("format", "FORMAT", OPT_REPORT | OPT_SCHEDULE, set_format, format,
+	       "write text, json, sarif, html, junit or suppressions"),
+	OPTION("output", "FILE", OPT_REPORT | OPT_SCHEDULE, set_output, output,
 	       "to this file, not standard output; its suffix implies a format"),
 	OPTION("profile", "FILE", OPT_REPORT, set_profile, profile,
 	       "hide what 'avioctl train' found to be intended"),

@@ -277,7 +277,7 @@ const struct command cmd_explore = {
 	.examples = "  avioctl explore --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl explore --strategy pct --seed 7 --max-runs 5000 -- ./big-test\n"
 		    "  seq 8 | parallel avioctl explore --shard {}/8 -- ./my-test\n",
-	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_EXPLORE,
+	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_EXPLORE | OPT_LAUNCH | OPT_SUITE,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

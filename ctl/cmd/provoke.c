@@ -351,7 +351,7 @@ const struct command cmd_provoke = {
 	.examples = "  avioctl provoke --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl provoke --max-runs 1000 --timeout 60 -- ./run-tests.sh\n"
 		    "  avioctl provoke --targets avio.json --keep-going -- ./my-test\n",
-	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_PROVOKE,
+	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_PROVOKE | OPT_LAUNCH | OPT_SUITE,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

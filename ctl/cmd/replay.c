@@ -185,7 +185,7 @@ const struct command cmd_replay = {
 	.summary = "Repeat a failure from a saved schedule, and print its history",
 	.examples = "  avioctl replay --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl replay --schedule bug.schedule --gdb -- ./my-test\n",
-	.groups = OPT_SCHEDULE | OPT_REPLAY,
+	.groups = OPT_SCHEDULE | OPT_REPLAY | OPT_LAUNCH,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

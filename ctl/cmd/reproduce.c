@@ -196,7 +196,7 @@ const struct command cmd_reproduce = {
 	.summary = "Turn a recorded failure into a schedule that replays",
 	.examples =
 		"  avioctl reproduce --record bug.record --schedule bug.schedule -- ./my-test\n",
-	.groups = OPT_SCHEDULE | OPT_REPRODUCE,
+	.groups = OPT_SCHEDULE | OPT_REPRODUCE | OPT_LAUNCH,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

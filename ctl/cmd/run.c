@@ -6,7 +6,7 @@
 
 static int run(const struct options *options)
 {
-	struct launch launch = { .argv = options->args };
+	struct launch launch = { .argv = options->args, .user = options->user };
 	struct session session;
 	int status;
 
@@ -27,7 +27,7 @@ const struct command cmd_run = {
 	.examples = "  avioctl run -- ./my-test\n"
 		    "  avioctl run --exact --watch account.balance -- ./bank\n"
 		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n",
-	.groups = OPT_OBSERVE | OPT_HUNT | OPT_INSPECT | OPT_REPORT,
+	.groups = OPT_OBSERVE | OPT_HUNT | OPT_INSPECT | OPT_REPORT | OPT_LAUNCH | OPT_SUITE,
 	.min_args = 1,
 	.takes_command = true,
 	.run = run,

@@ -95,7 +95,9 @@ static void prepare(void *runner)
 /* The program may hang by itself, so it is killed when the time is up. Returns whether it was. */
 static bool observe(struct report *report, struct runner *runner, const struct options *options)
 {
-	struct launch launch = { .argv = options->args, .prepare = prepare, .arg = runner };
+	struct launch launch = {
+		.argv = options->args, .user = options->user, .prepare = prepare, .arg = runner
+	};
 	struct session session;
 	bool is_cut_short;
 

@@ -144,7 +144,7 @@ static void train_command(struct trainer *trainer)
 {
 	static const struct session_hooks hooks = { .collected = on_collected };
 	const off_t input = lseek(STDIN_FILENO, 0, SEEK_CUR);
-	struct launch launch = { .argv = trainer->options->args };
+	struct launch launch = { .argv = trainer->options->args, .user = trainer->options->user };
 
 	while (!is_done(trainer) && !launch.interrupted) {
 		struct session session;
@@ -253,7 +253,7 @@ const struct command cmd_train = {
 	.examples = "  avioctl train --profile tests.avio -- ./run-tests.sh\n"
 		    "  avioctl train --profile tests.avio --runs 10 --threshold 30% -- make check\n"
 		    "  avioctl train --profile server.avio --duration 600 4242\n",
-	.groups = OPT_OBSERVE | OPT_TRAIN,
+	.groups = OPT_OBSERVE | OPT_TRAIN | OPT_LAUNCH,
 	.min_args = 1,
 	.takes_command = true,
 	.run = train,

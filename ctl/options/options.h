@@ -19,6 +19,8 @@ enum option_group {
 	OPT_TRAIN = 1 << 12,
 	OPT_MERGE = 1 << 13,
 	OPT_HUNT = 1 << 5,
+	OPT_LAUNCH = 1 << 6, /* where a program runs, and as whom */
+	OPT_SUITE = 1 << 7, /* the program is one test of many */
 	OPT_INSPECT = 1 << 16, /* the access log and the debugger */
 	OPT_PATTERN = 1 << 17,
 	OPT_TRACE = 1 << 18,
@@ -76,6 +78,14 @@ struct options {
 
 	bool background;
 	bool follow;
+	struct strings names, units, cgroups;
+
+	bool vm;
+	const struct user *user; /* or NULL */
+
+	const char *results; /* a directory */
+	const char *test_name;
+	bool each_test;
 
 	bool all;
 	const char *json;

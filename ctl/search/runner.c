@@ -499,7 +499,7 @@ void runner_open(struct runner *runner, const struct options *options)
 				.memory_bytes = options->memory_bytes,
 			},
 		},
-		.launch = { .argv = options->args, .prepare = prepare, .arg = runner },
+		.launch = { .argv = options->args, .user = options->user, .prepare = prepare, .arg = runner },
 		.fd = -1,
 		.input_offset = -1,
 		.timeout_ns = options->timeout_ns ? options->timeout_ns : DEFAULT_TIMEOUT_NS,

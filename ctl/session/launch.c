@@ -66,6 +66,10 @@ static _Noreturn void child(const struct launch *launch, int gate)
 		_exit(EXIT_AVIOCTL);
 	if (launch->prepare)
 		launch->prepare(launch->arg);
+	if (launch->user && !user_become(launch->user)) {
+		warn("cannot become the user %s: %s", launch->user->name, strerror(errno));
+		_exit(EXIT_AVIOCTL);
+	}
 	execvp(launch->argv[0], launch->argv);
 	error = errno;
 	send(gate, &error, sizeof(error), MSG_NOSIGNAL);

@@ -6,11 +6,13 @@
 #include <sys/signalfd.h>
 #include <sys/types.h>
 
+#include "lib/user.h"
 #include "lib/util.h"
 
 struct launch {
 	/* Set by the caller. */
 	char *const *argv;
+	const struct user *user; /* to run as, or NULL */
 	/* Runs in the child once released, before the exec. May be NULL. */
 	void (*prepare)(void *arg);
 	void *arg;

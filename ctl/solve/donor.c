@@ -61,6 +61,7 @@ void donor_open(struct donor *donor, struct runner *runner)
 	*donor = (struct donor){
 		.runner = runner,
 		.launch = { .argv = runner->launch.argv,
+			    .user = runner->launch.user,
 			    .prepare = prepare,
 			    .arg = donor,
 			    .exited = true },
