@@ -6,6 +6,7 @@
 
 #include "cmd/command.h"
 #include "lib/error.h"
+#include "suite/suite.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {
@@ -40,6 +41,17 @@ static void help(void)
 	     "'avioctl COMMAND --help' lists a command's options; --version prints the version.");
 }
 
+static int run(const struct command *command, const struct options *options)
+{
+	const struct suite_commands for_tests = {
+		.run = command->run,
+		.is_search = command->groups & OPT_SEARCH,
+		.merge = cmd_merge.run,
+	};
+
+	return suite_is_asked_for(options) ? suite_run(options, &for_tests) : command->run(options);
+}
+
 static int dispatch(int argc, char **argv)
 {
 	static struct options options;
@@ -57,7 +69,7 @@ static int dispatch(int argc, char **argv)
 	for (const struct command *const *c = commands; *c; c++) {
 		if (!strcmp(argv[0], (*c)->name)) {
 			options_parse(&options, *c, argc, argv);
-			return (*c)->run(&options);
+			return run(*c, &options);
 		}
 	}
 	die("there is no command '%s'; see 'avioctl --help'", argv[0]);

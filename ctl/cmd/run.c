@@ -26,7 +26,8 @@ const struct command cmd_run = {
 	.summary = "Run a program, and the programs that it starts, under observation",
 	.examples = "  avioctl run -- ./my-test\n"
 		    "  avioctl run --exact --watch account.balance -- ./bank\n"
-		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n",
+		    "  avioctl run --json avio.json --error-exitcode 66 -- make check\n"
+		    "  avioctl run --each-test --results results -- ./my-gtest\n",
 	.groups = OPT_OBSERVE | OPT_HUNT | OPT_INSPECT | OPT_REPORT | OPT_LAUNCH | OPT_SUITE,
 	.min_args = 1,
 	.takes_command = true,
