@@ -9,10 +9,10 @@
 #include "text.h"
 #include "user.h"
 
-const char *user_find(const struct user **user, const char *name)
+const char *user_find(const struct account **user, const char *name)
 {
 	static gid_t groups[NGROUPS_MAX];
-	static struct user found;
+	static struct account found;
 	const struct passwd *entry = getpwnam(name);
 	uint64_t uid;
 
@@ -22,7 +22,7 @@ const char *user_find(const struct user **user, const char *name)
 		return "there is no such user; 'getent passwd' lists them";
 	if (geteuid() && entry->pw_uid != geteuid())
 		return "only root can run a program as another user; run avioctl with sudo";
-	found = (struct user){ .name = intern(entry->pw_name),
+	found = (struct account){ .name = intern(entry->pw_name),
 			       .home = intern(entry->pw_dir),
 			       .uid = entry->pw_uid,
 			       .gid = entry->pw_gid,
@@ -34,7 +34,7 @@ const char *user_find(const struct user **user, const char *name)
 	return NULL;
 }
 
-bool user_become(const struct user *user)
+bool user_become(const struct account *user)
 {
 	if (!geteuid() && (setgroups(user->nr_groups, user->groups) ||
 			   setresgid(user->gid, user->gid, user->gid) ||

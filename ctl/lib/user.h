@@ -7,7 +7,7 @@
 
 #include "util.h"
 
-struct user {
+struct account {
 	const char *name, *home;
 	uid_t uid;
 	gid_t gid;
@@ -16,8 +16,8 @@ struct user {
 };
 
 /* By name or number. Returns NULL, or why this process cannot become that user. */
-const char *user_find(const struct user **user, const char *name);
+const char *user_find(const struct account **user, const char *name);
 /* In a child, before its exec. Sets errno on failure. */
-bool user_become(const struct user *user);
+bool user_become(const struct account *user);
 
 #endif

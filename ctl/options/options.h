@@ -81,7 +81,7 @@ struct options {
 	struct strings names, units, cgroups;
 
 	bool vm;
-	const struct user *user; /* or NULL */
+	const struct account *user; /* or NULL */
 
 	const char *results; /* a directory */
 	const char *test_name;

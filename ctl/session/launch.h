@@ -12,7 +12,7 @@
 struct launch {
 	/* Set by the caller. */
 	char *const *argv;
-	const struct user *user; /* to run as, or NULL */
+	const struct account *user; /* to run as, or NULL */
 	/* Runs in the child once released, before the exec. May be NULL. */
 	void (*prepare)(void *arg);
 	void *arg;
