@@ -103,7 +103,7 @@ static void prepare(void *arg)
 	}
 }
 
-void child_run_program(struct child *child, char *const *argv, const struct user *user)
+void child_run_program(struct child *child, char *const *argv, const struct account *user)
 {
 	struct tap tap;
 	struct launch launch = { .argv = argv, .user = user, .prepare = prepare, .arg = &tap };

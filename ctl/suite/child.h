@@ -23,7 +23,7 @@ struct child {
 };
 
 /* Runs a program without avio, and waits for it. */
-void child_run_program(struct child *child, char *const *argv, const struct user *user);
+void child_run_program(struct child *child, char *const *argv, const struct account *user);
 /* Calls the command in a process of its own, and collects the JSON that it writes. */
 void child_run_command(struct child *child, command_fn command, const struct options *options);
 
