@@ -9,7 +9,8 @@ CTL_LIBS := $(shell pkg-config --libs $(CTL_PACKAGES) 2>/dev/null) $(VEX_LIBS) -
 	-pthread
 
 CTL_OBJECTS := $(patsubst %.c,$(B)/%.o,\
-	$(filter-out ctl/shim/% ctl/recorder/%,$(wildcard ctl/*.c ctl/*/*.c)))
+	$(filter-out ctl/shim/% ctl/recorder/% ctl/agent/%,$(wildcard ctl/*.c ctl/*/*.c)) \
+	ctl/agent/frames.c)
 # Everything but main(), for tests to link with.
 CTL_ARCHIVE := $(B)/ctl/libctl.a
 
@@ -50,6 +51,13 @@ $(B)/bin/avioctl: $(B)/ctl/main.o $(CTL_ARCHIVE)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ -Wl,--whole-archive $^ -Wl,--no-whole-archive $(CTL_LIBS)
 
-TOOLS += $(B)/bin/avioctl
+# The first process of --vm's guest, which has no libraries. No sanitizer links statically.
+AGENT := $(B)/ctl/agent/avio-agent
+
+$(AGENT): $(wildcard ctl/agent/*)
+	@mkdir -p $(@D)
+	$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -O2 -static -s -o $@ $(filter %.c,$^)
+
+TOOLS += $(B)/bin/avioctl $(AGENT)
 
 -include $(CTL_OBJECTS:.o=.d)

@@ -181,7 +181,7 @@ static int run(const struct options *options)
 	if (!fstat(STDIN_FILENO, &st) && S_ISREG(st.st_mode))
 		r.input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR);
 	capture_open(&r.capture,
-		     options->memory_bytes ? options->memory_bytes : DEFAULT_ARENA_BYTES);
+		     options->memory_bytes ? options->memory_bytes : DEFAULT_ARENA_BYTES, NULL);
 	r.launch = (struct launch){ .argv = options->args, .prepare = prepare, .arg = &r };
 	info->command = launch_command_line(&r.launch);
 	info->good_status = options->good_status == UNSET ? 0 : options->good_status;

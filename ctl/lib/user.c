@@ -2,8 +2,10 @@
 /* Running a program as another user. */
 #include <grp.h>
 #include <limits.h>
+#include <linux/capability.h>
 #include <pwd.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "text.h"
@@ -23,11 +25,11 @@ const char *user_find(const struct account **user, const char *name)
 	if (geteuid() && entry->pw_uid != geteuid())
 		return "only root can run a program as another user; run avioctl with sudo";
 	found = (struct account){ .name = intern(entry->pw_name),
-			       .home = intern(entry->pw_dir),
-			       .uid = entry->pw_uid,
-			       .gid = entry->pw_gid,
-			       .groups = groups,
-			       .nr_groups = ARRAY_SIZE(groups) };
+				  .home = intern(entry->pw_dir),
+				  .uid = entry->pw_uid,
+				  .gid = entry->pw_gid,
+				  .groups = groups,
+				  .nr_groups = ARRAY_SIZE(groups) };
 	if (getgrouplist(found.name, found.gid, groups, &found.nr_groups) < 0)
 		return "it is in more groups than a process can have";
 	*user = &found;
@@ -42,4 +44,12 @@ bool user_become(const struct account *user)
 		return false;
 	return !setenv("HOME", user->home, 1) && !setenv("USER", user->name, 1) &&
 	       !setenv("LOGNAME", user->name, 1);
+}
+
+bool user_has_capabilities(void)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct sets[2] = { 0 };
+
+	return !syscall(SYS_capget, &header, sets) && (sets[0].permitted || sets[1].permitted);
 }

@@ -19,5 +19,6 @@ struct account {
 const char *user_find(const struct account **user, const char *name);
 /* In a child, before its exec. Sets errno on failure. */
 bool user_become(const struct account *user);
+bool user_has_capabilities(void);
 
 #endif

@@ -19,16 +19,18 @@
 
 EMBED(recorder_bytes, RECORDER_PATH);
 
-void capture_open(struct capture *capture, uint64_t bytes)
+void capture_open(struct capture *capture, uint64_t bytes, const struct account *user)
 {
 	*capture = (struct capture){
 		.library = preload_from_memory(RECORDER_FILE_NAME, recorder_bytes,
 					       recorder_bytes_end - recorder_bytes),
 		.memory = -1,
+		.user = user,
 		.nr_chunks = bytes / CHUNK_BYTES,
 	};
 	if (capture->library < 0)
 		die("cannot put the recorder into a program: this system runs no library from memory; mount /proc, and see vm.memfd_noexec");
+	loan_open(&capture->library_loan, capture->library, user);
 }
 
 static void drop_arena(struct capture *capture)
@@ -36,6 +38,7 @@ static void drop_arena(struct capture *capture)
 	if (capture->memory < 0)
 		return;
 	munmap(capture->arena, capture->nr_chunks * CHUNK_BYTES);
+	loan_close(&capture->memory_loan);
 	close(capture->memory);
 }
 
@@ -52,6 +55,7 @@ void capture_reset(struct capture *capture)
 	if (memory == MAP_FAILED)
 		die("cannot set memory aside for the record: %s; lower --max-memory",
 		    strerror(errno));
+	loan_open(&capture->memory_loan, capture->memory, capture->user);
 	capture->arena = memory;
 	capture->arena->nr_chunks = capture->nr_chunks;
 	capture->running_maps = NULL;
@@ -60,8 +64,8 @@ void capture_reset(struct capture *capture)
 
 void capture_prepare(const struct capture *capture)
 {
-	preload_library(capture->library);
-	setenv(ARENA_VARIABLE, internf("/proc/%d/fd/%d", getppid(), capture->memory), 1);
+	preload_library(&capture->library_loan);
+	setenv(ARENA_VARIABLE, capture->memory_loan.path, 1);
 }
 
 /* The program could write to the arena, so nothing in it is trusted. */
@@ -253,6 +257,7 @@ bool capture_has_path(const struct capture *capture)
 void capture_close(struct capture *capture)
 {
 	drop_arena(capture);
+	loan_close(&capture->library_loan);
 	close(capture->library);
 	vec_free(&capture->info.files);
 }

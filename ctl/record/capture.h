@@ -4,9 +4,12 @@
 #define AVIOCTL_RECORD_CAPTURE_H
 
 #include "record.h"
+#include "session/loan.h"
 
 struct capture {
 	int library, memory;
+	struct loan library_loan, memory_loan;
+	const struct account *user; /* whom the program runs as, or NULL */
 	struct arena *arena;
 	size_t nr_chunks;
 	struct record_info info;
@@ -15,7 +18,7 @@ struct capture {
 };
 
 /* Dies if this system runs no library from memory. */
-void capture_open(struct capture *capture, uint64_t bytes);
+void capture_open(struct capture *capture, uint64_t bytes, const struct account *user);
 /* Before each run. */
 void capture_reset(struct capture *capture);
 /* In the child. */

@@ -27,10 +27,11 @@ EMBED(shim_bytes, SHIM_PATH);
 
 int preload_from_memory(const char *name, const char *bytes, ssize_t size)
 {
-	const int fd = memfd_create(name, MFD_CLOEXEC);
+	const int fd = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
 	void *probe = MAP_FAILED;
 
 	if (fd >= 0 && write(fd, bytes, size) == size &&
+	    !fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_GROW | F_SEAL_SHRINK) &&
 	    !access(internf("/proc/%d/fd/%d", getpid(), fd), R_OK))
 		probe = mmap(NULL, size, PROT_READ | PROT_EXEC, MAP_PRIVATE, fd, 0);
 	if (probe != MAP_FAILED) {
@@ -42,13 +43,15 @@ int preload_from_memory(const char *name, const char *bytes, ssize_t size)
 	return -1;
 }
 
-void preload_open(struct preload *preload)
+void preload_open(struct preload *preload, const struct account *user)
 {
 	*preload = (struct preload){
 		.library = preload_from_memory(SHIM_FILE_NAME, shim_bytes,
 					       shim_bytes_end - shim_bytes),
 		.control = { -1, -1 },
 	};
+	if (preload->library >= 0)
+		loan_open(&preload->loan, preload->library, user);
 }
 
 static void close_end(int *fd)
@@ -79,9 +82,9 @@ static void prepend(const char *name, const char *value)
 	setenv(name, old && *old ? internf("%s:%s", value, old) : value, 1);
 }
 
-void preload_library(int library)
+void preload_library(const struct loan *library)
 {
-	const char *path = internf("/proc/%d/fd/%d", getppid(), library);
+	const char *path = library->path;
 
 	while (strlen(path) < PATH_WIDTH)
 		path = internf("/%s", path);
@@ -96,7 +99,7 @@ void preload_prepare(const struct preload *preload)
 	if (preload->library < 0)
 		return;
 	prepend("ASAN_OPTIONS", ASAN_FOR_SCHEDULES);
-	preload_library(preload->library);
+	preload_library(&preload->loan);
 	/* A pool that spins before it sleeps would only do so at the price of a trap a lap. */
 	setenv("OMP_WAIT_POLICY", "passive", 0);
 	setenv(SERVER_VARIABLE,
@@ -219,5 +222,6 @@ void preload_stop(struct preload *preload)
 void preload_close(struct preload *preload)
 {
 	preload_stop(preload);
+	loan_close(&preload->loan);
 	close_end(&preload->library);
 }

@@ -4,9 +4,11 @@
 #define AVIOCTL_SEARCH_PRELOAD_H
 
 #include "session/launch.h"
+#include "session/loan.h"
 
 struct preload {
 	int library; /* -1 if there is none */
+	struct loan loan; /* of that */
 	bool offered; /* a process has had its chance to serve */
 	int control[2]; /* avioctl's end and the server's; or -1 */
 	pid_t server; /* or 0 */
@@ -16,10 +18,10 @@ struct preload {
 /* A descriptor of a library with these bytes; or -1, if this system does not let it run. */
 int preload_from_memory(const char *name, const char *bytes, ssize_t size);
 /* In a child: has its program load that library. */
-void preload_library(int library);
+void preload_library(const struct loan *library);
 
 /* Without the library, if this system does not let one be run from memory. */
-void preload_open(struct preload *preload);
+void preload_open(struct preload *preload, const struct account *user);
 /* Before launch_fork(): the first process to start is asked to serve. */
 void preload_offer(struct preload *preload);
 /* In that child, or in any later one. */

@@ -511,7 +511,7 @@ void runner_open(struct runner *runner, const struct options *options)
 		runner->input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR);
 	sched_getaffinity(0, sizeof(runner->cpus), &runner->cpus);
 	link_open(&runner->session.link);
-	preload_open(&runner->preload);
+	preload_open(&runner->preload, options->user);
 	if (options->allow_freed)
 		runner->machine.sight.features &= ~AVIO_EXTRA_HEAP;
 	if (options->no_preload || runner->preload.library < 0)

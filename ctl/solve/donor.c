@@ -66,7 +66,7 @@ void donor_open(struct donor *donor, struct runner *runner)
 			    .arg = donor,
 			    .exited = true },
 	};
-	capture_open(&donor->capture, ARENA_BYTES);
+	capture_open(&donor->capture, ARENA_BYTES, runner->launch.user);
 }
 
 /* Returns false if the user has asked to stop. */

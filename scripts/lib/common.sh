@@ -12,7 +12,7 @@ export root
 
 say()
 {
-	printf '%s: %s\n' "${0##*/}" "$*" >&2
+	printf '%s: %s\n' "${speaker:-${0##*/}}" "$*" >&2
 }
 
 die()
