@@ -7,6 +7,7 @@
 #include "command.h"
 #include "lib/error.h"
 #include "lib/text.h"
+#include "options/output.h"
 #include "search/diagnosis.h"
 #include "search/search.h"
 
@@ -223,7 +224,7 @@ static void write_json(const struct exploration *e, const struct diagnosis *diag
 	json_object_object_add(root, "exhaustive", json_object_new_boolean(exhaustive));
 	json_object_object_add(root, "limits", names);
 	json_object_object_add(root, "never_held", unmet);
-	diagnosis_write_json(e->runner.session.options, root);
+	result_output(root, e->runner.session.options);
 }
 
 static int run(const struct options *options)
@@ -234,6 +235,7 @@ static int run(const struct options *options)
 	bool failed, exhaustive;
 	int status;
 
+	output_check_result(options);
 	configure(search, options);
 	runner_open(&e.runner, options);
 	search->machine = &e.runner.machine;
@@ -276,6 +278,7 @@ const struct command cmd_explore = {
 	.summary = "Search a program's thread schedules for one that makes it fail",
 	.examples = "  avioctl explore --schedule bug.schedule -- ./my-test\n"
 		    "  avioctl explore --strategy pct --seed 7 --max-runs 5000 -- ./big-test\n"
+		    "  avioctl explore --output failure.html -- ./my-test\n"
 		    "  seq 8 | parallel avioctl explore --shard {}/8 -- ./my-test\n",
 	.groups = OPT_SCHEDULE | OPT_SEARCH | OPT_EXPLORE | OPT_LAUNCH | OPT_SUITE,
 	.min_args = 1,

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl merge */
+#include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -44,6 +46,80 @@ static int merge_profiles(const struct options *options)
 	return EXIT_SUCCESS;
 }
 
+static void merge_file(struct report *all, const char *path)
+{
+	struct report one = { 0 };
+	const char *why = report_load(&one, path);
+
+	if (why)
+		die("cannot read the report %s: %s", path, why);
+	report_merge(all, &one);
+}
+
+/*
+ * A file that cannot be read, or starts as avioctl's do, may be a damaged result. To pass it over
+ * could hide a failure.
+ */
+static bool is_result(const char *path)
+{
+	const char *type = stored_type(path);
+	char start[32] = "", *at = start;
+	struct stat st;
+	FILE *file;
+
+	if (type)
+		return report_takes_type(type);
+	if (stat(path, &st) || !S_ISREG(st.st_mode))
+		return false;
+	file = fopen(path, "re");
+	if (!file)
+		return true;
+	for (int c; at < start + sizeof(start) - 1 && (c = fgetc(file)) != EOF;) {
+		if (c > ' ')
+			*at++ = (char)c;
+	}
+	fclose(file);
+	if (!*start)
+		warn("%s is empty, and is left out", path);
+	return matches_any(start, (const char *const[]){ "{\"format\":[0-9]*", NULL });
+}
+
+static int is_json(const struct dirent *entry)
+{
+	return matches_any(entry->d_name, (const char *const[]){ "*.json", NULL });
+}
+
+/* The same in every locale. */
+static int by_name(const struct dirent **a, const struct dirent **b)
+{
+	return strcmp((*a)->d_name, (*b)->d_name);
+}
+
+static void merge_directory(struct report *all, const char *folder, const struct options *options)
+{
+	struct dirent **entries;
+	const int n = scandir(folder, &entries, is_json, by_name);
+	const char *slash = folder[strlen(folder) - 1] == '/' ? "" : "/";
+	bool found = false;
+
+	if (n < 0)
+		die("cannot read the directory %s: %s", folder, strerror(errno));
+	for (int i = 0; i < n; i++) {
+		const char *path = internf("%s%s%s", folder, slash, entries[i]->d_name);
+
+		free(entries[i]);
+		if (output_is_file(path, options->output) || output_is_file(path, options->json) ||
+		    !is_result(path))
+			continue;
+		merge_file(all, path);
+		found = true;
+	}
+	free(entries);
+	if (!found)
+		die("the directory %s has no report or result; run the tests with --results %s first",
+		    folder, text_shell_word(folder));
+}
+
 static int merge_reports(const struct options *options)
 {
 	struct options as_json = *options;
@@ -57,12 +133,12 @@ static int merge_reports(const struct options *options)
 		as_json.format = format_by_name("json");
 	output_check_options(&as_json);
 	for (char **arg = options->args; *arg; arg++) {
-		struct report one = { 0 };
-		const char *why = report_load(&one, *arg);
+		struct stat st;
 
-		if (why)
-			die("cannot read the report %s: %s", *arg, why);
-		report_merge(&all, &one);
+		if (!stat(*arg, &st) && S_ISDIR(st.st_mode))
+			merge_directory(&all, *arg, options);
+		else
+			merge_file(&all, *arg);
 	}
 	status = report_output(&all, &as_json, EXIT_SUCCESS);
 	report_free(&all);
@@ -78,11 +154,12 @@ static int merge(const struct options *options)
 
 const struct command cmd_merge = {
 	.name = "merge",
-	.usage = "[OPTIONS] FILE...",
-	.summary = "Combine profiles, or JSON reports, from many runs and hosts",
+	.usage = "[OPTIONS] FILE|DIRECTORY...",
+	.summary = "Combine profiles, or reports and results, from many tests and hosts",
 	.examples = "  avioctl merge --output all.avio host1.avio host2.avio\n"
 		    "  avioctl merge --output all.json shard-*.json\n"
-		    "  avioctl merge --output all.sarif --baseline known.json shard-*.json\n",
+		    "  avioctl merge --output all.sarif --baseline known.json shard-*.json\n"
+		    "  avioctl merge --output junit.xml --error-exitcode 1 results/\n",
 	.groups = OPT_REPORT | OPT_MERGE,
 	.min_args = 1,
 	.max_args = INT32_MAX,

@@ -6,6 +6,7 @@
 #include "command.h"
 #include "lib/error.h"
 #include "lib/text.h"
+#include "options/output.h"
 #include "report/describe.h"
 #include "search/aims_print.h"
 #include "search/diagnosis.h"
@@ -299,6 +300,7 @@ static int run(const struct options *options)
 	bool is_complete;
 	int status;
 
+	output_check_result(options);
 	targets_load(&tally.targets, options);
 	runner_open(runner, options);
 	targets_detect(&tally.targets, runner);
@@ -333,7 +335,7 @@ static int run(const struct options *options)
 	json_object_object_add(root, "ruled_out_by_locks", json_object_new_uint64(tally.nr_locked));
 	json_object_object_add(root, "ruled_out_by_order",
 			       json_object_new_uint64(tally.nr_ordered));
-	diagnosis_write_json(options, root);
+	result_output(root, options);
 	status = conclude_status(runner, tally.failing_run);
 	diagnosis_free(&tally.diagnosis);
 	vec_for_each(description, &tally.descriptions)

@@ -7,7 +7,9 @@
 
 #include "command.h"
 #include "lib/error.h"
+#include "options/output.h"
 #include "report/describe.h"
+#include "report/render.h"
 #include "search/diagnosis.h"
 #include "session/stop.h"
 
@@ -112,6 +114,8 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 		warn("the run followed the schedule and %s, but when that was saved it %s",
 		     failure_summary(&run->failure), failure_summary(&schedule->failure));
 	if (run->failure.kind) {
+		const char *output = runner_last_words(runner);
+
 		if (recurs && schedule->cause.present)
 			cause_copy(&diagnosis.cause, &schedule->cause);
 		if (run->failure.kind == FAILURE_TIMEOUT ||
@@ -125,12 +129,13 @@ static int tell(struct runner *runner, const struct schedule *schedule, struct r
 		/* The user has seen it all. */
 		diagnosis.output = NULL;
 		diagnosis.schedule = options->schedule;
+		diagnosis.replay = conclude_replay_command(options, options->schedule);
 		diagnosis_print(stderr, &diagnosis);
+		diagnosis.output = output;
 		if (options->error_exitcode)
 			status = (int)options->error_exitcode;
 	}
-	diagnosis_write_json(options,
-			     diagnosis_json(runner, run->failure.kind ? &diagnosis : NULL));
+	result_output(diagnosis_json(runner, run->failure.kind ? &diagnosis : NULL), options);
 	if ((options->stop || options->gdb) && diagnosis.critical_step)
 		status = hand_over(runner, run, diagnosis.critical_step);
 	else if (options->stop || options->gdb)
@@ -151,6 +156,7 @@ static int run(const struct options *options)
 
 	if (!options->schedule)
 		die("replay needs --schedule FILE, as explore, provoke or reproduce saved it");
+	output_check_result(options);
 	why = schedule_load(&schedule, options->schedule);
 	if (why)
 		die("cannot replay %s: %s", options->schedule, why);

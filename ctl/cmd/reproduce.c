@@ -3,6 +3,7 @@
 #include "command.h"
 #include "lib/error.h"
 #include "lib/text.h"
+#include "options/output.h"
 #include "record/words.h"
 #include "search/diagnosis.h"
 #include "solve/attempt.h"
@@ -161,7 +162,7 @@ static void write_json(const struct attempt *attempt, const struct diagnosis *di
 		json_object_object_add(root, "solver", solver_json(&attempt->solver));
 	if (!attempt->method && attempt->departure.thread != AVIO_NO_THREAD)
 		json_object_object_add(root, "departure", departure_json(attempt));
-	diagnosis_write_json(attempt->runner.session.options, root);
+	result_output(root, attempt->runner.session.options);
 }
 
 static int run(const struct options *options)
@@ -172,6 +173,7 @@ static int run(const struct options *options)
 	struct diagnosis diagnosis = { 0 };
 	int status;
 
+	output_check_result(options);
 	load(&attempt.record, options);
 	attempt_open(&attempt, options);
 	attempt_run(&attempt);

@@ -29,12 +29,19 @@ static void **slot_of(struct map *known, const struct finding *finding)
 /* Takes over `from`. */
 static void absorb(struct finding *into, struct finding *from)
 {
+	struct note_list tests = into->tests;
+
+	vec_for_each(name, &from->tests)
+		note_once(&tests, *name);
+	into->tests = (struct note_list){ 0 };
+	vec_free(&from->tests);
 	if (finding_compare(from, into) > 0) {
 		const struct finding weaker = *into;
 
 		*into = *from;
 		*from = weaker;
 	}
+	into->tests = tests;
 	into->count += from->count;
 	into->nr_reports = add_counts(into->nr_reports, from->nr_reports);
 	evidence_merge(&into->evidence, &from->evidence);
@@ -107,26 +114,73 @@ static void merge_notes(struct report *into, const struct report *from)
 	map_free(&known, NULL);
 }
 
-void report_merge(struct report *into, struct report *from)
+/* A test that ran more than once is listed once, with the worst that became of it. */
+static void merge_test(struct report *into, const struct test *from)
+{
+	vec_for_each(test, &into->tests) {
+		if (test->name != from->name)
+			continue;
+		if (from->status == EXIT_AVIOCTL ||
+		    (test->status != EXIT_AVIOCTL && !from->skipped &&
+		     (!test->status || test->skipped)))
+			test->status = from->status;
+		test->skipped &= from->skipped;
+		test->elapsed_ns += from->elapsed_ns;
+		return;
+	}
+	*vec_push(&into->tests) = *from;
+}
+
+static void merge_searches(struct report *into, struct report *from)
+{
+	vec_for_each(failure, &from->failures)
+		*vec_push(&into->failures) = *failure;
+	vec_free(&from->failures);
+	vec_for_each(effort, &from->searches)
+		*vec_push(&into->searches) = *effort;
+	vec_free(&from->searches);
+}
+
+static void merge_target(struct target *into, const struct target *from)
+{
+	into->command = if_same(into->command, from->command, "several commands");
+	into->outcome = if_same(into->outcome, from->outcome, NULL);
+	into->ending = if_same(into->ending, from->ending, NULL);
+	into->pid = 0;
+}
+
+static void merge_observed(struct report *into, const struct report *from)
 {
 	const uint32_t reports = add_counts(into->coverage.reports,
 					    from->coverage.reports ? from->coverage.reports : 1);
 
-	if (!into->coverage.reports) {
-		into->version = intern(AVIO_VERSION);
-		into->target = from->target;
+	if (into->unobserved) {
 		into->coverage = from->coverage;
 		into->cost = from->cost;
 	} else {
-		into->target.command =
-			if_same(into->target.command, from->target.command, "several commands");
-		into->target.outcome = if_same(into->target.outcome, from->target.outcome, NULL);
-		into->target.pid = 0;
 		merge_coverage(&into->coverage, &from->coverage);
 		into->cost.cost_ns += from->cost.cost_ns;
 		if (from->cost.peak_memory_bytes > into->cost.peak_memory_bytes)
 			into->cost.peak_memory_bytes = from->cost.peak_memory_bytes;
 	}
+	into->coverage.reports = reports;
+	into->unobserved = false;
+}
+
+void report_merge(struct report *into, struct report *from)
+{
+	if (!into->version) {
+		into->version = intern(AVIO_VERSION);
+		into->target = from->target;
+		into->unobserved = true;
+	} else {
+		merge_target(&into->target, &from->target);
+	}
+	if (!from->unobserved)
+		merge_observed(into, from);
+	vec_for_each(test, &from->tests)
+		merge_test(into, test);
+	merge_searches(into, from);
 	merge_findings(into, from);
 	report_swap_windows(into);
 	report_swap_windows(from);
@@ -136,6 +190,5 @@ void report_merge(struct report *into, struct report *from)
 	vec_for_each(watched, &from->watched)
 		*vec_push(&into->watched) = *watched;
 	merge_notes(into, from);
-	into->coverage.reports = reports;
 	report_free(from);
 }

@@ -264,6 +264,9 @@ const char *baseline_load(struct baseline *baseline, const char *path)
 	struct report report = { 0 };
 	const char *why = report_load(&report, path);
 
+	/* A merged report has a version, even if nothing in it was observed. */
+	if (!why && report.unobserved && !report.version)
+		why = "it is the result of a search or a test, not a report with findings";
 	for (size_t i = 0; !why && i < report.findings.n; i++) {
 		struct finding *finding = &report.findings.v[i];
 

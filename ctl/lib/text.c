@@ -76,6 +76,29 @@ const char *text_utf8(const char *s)
 	return escape(s, false);
 }
 
+const char *text_shell_word(const char *word)
+{
+	static const char plain[] =
+		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+	/* Only within $'...' does a shell read \xNN. */
+	const bool is_raw = !strcmp(text_safe(word), word);
+	char *copy, *out;
+
+	if (*word && !word[strspn(word, plain)])
+		return word;
+	copy = xalloc(4 * strlen(word) + 1);
+	for (out = copy; *word; word++) {
+		if (*word == '\'')
+			out = stpcpy(out, is_raw ? "'\\'" : "\\");
+		else if (*word == '\\' && !is_raw)
+			*out++ = '\\';
+		*out++ = *word;
+	}
+	word = internf("%s'%s'", is_raw ? "" : "$", text_safe(copy));
+	free(copy);
+	return word;
+}
+
 const char *text_count(uint64_t n)
 {
 	char digits[32], *at = digits + sizeof(digits);

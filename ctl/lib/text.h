@@ -10,6 +10,9 @@ const char *text_safe(const char *s);
 /* Changes only bytes that are not UTF-8, for formats that escape the rest themselves. */
 const char *text_utf8(const char *s);
 
+/* Quoted for a shell if it needs that, and safe. */
+const char *text_shell_word(const char *word);
+
 /* "5,120" */
 const char *text_count(uint64_t n);
 /* "1 page", "5,120 pages" */

@@ -18,11 +18,9 @@ struct format {
 };
 
 static const struct format formats[] = {
-	{ "text", "*.txt", render_text },
-	{ "json", "*.json", render_json },
-	{ "sarif", "*.sarif", render_sarif },
-	{ "html", "*.html", render_html },
-	{ "suppressions", "*.supp", render_suppressions },
+	{ "text", "*.txt", render_text },     { "json", "*.json", render_json },
+	{ "sarif", "*.sarif", render_sarif }, { "html", "*.html", render_html },
+	{ "junit", "*.xml", render_junit },   { "suppressions", "*.supp", render_suppressions },
 };
 
 const struct format *format_by_name(const char *name)
@@ -90,7 +88,7 @@ const char *output_check(const char *path, const char *type)
 		why = profile_parse(&profile, data, size);
 	else if (data && !strcmp(type, "report"))
 		why = report_parse(&report, data, size);
-	else if (data && stored_type(path) != intern(type))
+	if (data && !why && stored_type(path) != intern(type))
 		why = internf("it is not a %s", type);
 	profile_free(&profile);
 	report_free(&report);
@@ -100,15 +98,24 @@ const char *output_check(const char *path, const char *type)
 		     NULL;
 }
 
-void output_check_options(const struct options *options)
+bool output_is_file(const char *path, const char *other)
+{
+	struct stat a, b;
+
+	if (!path || !other)
+		return false;
+	return !strcmp(path, other) || (!stat(path, &a) && !stat(other, &b) && S_ISREG(a.st_mode) &&
+					a.st_dev == b.st_dev && a.st_ino == b.st_ino);
+}
+
+/* `type` is that of the command's JSON. */
+static void check_format(const struct options *options, const char *type)
 {
 	const struct format *format = chosen_format(options);
-	const char *why = options->json ? output_check(options->json, "report") : NULL;
+	const char *why = NULL;
 
-	if (why)
-		die("--json '%s': %s", options->json, why);
 	if (options->output && format->render == render_json)
-		why = output_check(options->output, "report");
+		why = output_check(options->output, type);
 	else if (options->output && stored_type(options->output))
 		why = internf("it holds a %s, which %s would replace; name another file",
 			      stored_type(options->output), format->name);
@@ -117,6 +124,68 @@ void output_check_options(const struct options *options)
 	if (format && options->json &&
 	    !strcmp(options->json, options->output ? options->output : "-"))
 		die("--json and --format would write to the same place; give --output another file");
+}
+
+void output_check_options(const struct options *options)
+{
+	const char *why = options->json ? output_check(options->json, "report") : NULL;
+
+	if (why)
+		die("--json '%s': %s", options->json, why);
+	check_format(options, "report");
+}
+
+void output_check_result(const struct options *options)
+{
+	const struct format *format = chosen_format(options);
+
+	if (format && format->render == render_suppressions)
+		die("a failing schedule cannot be suppressed; give --format text, json, sarif, html or junit");
+	if (output_is_file(options->output, options->schedule) ||
+	    output_is_file(options->output, options->record))
+		die("--output '%s': that is the %s; name another file", options->output,
+		    output_is_file(options->output, options->record) ? "record" : "schedule");
+	check_format(options, RESULT_TYPE);
+}
+
+bool output_needs_result(const struct options *options)
+{
+	return options->json || chosen_format(options);
+}
+
+static void print_json(FILE *out, const void *root)
+{
+	schema_print(out, json_object_get((struct json_object *)root));
+}
+
+/* By way of the JSON, so that it shows what 'avioctl report' would. */
+static const char *render_result(const char *path, const struct format *format,
+				 struct json_object *root)
+{
+	struct report report = { 0 };
+	const char *why;
+
+	if (format->render == render_json)
+		return file_write(path, print_json, root);
+	why = report_from_json(&report, root);
+	if (!why)
+		why = file_write(path, format->render, &(struct render){ .report = &report });
+	report_free(&report);
+	return why;
+}
+
+void result_output(struct json_object *root, const struct options *options)
+{
+	const struct format *format = chosen_format(options);
+	const char *path = options->output ? options->output : "-";
+	const char *json_why = options->json ? file_write(options->json, print_json, root) : NULL;
+	const char *why = format ? render_result(path, format, root) : NULL;
+
+	json_object_put(root);
+	if (json_why)
+		die("cannot write %s: %s; give --json another file", options->json, json_why);
+	if (why)
+		die("cannot write %s: %s; give --output another file", path, why);
 }
 
 bool output_needs_hidden(const struct options *options)
@@ -171,7 +240,7 @@ int report_output(struct report *report, const struct options *options, int stat
 		die("cannot write %s: %s; give --json another file", options->json, json_why);
 	if (why)
 		die("cannot write %s: %s; give --output another file", path, why);
-	if (options->error_exitcode && report_nr_shown(report))
+	if (options->error_exitcode && (report_nr_shown(report) || report_nr_failures(report)))
 		return (int)options->error_exitcode;
 	return status;
 }

@@ -112,3 +112,37 @@ const char *finding_id(const struct finding *finding)
 	free(text);
 	return id;
 }
+
+const char *diagnosis_id(const struct diagnosis *diagnosis)
+{
+	const struct cause *cause = &diagnosis->cause;
+	const char *key = internf("%s\n%u\n%s\n%u", diagnosis->kind, diagnosis->code,
+				  cause->kind ? cause->kind : "", cause->number);
+	struct map seen = { 0 };
+	uint64_t places = 0;
+
+	vec_for_each(m, &diagnosis->history) {
+		const char *place =
+			m->mark ? internf("%s %s", m->mark, frame_position(&m->at)) : NULL;
+
+		if (place)
+			places += hash_bytes(place, strlen(place));
+	}
+	/* How many threads are stuck at a place, and in which order, does not matter. */
+	vec_for_each(m, &diagnosis->stuck) {
+		const char *place = frame_position(&m->at);
+		void **slot = map_slot(&seen, place, strlen(place));
+
+		/* A thread that joins waits in the test, and not in the code under test. */
+		if (!*slot && m->at.module && !(m->object && strstr(m->object, " to exit")))
+			places += hash_bytes(place, strlen(place));
+		*slot = &seen;
+	}
+	map_free(&seen, NULL);
+	if (places)
+		key = internf("%s\n%" PRIx64, key, places);
+	else
+		key = internf("%s\n%s\n%s", key, diagnosis->command ? diagnosis->command : "",
+			      diagnosis->test ? diagnosis->test : "");
+	return internf("%016" PRIx64, hash_bytes(key, strlen(key)));
+}

@@ -21,5 +21,7 @@ struct ends {
 
 struct ends finding_ends(const struct finding *finding);
 const char *finding_id(const struct finding *finding);
+/* The same for failures that have one cause. One with no known cause goes by its test. */
+const char *diagnosis_id(const struct diagnosis *diagnosis);
 
 #endif

@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The JSON report, written and read. Documentation/reports.md describes the fields. */
 #include <stdlib.h>
+#include <string.h>
 
+#include "describe_failure.h"
+#include "identity.h"
 #include "json.h"
 #include "lib/file.h"
 #include "lib/schema.h"
+#include "lib/text.h"
 #include "render.h"
 #include "report.h"
 
@@ -163,6 +167,7 @@ static const struct field finding_fields[] = {
 	FIELD("stale_use", STRING, finding, stale_use),
 	FIELD("training", OBJECT, finding, training, .fields = training_fields, .optional = true),
 	FIELD("reports", U32, finding, nr_reports),
+	FIELD("tests", STRINGS, finding, tests),
 	FIELD("folded_into", STRING, finding, folded_into),
 	FIELD("score", I32, finding, score),
 	FIELD("reasons", ARRAY, finding, reasons, .fields = reason_fields,
@@ -211,10 +216,31 @@ static const struct field watched_fields[] = {
 	{ 0 },
 };
 
+const struct field test_fields[] = {
+	FIELD("name", STRING, test, name, .required = true),
+	FIELD("status", I32, test, status, .required = true),
+	FIELD("elapsed_ns", U64, test, elapsed_ns),
+	FIELD("skipped", BOOL, test, skipped),
+	{ 0 },
+};
+
+static const struct field search_fields[] = {
+	FIELD("test", STRING, effort, test),
+	FIELD("failed", BOOL, effort, failed),
+	{ .name = "", .type = FIELD_INLINE, .fields = effort_fields },
+	{ 0 },
+};
+
 /* All but the findings, which the model keeps in one array and the file in two. */
 static const struct field report_fields[] = {
 	FIELD("version", STRING, report, version),
 	FIELD("target", OBJECT, report, target, .fields = target_fields),
+	FIELD("tests", ARRAY, report, tests, .fields = test_fields, .size = sizeof(struct test)),
+	FIELD("failures", ARRAY, report, failures, .fields = diagnosis_fields,
+	      .size = sizeof(struct diagnosis)),
+	FIELD("searches", ARRAY, report, searches, .fields = search_fields,
+	      .size = sizeof(struct effort)),
+	FIELD("unobserved", BOOL, report, unobserved),
 	FIELD("coverage", OBJECT, report, coverage, .fields = coverage_fields, .required = true),
 	FIELD("cost", OBJECT, report, cost, .fields = cost_fields),
 	FIELD("watched", ARRAY, report, watched, .fields = watched_fields,
@@ -265,21 +291,11 @@ void render_json(FILE *out, const void *render)
 	schema_print(out, report_to_json(((const struct render *)render)->report));
 }
 
-const char *report_parse(struct report *report, const char *data, size_t size)
+static const char *read_report(struct report *report, struct json_object *root)
 {
-	struct json_object *root;
-	const char *why = schema_parse(data, size, REPORT_FORMAT, &root);
-	size_t nr_shown;
+	const char *why = schema_read(root, shown_fields, report);
+	const size_t nr_shown = report->findings.n;
 
-	if (why)
-		return why;
-	if (schema_type(root) != intern("report")) {
-		why = internf("it is a %s, not a report", schema_type(root));
-		json_object_put(root);
-		return why;
-	}
-	why = schema_read(root, shown_fields, report);
-	nr_shown = report->findings.n;
 	if (!why)
 		why = schema_read(root, hidden_fields, report);
 	if (!why)
@@ -287,12 +303,104 @@ const char *report_parse(struct report *report, const char *data, size_t size)
 	if (!why)
 		why = schema_read(root, window_fields, report);
 	report->predicts = json_object_object_get(root, "windows");
-	json_object_put(root);
 	for (size_t i = 0; !why && i < report->findings.n; i++) {
 		if ((i >= nr_shown) != !!report->findings.v[i].hidden)
 			why = "a finding's \"hidden\" disagrees with the list that it is in";
 	}
-	return why ? internf("it is damaged or not a report: %s", why) : NULL;
+	return why;
+}
+
+static const char *read_result(struct report *report, struct json_object *root)
+{
+	struct json_object *failure = json_object_object_get(root, "failure");
+	struct effort *effort = vec_push(&report->searches);
+	const char *why = schema_read(root, effort_fields, effort);
+	struct diagnosis *diagnosis;
+
+	report->target.command = effort->command;
+	if (!why && !json_object_object_get_ex(root, "failure", NULL))
+		why = "\"failure\" is missing";
+	if (why || !failure)
+		return why;
+	if (!json_object_is_type(failure, json_type_object))
+		return "\"failure\" is not an object";
+	effort->failed = true;
+	diagnosis = vec_push(&report->failures);
+	diagnosis->command = effort->command;
+	return schema_read(failure, diagnosis_fields, diagnosis);
+}
+
+/* All that the file has is then this test's. */
+static const char *read_test(struct report *report, struct json_object *object)
+{
+	struct test test = { 0 };
+	const char *why = json_object_is_type(object, json_type_object) ?
+				  schema_read(object, test_fields, &test) :
+				  "\"test\" is not an object";
+
+	if (why)
+		return why;
+	*vec_push(&report->tests) = test;
+	vec_for_each(finding, &report->findings)
+		note_once(&finding->tests, test.name);
+	vec_for_each(window, &report->windows)
+		note_once(&window->tests, test.name);
+	vec_for_each(failure, &report->failures)
+		failure->test = test.name;
+	vec_for_each(effort, &report->searches)
+		effort->test = test.name;
+	return NULL;
+}
+
+/* Earlier releases saved a failure without its words. */
+static void complete_failure(struct diagnosis *failure)
+{
+	if (!failure->summary)
+		failure->summary = failure_words(failure->kind, failure->code);
+	if (!failure->cause.title)
+		failure->cause.title = cause_title(&failure->cause);
+	if (!failure->replay && failure->schedule && failure->command)
+		failure->replay = internf("avioctl replay --schedule %s -- %s",
+					  text_shell_word(failure->schedule), failure->command);
+	failure->id = diagnosis_id(failure);
+}
+
+bool report_takes_type(const char *type)
+{
+	return !strcmp(type, "report") || !strcmp(type, RESULT_TYPE) || !strcmp(type, TEST_TYPE);
+}
+
+const char *report_from_json(struct report *report, struct json_object *root)
+{
+	struct json_object *test = json_object_object_get(root, "test");
+	const char *type = schema_type(root), *why = NULL;
+
+	if (!report_takes_type(type))
+		return internf("it is a %s, not a report", type);
+	report->unobserved = type != intern("report");
+	if (!report->unobserved)
+		why = read_report(report, root);
+	else if (type == intern(RESULT_TYPE))
+		why = read_result(report, root);
+	if (!why && (test || type == intern(TEST_TYPE)))
+		why = read_test(report, test);
+	if (why)
+		return internf("it is damaged or not a %s: %s", type, why);
+	vec_for_each(failure, &report->failures)
+		complete_failure(failure);
+	return NULL;
+}
+
+const char *report_parse(struct report *report, const char *data, size_t size)
+{
+	struct json_object *root;
+	const char *why = schema_parse(data, size, REPORT_FORMAT, &root);
+
+	if (why)
+		return why;
+	why = report_from_json(report, root);
+	json_object_put(root);
+	return why;
 }
 
 const char *report_load(struct report *report, const char *path)

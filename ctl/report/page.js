@@ -3,7 +3,7 @@
 "use strict";
 const [filters, search, kind, state, count] =
 	["filters", "search", "kind", "state", "count"].map(id => document.getElementById(id));
-const findings = [...document.querySelectorAll("article")].map(
+const findings = [...document.querySelectorAll("#findings article")].map(
 	node => ({ node, text: node.textContent.toLowerCase() }));
 
 function offer(select, key)

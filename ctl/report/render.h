@@ -18,8 +18,11 @@ void render_text(FILE *out, const void *render);
 void render_json(FILE *out, const void *render);
 void render_sarif(FILE *out, const void *render);
 void render_html(FILE *out, const void *render);
+void render_junit(FILE *out, const void *render);
 
-/* One finding, as render_text() prints it. */
+/* One finding, as render_text() prints it, but without its tests. */
 void render_finding(FILE *out, const struct report *report, const struct finding *finding);
+/* The same for a failure. */
+void diagnosis_print(FILE *out, const struct diagnosis *diagnosis);
 
 #endif

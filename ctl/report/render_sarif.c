@@ -6,14 +6,18 @@
 #include <unistd.h>
 
 #include "describe.h"
+#include "describe_failure.h"
 #include "json.h"
 #include "lib/text.h"
 #include "render.h"
 #include "report.h"
+#include "suite.h"
 
 #define SCHEMA \
 	"https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 #define ROOT_ID "SRCROOT"
+/* A result's message names this many tests, and its properties all. */
+#define MAX_NAMED 5
 
 typedef struct json_object json;
 
@@ -238,16 +242,39 @@ static const char *rule_for(struct sarif *sarif, const struct finding *finding)
 	return id;
 }
 
+/* Viewers show the message, and programs read the property. */
+static void put_text_and_tests(json *result, json *properties, const char *text,
+			       const struct note_list *names)
+{
+	json *list = names->n ? put(properties, "tests", ARRAY) : NULL;
+
+	for (size_t i = 0; i < names->n; i++) {
+		append(list, json_object_new_string(text_utf8(names->v[i])));
+		if (i < MAX_NAMED)
+			text = internf("%s%s %s", text,
+				       i	    ? "," :
+				       names->n > 1 ? " In tests" :
+						      " In test",
+				       names->v[i]);
+	}
+	if (names->n > MAX_NAMED)
+		text = internf("%s and %s more", text, text_count(names->n - MAX_NAMED));
+	put_message(result, "message", names->n ? internf("%s.", text) : text);
+}
+
 static json *result_of(struct sarif *sarif, const struct finding *finding)
 {
 	const char *explanation = finding_explanation(finding);
-	json *result = OBJECT, *properties;
+	struct note_list tests = finding_tests(sarif->how->report, finding);
+	json *result = OBJECT, *properties = OBJECT;
 
 	put_string(result, "ruleId", rule_for(sarif, finding));
 	put_string(result, "level", finding_is_suspect(finding) ? "warning" : "note");
-	put_message(result, "message",
-		    internf("%s.%s%s", finding_title(finding), explanation ? " " : "",
-			    explanation ? explanation : ""));
+	put_text_and_tests(result, properties,
+			   internf("%s.%s%s", finding_title(finding), explanation ? " " : "",
+				   explanation ? explanation : ""),
+			   &tests);
+	vec_free(&tests);
 	append(put(result, "locations", ARRAY), location(sarif, &finding->access[AVIO_I].at, NULL));
 	put_accesses(sarif, result, finding);
 	put_string(put(result, "partialFingerprints", OBJECT), "avioId/v1", finding->id);
@@ -267,7 +294,7 @@ static json *result_of(struct sarif *sarif, const struct finding *finding)
 		put_string(suppression, "kind", "external");
 		put_string(suppression, "justification", finding_why_hidden(finding));
 	}
-	properties = put(result, "properties", OBJECT);
+	put(result, "properties", properties);
 	put_string(properties, "suspect", finding_reasons(finding, false));
 	put_string(properties, "however", finding_reasons(finding, true));
 	put_string(properties, "training", finding_training(finding));
@@ -287,6 +314,154 @@ static json *prediction_of(struct sarif *sarif, const struct finding *window)
 	return result;
 }
 
+static json *moment_location(struct sarif *sarif, const struct moment *m, bool in_history)
+{
+	const char *text =
+		internf("%s%sthread %u %s%s%s", m->mark ? m->mark : "", m->mark ? ": " : "",
+			m->thread, moment_deed(m), m->preempts ? " (after a preemption)" : "",
+			in_history && m->pending ? " (never reached)" : "");
+	json *place;
+
+	if (moment_has_place(m))
+		return location(sarif, &m->at, text);
+	place = OBJECT;
+	put_message(place, "message", text);
+	return place;
+}
+
+/* A flow for each thread. A long history is shortened as in the text. */
+static void add_schedule(struct sarif *sarif, json *code_flows, const struct moments *moments,
+			 const char *title)
+{
+	json *code_flow = append(code_flows, OBJECT), *flows = put(code_flow, "threadFlows", ARRAY);
+	struct map lanes = { 0 };
+
+	put_message(code_flow, "message", title);
+	for (size_t i = 0; i < moments->n; i++) {
+		const struct moment *m = &moments->v[i];
+		void **lane;
+		json *step;
+
+		if (!moment_is_shown(moments, i))
+			continue;
+		lane = map_slot(&lanes, &m->thread, sizeof(m->thread));
+		if (!*lane) {
+			json *flow = append(flows, OBJECT);
+
+			put_string(flow, "id", internf("thread-%u", m->thread));
+			*lane = put(flow, "locations", ARRAY);
+		}
+		step = append(*lane, OBJECT);
+		put(step, "location", moment_location(sarif, m, true));
+		if (!m->pending)
+			put_number(step, "executionOrder", i + 1);
+		put_string(step, "importance", m->mark || m->moved ? "essential" : "important");
+	}
+	map_free(&lanes, NULL);
+}
+
+/* The last marked step; or else where the last thread is stuck; or else the last step. */
+static const struct moment *where_it_failed(const struct diagnosis *failure)
+{
+	const struct moment *marked = NULL, *last = NULL;
+
+	vec_for_each(m, &failure->history) {
+		if (moment_has_place(m)) {
+			last = m;
+			marked = m->mark ? m : marked;
+		}
+	}
+	vec_for_each(m, &failure->stuck)
+		last = moment_has_place(m) ? m : last;
+	return marked ? marked : last;
+}
+
+static const char *failure_rule(struct sarif *sarif, const char *kind, const char *help)
+{
+	const char *id = internf("failure/%s", kind);
+	void **known = map_slot(&sarif->rule_ids, id, strlen(id));
+
+	if (!*known) {
+		*known = append(sarif->rules, OBJECT);
+		put_string(*known, "id", id);
+		put_message(*known, "shortDescription", internf("Failure of a search: %s", kind));
+		put_message(*known, "help", help);
+	}
+	return id;
+}
+
+static void put_schedules(struct sarif *sarif, json *result, const struct diagnosis *failure)
+{
+	json *flows = put(result, "codeFlows", ARRAY),
+	     *related = put(result, "relatedLocations", ARRAY);
+
+	if (failure->history.n)
+		add_schedule(sarif, flows, &failure->history, "The failing schedule");
+	if (failure->cause.passing.n)
+		add_schedule(sarif, flows, &failure->cause.passing,
+			     "A passing schedule, from where it differs");
+	vec_for_each(m, &failure->stuck)
+		put_number(append(related, moment_location(sarif, m, false)), "id",
+			   m - failure->stuck.v + 1);
+}
+
+static json *failure_of(struct sarif *sarif, const struct diagnosis *first)
+{
+	const struct moment *where = where_it_failed(first);
+	const char *text = internf("%s.", diagnosis_title(first));
+	json *result = OBJECT, *properties = OBJECT, *replays = put(properties, "replay", ARRAY);
+	struct note_list tests = { 0 };
+	uint64_t count = 0;
+
+	for (const struct diagnosis *each = first; each;
+	     each = report_next_alike(sarif->how->report, each)) {
+		if (each->test)
+			note_once(&tests, each->test);
+		if (each->replay)
+			append(replays, json_object_new_string(text_utf8(each->replay)));
+		count++;
+	}
+	for (unsigned int nr = 0; diagnosis_sentence(first, nr); nr++)
+		text = internf("%s %s", text, diagnosis_sentence(first, nr));
+	if (!first->reproduced)
+		text = internf("%s However, " NOT_REPRODUCED ".", text);
+	put_string(
+		result, "ruleId",
+		failure_rule(
+			sarif, first->kind,
+			"The program failed under this order of its threads. 'avioctl replay' repeats it, and with --gdb stops just before."));
+	put_string(result, "level", "error");
+	put_text_and_tests(result, properties, text, &tests);
+	if (where)
+		append(put(result, "locations", ARRAY), location(sarif, &where->at, NULL));
+	put_schedules(sarif, result, first);
+	put_string(put(result, "partialFingerprints", OBJECT), "avioFailure/v1", first->id);
+	put_number(result, "occurrenceCount", count);
+	put(result, "suppressions", ARRAY);
+	put_string(properties, "output", first->output);
+	put(result, "properties", properties);
+	vec_free(&tests);
+	return result;
+}
+
+static json *refutation_of(struct sarif *sarif, const struct effort *effort)
+{
+	const char *name = effort->test;
+	json *result = OBJECT;
+
+	put_string(
+		result, "ruleId",
+		failure_rule(
+			sarif, "never-held",
+			"The search tried every schedule, and a claim of AVIO_SOMETIMES held in none."));
+	put_string(result, "level", "error");
+	put_text_and_tests(result, put(result, "properties", OBJECT),
+			   internf("%s.", effort_outcome(effort)),
+			   &(struct note_list){ .v = &name, .n = !!name });
+	put(result, "suppressions", ARRAY);
+	return result;
+}
+
 static void put_invocation(json *run, const struct report *report)
 {
 	json *invocation = append(put(run, "invocations", ARRAY), OBJECT);
@@ -302,6 +477,14 @@ static void put_invocation(json *run, const struct report *report)
 		put_message(notification, "message", *note);
 	}
 	put_string(properties, "command", report->target.command);
+	if (report->tests.n) {
+		json *tests = put(properties, "tests", ARRAY);
+
+		vec_for_each(test, &report->tests)
+			append(tests, schema_write(NULL, test_fields, test));
+	}
+	if (report->unobserved)
+		return;
 	put(properties, "coverage", schema_write(NULL, coverage_fields, &report->coverage));
 	put(properties, "cost", schema_write(NULL, cost_fields, &report->cost));
 }
@@ -328,6 +511,14 @@ void render_sarif(FILE *out, const void *render)
 	put_invocation(run, report);
 	sarif.modules = put(run, "addresses", ARRAY);
 	results = put(run, "results", ARRAY);
+	vec_for_each(failure, &report->failures) {
+		if (failure_is_first(report, failure))
+			append(results, failure_of(&sarif, failure));
+	}
+	vec_for_each(effort, &report->searches) {
+		if (effort_refutes(effort))
+			append(results, refutation_of(&sarif, effort));
+	}
 	vec_for_each(finding, &report->findings) {
 		if (sarif.how->all || (finding_is_suspect(finding) && !finding->folded_into))
 			append(results, result_of(&sarif, finding));

@@ -1,14 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The report for a terminal or a log. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "describe.h"
+#include "describe_failure.h"
 #include "lib/text.h"
 #include "render.h"
 #include "report.h"
+#include "suite.h"
 
 #define MAX_CALLERS 4
 #define MAX_FOLDED 3
+/* Without --all: of a finding, and of the passing ones in the list. */
+#define MAX_TESTS 50
 /* One long C++ name must not push the other lines' source text off the screen. */
 #define MAX_COLUMN 40
 
@@ -115,7 +120,7 @@ static void print_clause(FILE *out, const char *label, const char *text)
 		fprintf(out, "  %s: %s.\n", label, text_safe(text));
 }
 
-void render_finding(FILE *out, const struct report *report, const struct finding *finding)
+static void print_finding(FILE *out, const struct report *report, const struct finding *finding)
 {
 	fprintf(out, "avio: %s, %s\n", text_safe(finding_title(finding)),
 		finding_frequency(finding));
@@ -136,7 +141,59 @@ void render_finding(FILE *out, const struct report *report, const struct finding
 		fprintf(out, ", in %u of %u reports", finding->nr_reports,
 			report->coverage.reports);
 	fputs(".\n", out);
+}
+
+void render_finding(FILE *out, const struct report *report, const struct finding *finding)
+{
+	print_finding(out, report, finding);
 	fputc('\n', out);
+}
+
+static void print_with_tests(FILE *out, const struct render *how, const struct finding *finding)
+{
+	struct note_list names = finding_tests(how->report, finding);
+	const size_t n = how->all || names.n < MAX_TESTS ? names.n : MAX_TESTS;
+
+	print_finding(out, how->report, finding);
+	for (size_t i = 0; i < n; i++)
+		fprintf(out, "  In test %s\n", text_safe(names.v[i]));
+	if (n < names.n)
+		fprintf(out, "  In %s (--all lists them)\n",
+			text_plural(names.n - n, "more test", "more tests"));
+	fputc('\n', out);
+	vec_free(&names);
+}
+
+/* The history is the first one's. Each has a schedule of its own. */
+static void print_failure(FILE *out, const struct report *report, const struct diagnosis *first)
+{
+	diagnosis_print(out, first);
+	for (const struct diagnosis *each = first; each; each = report_next_alike(report, each)) {
+		if (each->test)
+			fprintf(out, "avio: %sin test %s\n", each == first ? "" : "likewise ",
+				text_safe(each->test));
+		if (each->replay)
+			fprintf(out, "avio: to repeat it: %s\n", text_safe(each->replay));
+	}
+	fputc('\n', out);
+}
+
+static void print_tests(FILE *out, const struct render *how)
+{
+	struct suite suite;
+	bool lists_all;
+
+	suite_build(&suite, how->report);
+	lists_all = how->all || suite.nr[GRADE_PASSED] <= MAX_TESTS;
+	fprintf(out, "avio: %s%s\n", suite_tally(&suite),
+		lists_all ? "" : " (--all lists those that passed)");
+	vec_for_each(c, &suite.cases) {
+		if (lists_all || c->grade != GRADE_PASSED)
+			fprintf(out, "  %-7s  %s%s%s\n", grade_names[c->grade],
+				text_safe(c->test.name), c->outcome ? ": " : "",
+				text_safe(c->outcome));
+	}
+	suite_free(&suite);
 }
 
 static void print_summary(FILE *out, const struct report *report, bool all)
@@ -144,7 +201,11 @@ static void print_summary(FILE *out, const struct report *report, bool all)
 	const uint64_t *counters = report->coverage.counters;
 	const size_t shown = report_nr_shown(report), hidden = report->findings.n - shown;
 
-	fprintf(out, "avio: %s", shown ? text_plural(shown, "finding", "findings") : "no findings");
+	fprintf(out, "avio: %s", report_headline(report));
+	if (report->unobserved) {
+		fputc('\n', out);
+		return;
+	}
 	if (hidden)
 		fprintf(out, "; %s hidden %s", text_count(hidden),
 			all ? "by default" : "(--all shows them)");
@@ -198,19 +259,32 @@ void render_text(FILE *out, const void *render)
 	const struct report *report = how->report;
 	size_t nr_predicted = 0;
 
+	vec_for_each(failure, &report->failures) {
+		if (failure_is_first(report, failure))
+			print_failure(out, report, failure);
+	}
 	vec_for_each(finding, &report->findings) {
 		if (how->all || !finding->hidden)
-			render_finding(out, report, finding);
+			print_with_tests(out, how, finding);
 	}
 	vec_for_each(window, &report->windows) {
 		if (!window->hidden) {
-			render_finding(out, report, window);
+			print_with_tests(out, how, window);
 			nr_predicted++;
 		}
 	}
 	vec_for_each(note, &report->notes)
 		fprintf(out, "avio: note: %s\n", text_safe(*note));
+	if (report->tests.n)
+		print_tests(out, how);
+	vec_for_each(effort, &report->searches) {
+		if (!effort->test)
+			fprintf(out, "avio: %s: %s\n", text_safe(effort->command),
+				text_safe(effort_outcome(effort)));
+	}
 	print_summary(out, report, how->all);
+	if (report->unobserved)
+		return;
 	if (report_hidden_tally(report))
 		fprintf(out, "avio: hidden: %s\n", report_hidden_tally(report));
 	if (report->predicts)

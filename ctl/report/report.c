@@ -37,6 +37,7 @@ void finding_free(struct finding *finding)
 		access_free(edge);
 	vec_free(&finding->edges);
 	vec_free(&finding->also);
+	vec_free(&finding->tests);
 	vec_free(&finding->reasons);
 }
 
@@ -49,6 +50,13 @@ void report_free(struct report *report)
 		finding_free(window);
 	vec_free(&report->windows);
 	vec_free(&report->watched);
+	vec_for_each(failure, &report->failures)
+		diagnosis_free(failure);
+	vec_free(&report->failures);
+	vec_for_each(effort, &report->searches)
+		effort_free(effort);
+	vec_free(&report->searches);
+	vec_free(&report->tests);
 	vec_free(&report->notes);
 }
 
@@ -66,6 +74,15 @@ size_t report_nr_shown(const struct report *report)
 
 	vec_for_each(finding, &report->findings)
 		n += !finding->hidden;
+	return n;
+}
+
+size_t report_nr_failures(const struct report *report)
+{
+	size_t n = report->failures.n;
+
+	vec_for_each(effort, &report->searches)
+		n += effort_refutes(effort);
 	return n;
 }
 

@@ -10,25 +10,12 @@
 #include <stdio.h>
 
 #include "avio.h"
+#include "failure.h"
+#include "frame.h"
 #include "lib/schema.h"
 
 #define REPORT_FORMAT 1
 #define REPORT_MAX_BYTES (256U << 20)
-
-/* A place in the code. */
-struct frame {
-	const char *function;
-	const char *path; /* of the source file */
-	uint32_t line;
-	const char *source; /* that line's text */
-	uint32_t function_line; /* where the function starts */
-	uint32_t twins; /* earlier lines of the function with the same text */
-	const char *module; /* the executable's or library's path */
-	const char *build_id;
-	uint64_t offset; /* as addr2line takes it; without a module, the address */
-	bool inlined; /* into the next frame */
-	bool system; /* in a system header or a language's runtime library */
-};
 
 /* The accessing instruction itself, and its exposure (see struct avio_rec_site). */
 struct site {
@@ -186,6 +173,12 @@ struct reason {
 	bool against;
 };
 
+/* Interned strings. */
+struct note_list {
+	const char **v;
+	size_t n, cap;
+};
+
 struct finding {
 	const char *kind; /* "atomicity", a KIND_*, or a pattern's name */
 	uint32_t code; /* the case that P, R and I form, for a pattern too; 0 if one is absent */
@@ -207,6 +200,7 @@ struct finding {
 		*stale_use; /* where the old value gives an address under a later lock, or NULL */
 	struct training training;
 	uint32_t nr_reports; /* in a merged report: those that had it */
+	struct note_list tests; /* the names of those that showed it */
 
 	/* Worked out from the rest, each time that a report is ranked. */
 	const char *id;
@@ -266,10 +260,15 @@ struct finding_list {
 	size_t n, cap;
 };
 
-/* Interned strings. */
-struct note_list {
-	const char **v;
-	size_t n, cap;
+/* The type of a file that has a test, and neither a report nor a result. */
+#define TEST_TYPE "test"
+
+/* One program of a suite, as --results records it. */
+struct test {
+	const char *name;
+	int32_t status; /* with which its avioctl exited */
+	uint64_t elapsed_ns;
+	bool skipped;
 };
 
 struct report {
@@ -279,6 +278,10 @@ struct report {
 	bool predicts;
 	struct finding_list windows; /* the same for --predict; they have not happened */
 	VEC(struct watched) watched;
+	VEC(struct diagnosis) failures;
+	VEC(struct effort) searches;
+	VEC(struct test) tests;
+	bool unobserved; /* it has only those three, and so no coverage or cost */
 	struct coverage coverage;
 	struct cost cost;
 	struct note_list notes; /* what else the reader must know */
@@ -293,6 +296,8 @@ void finding_free(struct finding *finding);
 /* Lets what works on findings work on the windows. Call it again afterwards. */
 void report_swap_windows(struct report *report);
 size_t report_nr_shown(const struct report *report);
+/* Failing schedules, and searches that have refuted a claim. */
+size_t report_nr_failures(const struct report *report);
 #define report_note(report, ...) (*vec_push(&(report)->notes) = internf(__VA_ARGS__))
 void note_once(struct note_list *notes, const char *note); /* it is interned */
 #define report_note_once(report, note) note_once(&(report)->notes, note)

@@ -8,6 +8,8 @@
 #include "lib/error.h"
 #include "lib/file.h"
 #include "lib/text.h"
+#include "lib/user.h"
+#include "report/render.h"
 
 /* For cutting down, and as much again for the experiments; less if --max-time is. */
 #define STAGE_NS (60 * NS_PER_S)
@@ -142,6 +144,25 @@ static const char *temporary_path(void)
 	return path;
 }
 
+const char *conclude_replay_command(const struct options *options, const char *path)
+{
+	char *line = xasprintf("avioctl replay%s%s%s --schedule %s --",
+			       getenv("AVIO_IN_VM") ? " --vm" : "", options->user ? " --user " : "",
+			       options->user ? text_shell_word(options->user->name) : "",
+			       text_shell_word(path));
+	const char *command;
+
+	for (char *const *arg = options->args; *arg; arg++) {
+		char *longer = xasprintf("%s %s", line, text_shell_word(*arg));
+
+		free(line);
+		line = longer;
+	}
+	command = intern(line);
+	free(line);
+	return command;
+}
+
 void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 		     const struct run *run)
 {
@@ -168,8 +189,8 @@ void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 	why = file_write(diagnosis->schedule, schedule_write, &schedule);
 	if (why)
 		die("cannot save the schedule as %s: %s", diagnosis->schedule, why);
-	fprintf(stderr, "avio: to repeat it: avioctl replay --schedule %s -- %s\n",
-		text_safe(diagnosis->schedule), text_safe(schedule.command));
+	diagnosis->replay = conclude_replay_command(runner->session.options, diagnosis->schedule);
+	fprintf(stderr, "avio: to repeat it: %s\n", diagnosis->replay);
 	schedule_free(&schedule);
 }
 

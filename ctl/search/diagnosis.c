@@ -4,37 +4,14 @@
 
 #include "diagnosis.h"
 #include "report/describe.h"
+#include "report/describe_failure.h"
 
 /* Of the passing run, at most this many steps are told after those that have moved. */
 #define MAX_OVERTAKEN 64
 
 const char *failure_summary(const struct failure *failure)
 {
-	switch (failure->kind) {
-	case FAILURE_SIGNAL:
-		return internf("was ended by signal %u (%s)", failure->code,
-			       strsignal((int)failure->code));
-	case FAILURE_ASSERTION:
-		return "failed an assertion";
-	case FAILURE_STATUS:
-		return internf("exited with status %u", failure->code);
-	case FAILURE_DEADLOCK:
-		return "deadlocked";
-	case FAILURE_TIMEOUT:
-		return "timed out";
-	case FAILURE_USE_AFTER_FREE:
-		return "used freed memory";
-	case FAILURE_DOUBLE_FREE:
-		return "freed a block twice";
-	default:
-		return "passed";
-	}
-}
-
-const char *triple_title(uint32_t number, const char *variable)
-{
-	return finding_title(&(struct finding){
-		.kind = "atomicity", .code = number, .variable.name = variable });
+	return failure_words(failure_names[failure->kind], failure->code);
 }
 
 static const char *mark_of(const struct cause *cause, enum avio_role role)
@@ -78,6 +55,7 @@ void diagnosis_tell_passing(struct cause *cause, struct runner *runner, const st
 	vec_for_each(m, &cause->passing)
 		m->moved = m->thread == blame->thread &&
 			   m->step <= sections_end(&scene.sections, blame->last_moved);
+	cause->parting_step = blame->cut;
 	last = tell_step(&scene, blame->last_moved);
 	cause->difference = internf(
 		"The same schedule passes if thread %u %s before thread %u goes on:", blame->thread,
@@ -113,23 +91,20 @@ static void tell_cause(struct diagnosis *diagnosis, const struct scene *scene,
 	cause->number = blame->code;
 	cause->variable = told[blame->kind == VIOLATION_VARIABLES ? AVIO_P : AVIO_I].object;
 	if (blame->kind == VIOLATION_ATOMICITY) {
-		cause->title = triple_title(blame->code, cause->variable);
 		cause->explanation = finding_explanation(&finding);
 		for (int role = 0; role < AVIO_I; role++)
 			diagnosis->blamed[role] = run_step(scene->run, blame->step[role])->code;
 		diagnosis->blamed[AVIO_I] = run_step(&blame->passing, blame->last_moved)->code;
 	} else if (blame->kind == VIOLATION_VARIABLES) {
 		cause->second_variable = told[AVIO_I].object;
-		cause->title = internf("atomicity violation across %s and %s", cause->variable,
-				       cause->second_variable);
 		cause->explanation =
 			internf("Another thread used both between the accesses at %s and %s.",
 				where[AVIO_P], where[AVIO_I]);
 	} else {
-		cause->title = internf("order violation on %s", cause->variable);
 		cause->explanation = internf("The access at %s came before the one at %s.",
 					     where[AVIO_R], where[AVIO_I]);
 	}
+	cause->title = cause_title(cause);
 }
 
 static void mark(struct diagnosis *diagnosis, const struct run *run)
@@ -178,11 +153,4 @@ void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner, const s
 	if (failure_hangs(&run->failure))
 		tell_stuck(&diagnosis->stuck, &scene);
 	scene_close(&scene);
-}
-
-void diagnosis_free(struct diagnosis *diagnosis)
-{
-	cause_free(&diagnosis->cause);
-	vec_free(&diagnosis->history);
-	vec_free(&diagnosis->stuck);
 }

@@ -4,45 +4,22 @@
 #define AVIOCTL_SEARCH_DIAGNOSIS_H
 
 #include "blame.h"
+#include "report/failure.h"
 #include "scene.h"
 #include "schedule.h"
 
-struct diagnosis {
-	const char *kind; /* one of failure_names */
-	uint32_t code;
-	const char *summary; /* "exited with status 1" */
-	const char *output; /* the program's last lines */
-	bool reproduced, minimal;
-	bool is_slow; /* its runs take too long to be cut down, or experimented with */
-	uint32_t nr_steps, nr_switches, nr_preemptions;
-	const char *schedule; /* where it was saved */
-
-	struct cause cause;
-	const char *misuse; /* the life of a block that was used after its free; or NULL */
-	uint32_t critical_step; /* the one to stop before */
-	uint64_t blamed[AVIO_NR_ROLES]; /* the codes of a violation on one variable; or 0 */
-
-	struct moments history;
-	struct moments stuck; /* after a deadlock or a time-out: what each thread waits for */
-};
-
 /* diagnosis.c */
 const char *failure_summary(const struct failure *failure);
-const char *triple_title(uint32_t number, const char *variable);
 /* Each of these two is given the runner's last run. The first starts the cause, if there is one. */
 void diagnosis_tell_passing(struct cause *cause, struct runner *runner, const struct blame *blame,
 			    const struct run *failing);
 /* `blame` is NULL if the cause is already in words. */
 void diagnosis_build(struct diagnosis *diagnosis, struct runner *runner, const struct run *run,
 		     const struct blame *blame);
-void diagnosis_free(struct diagnosis *diagnosis);
 
 /* diagnosis_print.c */
-void diagnosis_print(FILE *out, const struct diagnosis *diagnosis);
 /* A document with what all three commands report. `diagnosis` may be NULL. */
 struct json_object *diagnosis_json(const struct runner *runner, const struct diagnosis *diagnosis);
-/* Writes the document where --json says, if anywhere, and frees it. */
-void diagnosis_write_json(const struct options *options, struct json_object *root);
 /* Draws a line on a terminal, at most ten times a second. NULL erases it. */
 bool progress_is_due(void);
 void progress(const char *fmt, ...) PRINTF(1, 2);
@@ -61,6 +38,8 @@ uint32_t conclude_first_snapshot(uint32_t nr_steps, uint32_t step);
 /* Saves that run where --schedule says, or else in a temporary file, and prints it all. */
 void conclude_report(struct diagnosis *diagnosis, const struct runner *runner,
 		     const struct run *run);
+/* The shell command that repeats the schedule in that file. */
+const char *conclude_replay_command(const struct options *options, const char *path);
 /* Dies unless the target has started. */
 void conclude_check_target(const struct runner *runner);
 /* 1 after a failure, 128 + the signal after an interruption, or else 0. */

@@ -3,7 +3,7 @@
 #ifndef AVIOCTL_SEARCH_SCENE_H
 #define AVIOCTL_SEARCH_SCENE_H
 
-#include "cause.h"
+#include "report/cause.h"
 #include "runner.h"
 #include "sections.h"
 

@@ -5,15 +5,12 @@
 
 #include <stdio.h>
 
-#include "cause.h"
 #include "machine.h"
+#include "report/report.h"
 
 /* A schedule is written in the oldest format that can hold it. */
 #define SCHEDULE_FORMAT 3
 #define SCHEDULE_TYPE "schedule"
-/* Of what --json writes. */
-#define RESULT_FORMAT 1
-#define RESULT_TYPE "scheduling result"
 
 struct schedule_file {
 	const char *path;

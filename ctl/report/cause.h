@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A failure's cause in words, as results and schedule files keep it. Strings are not escaped. */
-#ifndef AVIOCTL_SEARCH_CAUSE_H
-#define AVIOCTL_SEARCH_CAUSE_H
+#ifndef AVIOCTL_REPORT_CAUSE_H
+#define AVIOCTL_REPORT_CAUSE_H
 
+#include "avio.h"
+#include "frame.h"
 #include "lib/schema.h"
-#include "report/report.h"
 
 /* A step that means something to the programmer. */
 struct moment {
@@ -38,6 +39,7 @@ struct cause {
 	struct moments unreached; /* I, if that run has no step for it */
 	const char *difference; /* how a passing run differs; or NULL */
 	struct moments passing; /* the stretch in which it does */
+	uint32_t parting_step; /* the first at which the two runs differ; 0 in older files */
 	uint64_t block; /* the one that was misused; or 0 */
 };
 

@@ -23,6 +23,7 @@ const struct field moment_fields[] = {
 	FIELD("preempts", BOOL, moment, preempts),
 	FIELD("pending", BOOL, moment, pending),
 	FIELD("moved", BOOL, moment, moved),
+	FIELD("stands_out", BOOL, moment, stands_out),
 	{ 0 },
 };
 
@@ -39,6 +40,7 @@ const struct field cause_fields[] = {
 	MOMENTS("unreached", cause, unreached),
 	FIELD("difference", STRING, cause, difference),
 	MOMENTS("passing", cause, passing),
+	FIELD("parting_step", U32, cause, parting_step),
 	FIELD("block", HEX, cause, block),
 	{ 0 },
 };
