@@ -33,10 +33,10 @@ function(add_test name program)
   _avio_is_chosen(is_chosen "${name}")
   set(launcher "")
   if(is_chosen AND NOT program MATCHES "^NOT_AVAILABLE$|_NOT_BUILT$")
-    # ctest would have looked in the test's own directory before the PATH.
-    set(beside "${CMAKE_CURRENT_LIST_DIR}/${program}")
-    if(NOT IS_ABSOLUTE "${program}" AND EXISTS "${beside}" AND NOT IS_DIRECTORY "${beside}")
-      set(program "${beside}")
+    # ctest would have looked in the test's own directory, where it now is, before the PATH.
+    if(NOT IS_ABSOLUTE "${program}" AND EXISTS "./${program}" AND NOT IS_DIRECTORY "./${program}")
+      execute_process(COMMAND pwd OUTPUT_VARIABLE here OUTPUT_STRIP_TRAILING_WHITESPACE)
+      set(program "${here}/${program}")
     endif()
     # gtest_discover_tests() has already taken its program apart.
     set(each --each-test)

@@ -23,12 +23,8 @@ if(NOT results)
 endif()
 
 foreach(file report.json report.sarif report.html junit.xml report.txt)
-  set(format "")
-  if(file STREQUAL "junit.xml")
-    set(format --format junit)
-  endif()
   file(REMOVE "${_avio_directory}/${file}")
-  execute_process(COMMAND "${_avio_avioctl}" merge ${format} --output ${file} ${results}
+  execute_process(COMMAND "${_avio_avioctl}" merge --output ${file} ${results}
     WORKING_DIRECTORY "${_avio_directory}" ERROR_VARIABLE text RESULT_VARIABLE status)
   if(NOT EXISTS "${_avio_directory}/${file}")
     message(FATAL_ERROR "avioctl merge could not write ${file} (${status}):\n${text}")
