@@ -405,11 +405,34 @@ static void put_schedules(struct sarif *sarif, json *result, const struct diagno
 			   m - failure->stuck.v + 1);
 }
 
+/* Code-scanning services refuse a result without a location, so at worst it is at the program. */
+static json *new_failure(struct sarif *sarif, const char *rule, const struct frame *where,
+			 const char *command)
+{
+	json *result = OBJECT, *locations = put(result, "locations", ARRAY);
+
+	put_string(result, "ruleId", rule);
+	put_string(result, "level", "error");
+	if (where)
+		append(locations, location(sarif, where, NULL));
+	else if (command)
+		put_artifact(sarif, put(append(locations, OBJECT), "physicalLocation", OBJECT),
+			     internf("%.*s", (int)strcspn(command, " "), command));
+	if (sarif->how->has_baseline)
+		put_string(result, "baselineState", "new");
+	put(result, "suppressions", ARRAY);
+	return result;
+}
+
 static json *failure_of(struct sarif *sarif, const struct diagnosis *first)
 {
 	const struct moment *where = where_it_failed(first);
 	const char *text = internf("%s.", diagnosis_title(first));
-	json *result = OBJECT, *properties = OBJECT, *replays = put(properties, "replay", ARRAY);
+	const char *rule = failure_rule(
+		sarif, first->kind,
+		"The program failed under this order of its threads. 'avioctl replay' repeats it, and with --gdb stops just before.");
+	json *result = new_failure(sarif, rule, where ? &where->at : NULL, first->command);
+	json *properties = OBJECT, *replays = put(properties, "replay", ARRAY);
 	struct note_list tests = { 0 };
 	uint64_t count = 0;
 
@@ -425,19 +448,10 @@ static json *failure_of(struct sarif *sarif, const struct diagnosis *first)
 		text = internf("%s %s", text, diagnosis_sentence(first, nr));
 	if (!first->reproduced)
 		text = internf("%s However, " NOT_REPRODUCED ".", text);
-	put_string(
-		result, "ruleId",
-		failure_rule(
-			sarif, first->kind,
-			"The program failed under this order of its threads. 'avioctl replay' repeats it, and with --gdb stops just before."));
-	put_string(result, "level", "error");
 	put_text_and_tests(result, properties, text, &tests);
-	if (where)
-		append(put(result, "locations", ARRAY), location(sarif, &where->at, NULL));
 	put_schedules(sarif, result, first);
 	put_string(put(result, "partialFingerprints", OBJECT), "avioFailure/v1", first->id);
 	put_number(result, "occurrenceCount", count);
-	put(result, "suppressions", ARRAY);
 	put_string(properties, "output", first->output);
 	put(result, "properties", properties);
 	vec_free(&tests);
@@ -447,18 +461,18 @@ static json *failure_of(struct sarif *sarif, const struct diagnosis *first)
 static json *refutation_of(struct sarif *sarif, const struct effort *effort)
 {
 	const char *name = effort->test;
-	json *result = OBJECT;
+	const char *rule = failure_rule(
+		sarif, "never-held",
+		"The search tried every schedule, and a claim of AVIO_SOMETIMES held in none.");
+	/* A claim is "FILE:LINE: CONDITION". */
+	const char *claim = effort->never_held.v[0], *colon = strchrnul(claim, ':');
+	const struct frame where = { .path = internf("%.*s", (int)(colon - claim), claim),
+				     .line = *colon ? strtoul(colon + 1, NULL, 10) : 0 };
+	json *result = new_failure(sarif, rule, where.line ? &where : NULL, effort->command);
 
-	put_string(
-		result, "ruleId",
-		failure_rule(
-			sarif, "never-held",
-			"The search tried every schedule, and a claim of AVIO_SOMETIMES held in none."));
-	put_string(result, "level", "error");
 	put_text_and_tests(result, put(result, "properties", OBJECT),
 			   internf("%s.", effort_outcome(effort)),
 			   &(struct note_list){ .v = &name, .n = !!name });
-	put(result, "suppressions", ARRAY);
 	return result;
 }
 

@@ -83,7 +83,8 @@ static const char *what_was_shown(const struct test_case *c)
 static enum grade grade(struct test_case *c, const struct report *report)
 {
 	if (c->test.status == EXIT_AVIOCTL) {
-		c->outcome = internf("avioctl itself failed (status %d)", EXIT_AVIOCTL);
+		c->outcome = internf("exited with status %d, as avioctl does when it fails itself",
+				     EXIT_AVIOCTL);
 		return GRADE_ERROR;
 	}
 	c->outcome = what_was_shown(c);
