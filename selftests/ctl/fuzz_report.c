@@ -6,6 +6,7 @@
 #include "judge/merge.h"
 #include "judge/rank.h"
 #include "judge/suppress.h"
+#include "lib/text.h"
 #include "report/json.h"
 #include "report/render.h"
 
@@ -17,6 +18,13 @@ static void check_renderers(const struct render *render)
 
 	for (size_t i = 0; i < size; i++)
 		require((unsigned char)text[i] >= ' ' || text[i] == '\n');
+	free(text);
+
+	text = print_to_memory(render_junit, render, &size);
+	for (size_t i = 0; i < size; i++)
+		require((unsigned char)text[i] >= ' ' || text[i] == '\n');
+	require(!strstr(text, "]]>") && !strstr(text, "\xef\xbf\xbf") && !strstr(text, "<script"));
+	require(!strcmp(text_utf8(text), text));
 	free(text);
 
 	text = print_to_memory(render_html, render, &size);
@@ -57,11 +65,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		check_renderers(&render);
 		text = print_to_memory(render_json, &render, &size);
 		require(!report_parse(&again, text, size) && again.findings.n == report.findings.n);
+		require(again.failures.n == report.failures.n && again.tests.n == report.tests.n);
 		free(text);
 		check_suppressions(&report);
 		report_merge(&merged, &report);
 		report_merge(&merged, &again);
 		report_rank(&merged);
+		check_renderers(&(struct render){ .report = &merged });
 	}
 	report_free(&report);
 	report_free(&again);

@@ -1,10 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # SARIF output against the 2.1.0 schema. The schema and the validator come from npm, once.
-. selftests/ctl/lib.sh
+. selftests/report/lib.sh
 
-PATH=$PWD/build/bin:$PATH
-bank=selftests/ctl/seeds/fuzz_report/bank.json
 tools=${AVIO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/avio}/sarif
 schema=$tools/sarif-2.1.0.json
 
@@ -43,6 +41,17 @@ conforms "a judged report" --baseline "$bank" --suppressions "$tmp/rules.supp" "
 holds "it tells old, suppressed and new apart" '
 	[.runs[0].results[] | .baselineState + (.suppressions | length | tostring)] | sort ==
 	["new0", "new0", "new0", "new1", "unchanged0"]'
+
+make_suite
+hostile_suite "$tmp/hostile"
+long_failure >"$tmp/long.json"
+jq '.failure |= {kind}' "$seeds/deadlock.json" >"$tmp/bare.json"
+avioctl merge "$results" "$tmp/hostile" >"$tmp/merged.json"
+conforms "a suite with failures" "$tmp/merged.json"
+holds "they have code flows" '[.runs[0].results[] | select(.level == "error").codeFlows | length] == [2, 2, 2, 0]'
+holds "and a place" '[.runs[0].results[] | select(.level == "error").locations[0].physicalLocation.region.startLine] == [19, 26, 19, 122]'
+conforms "a long failure" "$tmp/long.json"
+conforms "a failure without a history" "$tmp/bare.json"
 
 jq --arg path "$PWD/src/bank.c" '.findings[0].i.path = $path' "$bank" >"$tmp/here.json"
 conforms "a plain report" "$tmp/here.json"
