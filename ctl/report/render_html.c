@@ -155,7 +155,7 @@ static void emit_finding(FILE *out, const struct report *report, const struct fi
 			  internf("%u of %u", finding->nr_reports, report->coverage.reports));
 	vec_for_each(kind, &finding->also)
 		emit_term(out, "Also seen by", *kind);
-	while (!is_predicted(finding) && (member = report_next_folded(report, finding, member)))
+	while ((member = report_next_folded(report, finding, member)))
 		emit_term(out, "Also as", finding_outline(member));
 	emit(out, "</dl></article>\n");
 }

@@ -172,7 +172,8 @@ void report_set_session(struct report *report, const struct avio_rec_session *se
 const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
 					 const struct finding *member)
 {
-	if (leader->folded_into)
+	/* A window has the id of the finding that it may become. */
+	if (leader->folded_into || is_predicted(leader) || !report->findings.n)
 		return NULL;
 	for (member = member ? member + 1 : report->findings.v;
 	     member < report->findings.v + report->findings.n; member++) {

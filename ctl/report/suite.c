@@ -177,9 +177,7 @@ struct note_list finding_tests(const struct report *report, const struct finding
 				*vec_push(&names) = *name;
 			*slot = &known;
 		}
-		/* A window has the id of the finding that it may become. */
-		member = is_predicted(finding) ? NULL : report_next_folded(report, finding, member);
-		each = member;
+		each = member = report_next_folded(report, finding, member);
 	}
 	map_free(&known, NULL);
 	return names;
