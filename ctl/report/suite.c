@@ -83,7 +83,8 @@ static const char *what_was_shown(const struct test_case *c)
 static enum grade grade(struct test_case *c, const struct report *report)
 {
 	if (c->test.status == EXIT_AVIOCTL) {
-		c->outcome = internf("avioctl itself failed (status %d)", EXIT_AVIOCTL);
+		c->outcome = internf("exited with status %d, as avioctl does when it fails itself",
+				     EXIT_AVIOCTL);
 		return GRADE_ERROR;
 	}
 	c->outcome = what_was_shown(c);
@@ -176,9 +177,7 @@ struct note_list finding_tests(const struct report *report, const struct finding
 				*vec_push(&names) = *name;
 			*slot = &known;
 		}
-		/* A window has the id of the finding that it may become. */
-		member = is_predicted(finding) ? NULL : report_next_folded(report, finding, member);
-		each = member;
+		each = member = report_next_folded(report, finding, member);
 	}
 	map_free(&known, NULL);
 	return names;
