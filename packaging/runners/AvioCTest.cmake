@@ -54,8 +54,8 @@ function(_avio_adjust name property value)
     # Emulation, and then a guest's boot, a search and the work on a failure.
     math(EXPR seconds "(0${CMAKE_MATCH_1} + 1) * 10 + 300")
     _set_tests_properties("${name}" PROPERTIES TIMEOUT ${seconds})
-  elseif(property STREQUAL "WILL_FAIL" AND value)
-    # Its failure is no finding, and a finding would make it pass.
+  elseif(property MATCHES "^(WILL_FAIL|FIXTURES_SETUP|FIXTURES_CLEANUP)$" AND value)
+    # A finding would make the one pass, and the others are meant to run once.
     _set_tests_properties("${name}" PROPERTIES ENVIRONMENT_MODIFICATION AVIO_OFF=set:1)
   elseif(property STREQUAL "PASS_REGULAR_EXPRESSION")
     # ctest then ignores the exit status.

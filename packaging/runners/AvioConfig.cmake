@@ -16,7 +16,7 @@ cmake_policy(VERSION 3.22...3.31)
 
 option(AVIO_TESTS "Run the tests under avio" ON)
 option(AVIO_VM "Run them in a QEMU guest, which needs neither root nor the module" ON)
-set(AVIO_MAX_TIME 10 CACHE STRING "Seconds for which avio searches the schedules of one test")
+set(AVIO_MAX_TIME 30 CACHE STRING "Seconds for which avio searches the schedules of one test")
 
 if(NOT TARGET Avio::avioctl)
   get_filename_component(_avio_prefix "${CMAKE_CURRENT_LIST_DIR}" REALPATH)

@@ -3,7 +3,8 @@
 # A staged install, and Debian's tools whatever else the PATH has.
 . selftests/lib/ktap.sh
 
-unset MAKEFLAGS MAKELEVEL CC CXX CFLAGS CXXFLAGS LDFLAGS RUSTFLAGS CARGO_TARGET_DIR AVIO_OFF
+unset MAKEFLAGS MAKELEVEL CC CXX CFLAGS CXXFLAGS LDFLAGS AVIO_OFF
+unset RUSTC RUSTFLAGS RUST_BACKTRACE CARGO_TARGET_DIR
 prefix=$tmp/stage/usr
 export PATH="$prefix/bin:/usr/bin:/bin" PKG_CONFIG_PATH="$prefix/share/pkgconfig"
 

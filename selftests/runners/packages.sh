@@ -40,7 +40,7 @@ ctest --test-dir "$build" --show-only=json-v1 | sed -n '/^{/,/^}/p' >"$tmp/tests
 # shellcheck disable=SC2016
 ktap_eq "a test gets the launcher, its name and its arguments as they were" \
 	"$(of_test arguments '.command[1:] | del(.[8])')" \
-	'["provoke","--max-time","10","--vm","--max-runs","5","--each-test","--results","--test-name","arguments","--","sh","-c","exit 0; $x","","a\"b"]'
+	'["provoke","--max-time","30","--vm","--max-runs","5","--each-test","--results","--test-name","arguments","--","sh","-c","exit 0; $x","","a\"b"]'
 ktap_eq "a program beside the test is found" "$(of_test old-signature '.command[-1]')" \
 	"\"$build/uses_header\""
 ktap_eq "EXCLUDE leaves a test alone" "$(of_test left-out '.command | length')" 1

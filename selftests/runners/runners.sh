@@ -3,33 +3,79 @@
 # ctest, meson test and cargo test each fail on a planted bug, and pass once it is fixed.
 . selftests/runners/lib.sh
 
-samples=$PWD/selftests/runners
 recipes=$prefix/share/avio/runners
-
-# expect NAME pass|fail CMD...
-expect()
-{
-	name=$1 wanted=$2
-	shift 2
-	ktap_run "$@"
-	if [ "$wanted" = "$([ "$status" = 0 ] && echo pass || echo fail)" ]; then
-		ktap_pass "$name"
-	else
-		ktap_fail "$name" "status $status: $out $err"
-	fi
-}
+# Every search here ends by itself, and a busy host must not end it sooner.
+max_time=200
 
 # The lines that a project adds for avio.
 set_up()
 {
-	sed -n '/^# avio: begin/,/^# avio: end/{/^#/!p}' "$samples/$1"
+	sed -n '/^# avio: begin/,/^# avio: end/{/^#/!p}' "$1"
 }
 
 # is_short FILE: they are five at most, and no other line knows of avio.
 is_short()
 {
 	[ "$(set_up "$1" | wc -l)" -le 5 ] &&
-		! sed '/^# avio: begin/,/^# avio: end/d' "$samples/$1" | grep -i avio
+		! sed '/^# avio: begin/,/^# avio: end/d' "$1" | grep -i avio
+}
+
+# attempt NAME CMD...: leaves NAME.log and NAME.verdict.
+attempt()
+{
+	name=$1
+	shift
+	if "$@" >"$tmp/$name.log" 2>&1; then echo passes; else echo fails; fi >"$tmp/$name.verdict"
+}
+
+# merge NAME DIRECTORY: leaves NAME.json, NAME.xml and NAME.schedules.
+merge()
+{
+	avioctl merge --json "$tmp/$1.json" --output "$tmp/$1.xml" "$2" >>"$tmp/$1.log" 2>&1
+	find "$2" -name '*.schedule' >"$tmp/$1.schedules"
+}
+
+# build_and_ctest FIXED
+build_and_ctest()
+{
+	cmake -B build -DCMAKE_BUILD_TYPE=Debug -DAVIO_MAX_TIME=$max_time -DFIXED="$1" &&
+		cmake --build build && ctest --test-dir build -j2 --output-on-failure
+}
+
+try_cmake()
+{
+	attempt cmake-bug build_and_ctest OFF
+	cp build/avio/report.json "$tmp/cmake-bug.json"
+	cp build/avio/junit.xml "$tmp/cmake-bug.xml"
+	attempt cmake-fix build_and_ctest ON
+	merge cmake-fix build/avio/results
+}
+
+try_meson()
+{
+	sed -i "s/'--max-time', '[0-9]*'/'--max-time', '$max_time'/" meson.build
+	meson setup build >/dev/null
+	attempt meson-bug meson test -C build --setup avio --print-errorlogs
+	merge meson-bug build/avio
+	meson configure build -Dfixed=true >/dev/null
+	attempt meson-fix meson test -C build --setup avio --print-errorlogs
+	merge meson-fix build/avio
+}
+
+try_cargo()
+{
+	export CARGO_HOME="$tmp/cargo-home"
+	sed -i "s/--max-time [0-9]*/--max-time $max_time/" .cargo/config.toml
+	attempt cargo-bug cargo test --offline
+	merge cargo-bug target/avio
+	attempt cargo-fix cargo test --offline --features fixed
+	merge cargo-fix target/avio
+}
+
+# has_verdict NAME VERDICT
+has_verdict()
+{
+	cat "$1.log" && [ "$(cat "$1.verdict")" = "$2" ]
 }
 
 # cases JUNIT CONDITION: the names of those test cases.
@@ -39,45 +85,26 @@ cases()
 		paste -sd,
 }
 
-# check_reports RUNNER JSON JUNIT FUNCTION FAILED SKIPPED PASSED
-check_reports()
+# check RUNNER FUNCTION FAILED SKIPPED PASSED
+check()
 {
-	ktap_eq "$1: the report has one finding, in $4(), and says which tests showed it" \
-		"$(jq -r --arg f "$4" '.findings | map(select(.hidden | not) |
-			"\(.i | tostring | contains($f)) \(.tests | sort | join(","))") | join(";")' "$2")" \
-		"true $5"
-	ktap_eq "$1: JUnit has what failed, was skipped and passed" \
-		"$(cases "$3" failure); $(cases "$3" skipped); $(cases "$3" 'not(failure|skipped|error)')" \
-		"$5; $6; $7"
+	ktap_check "$1: the bug fails the suite" has_verdict "$1-bug" fails
+	ktap_eq "$1: the report blames $2(), and says in which tests" \
+		"$(jq -r --arg f "$2" '[.failures[] | select(.violation == "atomicity" and
+			any(.history[] | select(.mark == "I"); .function | contains($f))).test]
+			| sort | join(",")' "$1-bug.json")" "$3"
+	ktap_eq "$1: JUnit has what failed" "$(cases "$1-bug.xml" 'failure or error')" "$3"
+	ktap_eq "$1: what was skipped" "$(cases "$1-bug.xml" skipped)" "$4"
+	ktap_eq "$1: and what passed" "$(cases "$1-bug.xml" 'not(failure|skipped|error)')" "$5"
+	ktap_check "$1: the fix passes the suite" has_verdict "$1-fix" passes
+	ktap_eq "$1: every schedule was tried, and no failure is left" \
+		"$(jq -c '[.failures[]?, (.searches | map(.exhaustive) | unique)]' "$1-fix.json"
+			cat "$1-fix.schedules")" "[[true]]"
 }
 
-# merge DIRECTORY: into $tmp/report.json and $tmp/junit.xml.
-merge()
-{
-	avioctl merge --json "$tmp/report.json" --output "$tmp/junit.xml" "$1" 2>/dev/null
-}
-
-# check_clean RUNNER DIRECTORY
-check_clean()
-{
-	merge "$2"
-	ktap_eq "$1: no finding and no schedule is left" \
-		"$(jq '.findings | length' "$tmp/report.json")$(find "$2" -name '*.schedule')" 0
-}
-
-# cmake_build ON|OFF
-cmake_build()
-{
-	cmake -S "$samples/cmake" -B "$tmp/cmake" -DCMAKE_BUILD_TYPE=Debug -DFIXED="$1" &&
-		cmake --build "$tmp/cmake" -j2
-}
-
-staged install-tool install-runners >/dev/null
-# The checkout's own avioctl shares the guest's image with the other tests.
-ln -sf "$PWD/build/bin/avioctl" "$prefix/bin/avioctl"
-cp -R "$samples/cargo" "$tmp"
-cd "$tmp/cargo" || exit
-export CARGO_HOME="$tmp/cargo-home"
+ktap_check "it installs" staged install-tool install-runners
+cp -R selftests/runners/cmake selftests/runners/meson selftests/runners/cargo "$tmp"
+cd "$tmp" || exit
 
 for file in cmake/CMakeLists.txt meson/meson.build cargo/.cargo/config.toml; do
 	ktap_check "$file sets avio up in five lines at most" is_short $file
@@ -87,32 +114,18 @@ ktap_eq "Meson's lines are the installed recipe" "$(set_up meson/meson.build)" \
 ktap_eq "and so are Cargo's" "$(set_up cargo/.cargo/config.toml)" \
 	"$(grep -v '^#' "$recipes/cargo-config.toml")"
 
-ktap_check "CMake: the project builds" cmake_build OFF
-ktap_check "Meson: the project is set up" meson setup "$tmp/meson" "$samples/meson"
+# Side by side, so that one builds while another has the guest.
+for runner in cmake meson cargo; do
+	(cd $runner && "try_$runner") &
+done
+wait
 
-expect "CMake: the bug fails the suite" fail ctest --test-dir "$tmp/cmake" -j2
-ktap_match "CMake: ctest prints the merged report" "$out $err" "lost update of total"
-check_reports CMake "$tmp/cmake/avio/report.json" "$tmp/cmake/avio/junit.xml" deposit \
-	Account.TwoThreads,two-deposits Account.Interest one-deposit
-cmake_build ON >/dev/null
-expect "CMake: the fix passes it" pass ctest --test-dir "$tmp/cmake" -j2
-check_clean CMake "$tmp/cmake/avio/results"
-
-expect "Meson: the bug fails the suite" fail meson test -C "$tmp/meson" --setup avio
-ktap_match "Meson: a skip stays one" "$out" "refunds +SKIP"
-merge "$tmp/meson/avio"
-check_reports Meson "$tmp/report.json" "$tmp/junit.xml" buy \
-	"tickets together" "tickets refund" "tickets alone"
-meson configure "$tmp/meson" -Dfixed=true >/dev/null
-expect "Meson: the fix passes it" pass meson test -C "$tmp/meson" --setup avio
-check_clean Meson "$tmp/meson/avio"
-
-expect "Cargo: the bug fails the suite" fail cargo test --offline
-merge target/avio
-check_reports Cargo "$tmp/report.json" "$tmp/junit.xml" count \
-	visits::tests::two_visitors visits::tests::unfinished visits::tests::overflow
-expect "Cargo: the fix passes it" pass cargo test --offline --features fixed
-ktap_match "Cargo: the doctest runs too" "$out" "count \(line [0-9]+\).* ok"
-check_clean Cargo target/avio
+check cmake deposit Account.TwoThreads,two-deposits Account.Interest one-deposit
+ktap_match "cmake: ctest prints the merged report" "$(cat cmake-bug.log)" \
+	"failed +two-deposits: .*lost update of total"
+check meson buy "tickets together" "tickets refund" "tickets alone"
+ktap_match "meson: a skip stays one" "$(cat meson-bug.log)" "refunds +SKIP"
+check cargo count visits::tests::two_visitors visits::tests::unfinished visits::tests::overflow
+ktap_match "cargo: the doctest runs too" "$(cat cargo-fix.log)" "count \(line [0-9]+\).* ok"
 
 ktap_done

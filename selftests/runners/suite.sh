@@ -3,6 +3,8 @@
 # --results, --test-name and --each-test, without a runner.
 . selftests/lib/ktap.sh
 
+# A backtrace takes seconds under emulation.
+unset RUST_BACKTRACE
 gtest=build/selftests/runners/account_test
 rust=build/selftests/runners/visits-0123456789abcdef
 
@@ -22,12 +24,13 @@ outcome()
 		| sort | join(" ")' "$tmp"/r/*.json)"
 }
 
-launch explore --each-test --test-name a --max-time 20 --json "$tmp/all.json" -- $gtest
+launch explore --each-test --test-name a --json "$tmp/all.json" -- $gtest
 ktap_eq "each test of a GoogleTest program has its result" "$(outcome)" \
 	"1 a/Account.DISABLED_Overdraft=skipped a/Account.Interest=skipped a/Account.TwoThreads=1"
 ktap_match "the test's own output is shown" "$out" "this account bears none"
 ktap_check "the schedule lies beside the result" test -s "$tmp"/r/a_Account.TwoThreads+*.schedule
-ktap_match "--json gets the merged report" "$(jq -c .findings "$tmp/all.json")" a/Account.TwoThreads
+ktap_match "--json gets the merged report" "$(jq -r '.failures[].test' "$tmp/all.json")" \
+	'^a/Account.TwoThreads$'
 ktap_run avioctl explore --results "$tmp/r" --test-name a/Account.TwoThreads -- true
 ktap_eq "a pass replaces the failure, and its schedule goes" \
 	"$(outcome) $(find "$tmp/r" -type f | wc -l)" \

@@ -3,7 +3,7 @@ project('tickets', 'c')
 
 # avio: begin
 add_test_setup('avio', timeout_multiplier: 20, exe_wrapper: [
-  find_program('avioctl'), 'explore', '--vm', '--max-time', '10', '--each-test',
+  find_program('avioctl'), 'explore', '--vm', '--max-time', '30', '--each-test',
   '--results', meson.project_build_root() / 'avio', '--'])
 # avio: end
 
