@@ -14,19 +14,22 @@ KDIR_RELEASE = $(or $(shell cut -s -d'"' -f2 $(KDIR)/include/generated/utsreleas
 MODULE_DIR = $(DESTDIR)/lib/modules/$(strip $(KDIR_RELEASE))/extra
 DEST = $(DESTDIR)$(PREFIX)
 KSELFTEST_DIR = $(DEST)/libexec/avio/kselftest
+VM_DIR = $(DEST)/libexec/avio/vm
 COMPLETION = $(DEST)/share/bash-completion/completions/avioctl
 UNIT = $(DEST)/lib/systemd/system/avio@.service
 
 UAPI_HEADERS := $(wildcard uapi/*.h)
 PUBLIC_HEADERS := $(wildcard include/avio*.h)
+VM_FILES := kmod uapi include $(addprefix scripts/,vm-image vm-start guest-kernel build-module \
+	guest/int3 guest/toolchain.mk $(addprefix lib/,common.sh guest.sh suites.sh vm.sh))
 MAN_PAGES := $(B)/man/avioctl.8 Documentation/man/avio.4
 man_path = $(DEST)/share/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
 
 # A staged tree is indexed by whoever unpacks it.
 DEPMOD = $(if $(DESTDIR),:,PATH="$$PATH:/sbin" depmod $(KDIR_RELEASE))
 
-.PHONY: install install-module install-tool install-selftests install-dkms uninstall deb \
-	check-install
+.PHONY: install install-module install-tool install-vm install-selftests install-dkms uninstall \
+	deb check-install
 
 TOOLS += $(B)/man/avioctl.8
 
@@ -40,7 +43,7 @@ install-module: $(B)/kmod/host/avio.ko
 	install -D -m 644 $< "$(MODULE_DIR)/avio.ko"
 	$(DEPMOD)
 
-install-tool: tools
+install-tool: tools install-vm
 	install -D $(B)/bin/avioctl "$(DEST)/bin/avioctl"
 	install -D packaging/watch-service "$(DEST)/libexec/avio/watch-service"
 	install -D -m 644 packaging/avio@.service "$(UNIT)"
@@ -50,6 +53,14 @@ install-tool: tools
 	$(foreach h,$(PUBLIC_HEADERS),install -D -m 644 $(h) "$(DEST)/$(h)" &&) :
 	$(foreach p,$(MAN_PAGES),install -D -m 644 $(p) "$(call man_path,$(p))" &&) :
 	install -D -m 644 packaging/avioctl.bash "$(COMPLETION)"
+
+# What --vm needs to make a guest. The scripts find it as they would in a checkout.
+install-vm: tools
+	rm -rf "$(VM_DIR)"
+	install -d "$(VM_DIR)"
+	cp -R --parents $(VM_FILES) "$(VM_DIR)"
+	install -D $(AGENT) "$(VM_DIR)/build/ctl/agent/avio-agent"
+	chmod -R u+w,go-w,a+rX "$(VM_DIR)"
 
 # The tests run from the root of a tree, so the collection is a small copy of one.
 install-selftests: programs

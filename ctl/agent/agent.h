@@ -8,6 +8,9 @@
 #include "protocol.h"
 
 #define PATH_BYTES 128
+#define EXIT_AGENT 125
+/* Where a slot's server has the host's files. */
+#define ROOT "/host"
 
 /* A request, unpacked. */
 struct job {
@@ -36,7 +39,17 @@ void slot_serve(int slot, int port);
 
 /* enter.c */
 void job_group_path(char path[PATH_BYTES], int slot, const char *file);
+/* For each job anew, so that nothing cached from before a rebuild is left. */
+void share_mount(int slot);
+/* Sends the host all that the job has written. Sets errno on failure. */
+bool share_unmount(void);
 /* In a new process. */
 _Noreturn void job_enter(const struct job *job);
+
+/* scratch.c */
+void scratch_mount(void);
+/* If the job works in a directory under /tmp, that one stays the host's own. */
+void scratch_expose(const char *directory);
+bool scratch_close(void);
 
 #endif

@@ -16,7 +16,6 @@
 
 #include "agent.h"
 
-#define ROOT "/host"
 #define SHARE_OPTIONS "trans=virtio,version=9p2000.L,msize=512000,cache=loose"
 #define MOUNT_TRIES 1000
 #define MOUNT_TRY_US 20000
@@ -26,8 +25,7 @@ void job_group_path(char path[PATH_BYTES], int slot, const char *file)
 	snprintf(path, PATH_BYTES, "/sys/fs/cgroup/job%d/%s", slot, file);
 }
 
-/* Each job mounts its share anew, so that nothing cached from before a rebuild is left. */
-static void mount_share(int slot)
+void share_mount(int slot)
 {
 	char tag[PATH_BYTES];
 
@@ -39,6 +37,18 @@ static void mount_share(int slot)
 			fail("mount", "the host's files");
 		usleep(MOUNT_TRY_US);
 	}
+	scratch_mount();
+}
+
+bool share_unmount(void)
+{
+	const bool is_kept = scratch_close();
+	const int error = errno;
+
+	sync();
+	umount2(ROOT, MNT_DETACH);
+	errno = error;
+	return is_kept;
 }
 
 static void change_root(const struct job *job)
@@ -47,7 +57,7 @@ static void change_root(const struct job *job)
 
 	if (unshare(CLONE_NEWNS | CLONE_NEWUTS | CLONE_NEWIPC))
 		fail("make", "namespaces");
-	mount_share(job->slot);
+	scratch_expose(job->directory);
 	mount_fresh("tmpfs", "/dev/shm", NULL);
 	if (chdir(ROOT))
 		fail("enter", "the host's files");

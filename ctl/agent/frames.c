@@ -32,8 +32,9 @@ static bool await(int fd, short events, ssize_t result)
 	if (result < 0 && errno != EAGAIN && errno != EINTR)
 		return false;
 	/* Unlike a port's, a socket's end is final. */
-	if (!result && !getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){ sizeof(type) }))
-		return false;
+	if (!result)
+		return getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){ sizeof(type) }) &&
+		       !peer_has_gone(fd);
 	poll(&peer, 1, -1);
 	return peer.revents & events || !peer_has_gone(fd);
 }

@@ -20,7 +20,6 @@
 
 #include "agent.h"
 
-#define EXIT_AGENT 125
 #define FIRST_LINGER_MS 60000
 #define TICK_US 200000
 #define CLOSING (-1)
@@ -175,8 +174,24 @@ static bool has_idled(void)
 	       atomic_compare_exchange_strong(&guest->nr_jobs, &none, CLOSING);
 }
 
+/* Its client would wait for ever, unless the guest ends. */
+static bool has_lost_server(const pid_t *servers)
+{
+	int status;
+
+	for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
+		for (int slot = 0; slot < NR_SLOTS; slot++) {
+			if (pid == servers[slot] && status)
+				return true;
+		}
+	}
+	return false;
+}
+
 int main(void)
 {
+	pid_t servers[NR_SLOTS];
+
 	if (getpid() != 1) {
 		fputs("this is the first process of the guest that 'avioctl run --vm' starts\n",
 		      stderr);
@@ -190,7 +205,8 @@ int main(void)
 	for (int slot = 0; slot < NR_SLOTS; slot++) {
 		const int port = slot_open(slot);
 
-		if (!fork()) {
+		servers[slot] = fork();
+		if (!servers[slot]) {
 			slot_serve(slot, port);
 			_exit(0);
 		}
@@ -200,10 +216,7 @@ int main(void)
 	guest->idle_since_ms = uptime_ms();
 	/* scripts/vm-image waits for this. */
 	dprintf(STDOUT_FILENO, "avio-agent: ready\n");
-	while (!has_idled()) {
+	while (!has_idled() && !has_lost_server(servers))
 		usleep(TICK_US);
-		while (waitpid(-1, NULL, WNOHANG) > 0)
-			;
-	}
 	return reboot(RB_POWER_OFF);
 }

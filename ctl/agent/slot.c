@@ -5,6 +5,7 @@
 #include <glob.h>
 #include <poll.h>
 #include <pty.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -85,7 +86,7 @@ static void await_client(int port)
 	sigprocmask(SIG_BLOCK, &io, NULL);
 	fcntl(port, F_SETOWN, getpid());
 	fcntl(port, F_SETFL, O_NONBLOCK | O_ASYNC);
-	while (poll(&client, 1, -1) < 0 || !(client.revents & POLLIN))
+	while (poll(&client, 1, -1) < 0 || client.revents & POLLHUP)
 		sigtimedwait(&io, NULL, &(struct timespec){ .tv_sec = 1 });
 }
 
@@ -284,7 +285,7 @@ static bool carry(struct server *s, int pidfd)
 	}
 }
 
-/* Ends whatever the command has left running, and sends the files that it wrote to the host. */
+/* Ends whatever the command has left running. */
 static void clear_away(int slot)
 {
 	char path[PATH_BYTES], text[PATH_BYTES];
@@ -298,12 +299,26 @@ static void clear_away(int slot)
 			break;
 		usleep(RETRY_US);
 	}
-	sync();
 }
 
-static bool take_leave(struct server *s, int status)
+/* Returns the exit status to give. */
+static uint32_t keep_files(const struct server *s, int status, bool is_there)
 {
-	uint32_t code = WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+	char text[2 * PATH_BYTES];
+
+	if (share_unmount())
+		return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+	snprintf(
+		text, sizeof(text),
+		"avioctl: not all that the command left in /tmp could be copied from the guest: %s\n",
+		strerror(errno));
+	if (is_there)
+		message_send(s->port, FRAME_OUTPUT, CHANNEL_STDERR, text, strlen(text));
+	return EXIT_AGENT;
+}
+
+static bool take_leave(struct server *s, uint32_t code)
+{
 	struct message message = { 0 };
 	char taints[PATH_BYTES];
 	bool is_there;
@@ -322,7 +337,9 @@ static bool run_job(struct server *s)
 {
 	int pidfd, status = 0;
 	bool is_there;
+	uint32_t code;
 
+	share_mount(s->job.slot);
 	start(s);
 	pidfd = (int)syscall(SYS_pidfd_open, s->pid, 0);
 	if (pidfd < 0)
@@ -341,7 +358,8 @@ static bool run_job(struct server *s)
 		close_end(&s->outputs[channel]);
 	}
 	free(s->pending.data);
-	return is_there && take_leave(s, status);
+	code = keep_files(s, status, is_there);
+	return is_there && take_leave(s, code);
 }
 
 void slot_serve(int slot, int port)
@@ -350,6 +368,8 @@ void slot_serve(int slot, int port)
 	bool is_fit = true;
 
 	signal(SIGPIPE, SIG_IGN);
+	if (unshare(CLONE_NEWNS))
+		fail("make", "a namespace");
 	while (is_fit) {
 		struct server s = { .port = port, .job.slot = slot };
 
