@@ -33,6 +33,7 @@ jobs:
         run: |
           scripts/setup
           make -j"$(nproc)" install-tool install-runners
+          avioctl run --vm -- true
 
       - name: Build
         run: |
