@@ -135,6 +135,8 @@ void child_run_command(struct child *child, command_fn command, const struct opt
 		prctl(PR_SET_PDEATHSIG, SIGTERM);
 		if (getppid() != parent)
 			_exit(EXIT_AVIOCTL);
+		if (child->prepare)
+			child->prepare();
 		exit(command(&own));
 	}
 	await(&tap, &launch);

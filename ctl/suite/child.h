@@ -14,6 +14,8 @@ struct child {
 	int echo_fd; /* and is copied here, unless this is 0 */
 	bool is_quiet; /* it has neither standard input nor standard error */
 	uint64_t timeout_ns; /* or 0 */
+	/* For child_run_command(): runs in the child first. May be NULL. */
+	void (*prepare)(void);
 
 	int status; /* as a shell gives it */
 	bool timed_out;

@@ -33,6 +33,10 @@ struct harness {
 	void (*select)(struct words *words, char *const *args, const char *test);
 	/* Whether a good run's standard output says that it tested nothing. May be NULL. */
 	bool (*has_skipped)(const char *output, size_t size);
+	/* Changes the environment, in the process that searches. May be NULL. */
+	void (*prepare_search)(void);
+	/* What a replay then needs in its environment, if anything. Goes with the above. */
+	const char *(*replay_setting)(void);
 };
 
 extern const struct harness harness_gtest, harness_libtest;

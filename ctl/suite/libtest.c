@@ -81,6 +81,27 @@ static void select_one(struct words *words, char *const *args, const char *test)
 	words_add(words, test);
 }
 
+static const char *replay_setting(void)
+{
+	const char *setting = getenv("RUST_BACKTRACE");
+
+	return setting && strcmp(setting, "0") != 0 ? "RUST_BACKTRACE=0" : NULL;
+}
+
+/*
+ * A panic's backtrace adds a thousand steps to each failing run, and they differ from run to run.
+ * Backtraces that the test itself asks for stay as they were.
+ */
+static void prepare_search(void)
+{
+	const char *setting = getenv("RUST_BACKTRACE");
+
+	if (!setting)
+		return;
+	setenv("RUST_LIB_BACKTRACE", setting, false);
+	setenv("RUST_BACKTRACE", "0", true);
+}
+
 const struct harness harness_libtest = {
 	/* Its help, or the call that main() makes into a shared libtest. */
 	.marks = (const char *const[]){ "Excludes tests marked as should_panic",
@@ -89,4 +110,6 @@ const struct harness harness_libtest = {
 	.separator = "::",
 	.list = list,
 	.select = select_one,
+	.prepare_search = prepare_search,
+	.replay_setting = replay_setting,
 };

@@ -78,11 +78,15 @@ static void run_plainly(struct trial *trial)
 static void run_under_avio(struct trial *trial)
 {
 	struct test_result *result = trial->result;
-	struct child child = { 0 };
+	const struct harness *harness = trial->method->is_search ? trial->method->harness : NULL;
+	struct child child = { .prepare = harness ? harness->prepare_search : NULL };
 
 	/* Left to itself, a search would take a failure that is always there for a good run. */
 	trial->options.good_status = good_status(&trial->options);
 	child_run_command(&child, trial->method->run, &trial->options);
+	if (child.prepare && child.status == EXIT_FAILURE && harness->replay_setting())
+		fprintf(stderr, "avio: the search had %s, so a replay needs that too\n",
+			harness->replay_setting());
 	trial->interrupted = child.interrupted;
 	result->json = child.text;
 	result->json_size = child.size;

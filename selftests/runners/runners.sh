@@ -38,7 +38,7 @@ merge()
 # build_and_ctest FIXED
 build_and_ctest()
 {
-	cmake -B build -DCMAKE_BUILD_TYPE=Debug -DAVIO_MAX_TIME=$max_time -DFIXED="$1" &&
+	cmake -B build -DCMAKE_BUILD_TYPE=Debug -DAVIO_MAX_TIME="$max_time" -DFIXED="$1" &&
 		cmake --build build && ctest --test-dir build -j2 --output-on-failure
 }
 
@@ -66,7 +66,7 @@ try_cargo()
 {
 	export CARGO_HOME="$tmp/cargo-home"
 	sed -i "s/--max-time [0-9]*/--max-time $max_time/" .cargo/config.toml
-	attempt cargo-bug cargo test --offline
+	attempt cargo-bug env RUST_BACKTRACE=1 cargo test --offline
 	merge cargo-bug target/avio
 	attempt cargo-fix cargo test --offline --features fixed
 	merge cargo-fix target/avio
@@ -126,6 +126,7 @@ ktap_match "cmake: ctest prints the merged report" "$(cat cmake-bug.log)" \
 check meson buy "tickets together" "tickets refund" "tickets alone"
 ktap_match "meson: a skip stays one" "$(cat meson-bug.log)" "refunds +SKIP"
 check cargo count visits::tests::two_visitors visits::tests::unfinished visits::tests::overflow
+ktap_match "cargo: backtraces are off in a search" "$(cat cargo-bug.log)" "had RUST_BACKTRACE=0"
 ktap_match "cargo: the doctest runs too" "$(cat cargo-fix.log)" "count \(line [0-9]+\).* ok"
 
 ktap_done
