@@ -37,6 +37,7 @@ void finding_free(struct finding *finding)
 		access_free(edge);
 	vec_free(&finding->edges);
 	vec_free(&finding->also);
+	vec_free(&finding->tests);
 	vec_free(&finding->reasons);
 }
 
@@ -49,6 +50,13 @@ void report_free(struct report *report)
 		finding_free(window);
 	vec_free(&report->windows);
 	vec_free(&report->watched);
+	vec_for_each(failure, &report->failures)
+		diagnosis_free(failure);
+	vec_free(&report->failures);
+	vec_for_each(effort, &report->searches)
+		effort_free(effort);
+	vec_free(&report->searches);
+	vec_free(&report->tests);
 	vec_free(&report->notes);
 }
 
@@ -66,6 +74,15 @@ size_t report_nr_shown(const struct report *report)
 
 	vec_for_each(finding, &report->findings)
 		n += !finding->hidden;
+	return n;
+}
+
+size_t report_nr_failures(const struct report *report)
+{
+	size_t n = report->failures.n;
+
+	vec_for_each(effort, &report->searches)
+		n += effort_refutes(effort);
 	return n;
 }
 
@@ -155,7 +172,8 @@ void report_set_session(struct report *report, const struct avio_rec_session *se
 const struct finding *report_next_folded(const struct report *report, const struct finding *leader,
 					 const struct finding *member)
 {
-	if (leader->folded_into)
+	/* A window has the id of the finding that it may become. */
+	if (leader->folded_into || is_predicted(leader) || !report->findings.n)
 		return NULL;
 	for (member = member ? member + 1 : report->findings.v;
 	     member < report->findings.v + report->findings.n; member++) {
