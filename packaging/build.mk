@@ -2,7 +2,7 @@
 ## make install            module, tool and selftests; DESTDIR, PREFIX and KDIR say where
 ## make uninstall
 ## make deb                the avio-dkms and avioctl packages, in build/deb
-## make check-install      prove both ways of installing in a guest
+## make check-install      prove both ways of installing, with the module and with --vm
 
 PREFIX ?= /usr/local
 VERSION := $(shell sed -n 's/^.define AVIO_VERSION "\(.*\)"/\1/p' uapi/avio.h)
@@ -88,4 +88,5 @@ deb:
 	@packaging/build-debs $(VERSION) $(B)/deb
 
 check-install: deb
+	@packaging/check-unprivileged $(B)/deb
 	@packaging/check-install $(B)/deb $(or $(KERNEL),6.1)

@@ -146,8 +146,8 @@ static const char *temporary_path(void)
 
 const char *conclude_replay_command(const struct options *options, const char *path)
 {
-	char *line = xasprintf("avioctl replay%s%s%s --schedule %s --",
-			       getenv("AVIO_IN_VM") ? " --vm" : "", options->user ? " --user " : "",
+	char *line = xasprintf("avioctl replay%s%s%s --schedule %s --", options->vm ? " --vm" : "",
+			       options->user ? " --user " : "",
 			       options->user ? text_shell_word(options->user->name) : "",
 			       text_shell_word(path));
 	const char *command;

@@ -29,7 +29,8 @@ $(RECORD_UNITS): $(RECORD_T)/%: selftests/record/%.c $(B)/selftests/search/arbit
 	$(CC) $(CFLAGS) $(CTL_CFLAGS) -Iselftests/lib -o $@ $^ $(CTL_LIBS)
 
 RECORD_READER := $(addprefix ctl/record/,events.c format.c gate.c maps.c path.c wakes.c) \
-	$(addprefix ctl/search/,cause.c points.c run.c schedule.c) $(wildcard ctl/lib/*.c)
+	$(addprefix ctl/search/,points.c run.c schedule.c) ctl/report/cause.c \
+	$(wildcard ctl/lib/*.c)
 
 $(RECORD_T)/fuzz_record: selftests/record/fuzz_record.c $(RECORD_READER) kmod/sched/arbiter_plan.c \
 		$(wildcard ctl/record*/*.h ctl/search/*.h uapi/*.h)

@@ -21,7 +21,7 @@ ktap_eq "a shell can run that command, and replay writes SARIF" \
 	"$status $(jq -c '[.runs[0].results[] | .ruleId, (.codeFlows | length)]' <<<"$out")" \
 	'1 ["failure/status",2]'
 
-AVIO_IN_VM=1 sched provoke --user 0 --no-minimise --output "$tmp/junit.xml" -- $K/bankaccount-O2 --free
+sched provoke --vm --user 0 --no-minimise --output "$tmp/junit.xml" -- $K/bankaccount-O2 --free
 ktap_match "provoke writes JUnit, and the command has --vm and --user" \
 	"$status $(tr -d '\n' <"$tmp/junit.xml")" \
 	'^1 .*failures="1".*<failure .*to repeat it: avioctl replay --vm --user root --schedule '

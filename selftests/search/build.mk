@@ -32,7 +32,8 @@ $(SEARCH_T)/lib_boost: selftests/search/lib_boost.cc selftests/search/cases.h in
 
 PROGRAMS += $(SEARCH_C_PROGRAMS) $(SEARCH_T)/lib_boost
 
-SEARCH_READER := $(addprefix ctl/search/,schedule.c cause.c run.c) $(wildcard ctl/lib/*.c)
+SEARCH_READER := $(addprefix ctl/search/,schedule.c run.c) ctl/report/cause.c \
+	$(wildcard ctl/lib/*.c)
 
 $(SEARCH_T)/fuzz_schedule: selftests/search/fuzz_schedule.c selftests/search/simulator.c \
 		$(SEARCH_READER) $(ARBITER_SOURCES) $(wildcard kmod/sched/arbiter*.h ctl/search/*.h uapi/*.h)
