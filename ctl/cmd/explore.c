@@ -277,6 +277,7 @@ const struct command cmd_explore = {
 	.usage = "[OPTIONS] -- CMD...",
 	.summary = "Search a program's thread schedules for one that makes it fail",
 	.examples = "  avioctl explore --schedule bug.schedule -- ./my-test\n"
+		    "  avioctl explore --vm --max-time 60 -- ./my-test\n"
 		    "  avioctl explore --strategy pct --seed 7 --max-runs 5000 -- ./big-test\n"
 		    "  avioctl explore --output failure.html -- ./my-test\n"
 		    "  seq 8 | parallel avioctl explore --shard {}/8 -- ./my-test\n",

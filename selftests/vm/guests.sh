@@ -4,6 +4,9 @@
 # shellcheck disable=SC2016 # The guest's shell expands these.
 . selftests/vm/lib.sh
 
+random=$(caller env AVIO_VM_LINGER=0 avioctl run --vm -- od -An -N16 -tx1 /dev/urandom 2>/dev/null)
+ktap_check "a guest that is not to linger ends with its job" ktap_wait 60 has_no_guest
+
 for i in $(seq 10); do
 	vm sh -c 'echo "$0"' "$i" >"$tmp/job$i" 2>/dev/null &
 done
@@ -12,7 +15,6 @@ ktap_eq "more jobs at once than slots each get their own output" "$(cat "$tmp"/j
 	"$(seq 10 | xargs)"
 first=$(guests)
 ktap_eq "from one guest" "$(wc -w <<<"$first")" 1
-random=$(vm od -An -N16 -tx1 /dev/urandom 2>/dev/null)
 
 # busy SECONDS: a job in the background, after which the guest lingers for that long.
 busy()
@@ -29,7 +31,7 @@ wait 2>/dev/null
 ktap_check "a killed caller's job ends, and then the idle guest" ktap_wait 120 has_no_guest
 
 before=$(date +%s)
-read -r now fresh < <(vm sh -c 'echo "$(date +%s) $(od -An -N16 -tx1 /dev/urandom)"' 2>/dev/null)
+read -r now fresh <<<"$(vm sh -c 'echo "$(date +%s) $(od -An -N16 -tx1 /dev/urandom)"' 2>/dev/null)"
 ktap_check "a resumed guest knows the time" test "$now" -ge $((before - 1)) -a "$now" -le $(($(date +%s) + 1))
 ktap_check "and has random numbers of its own" test -n "$fresh" -a " $fresh" != "$random"
 
