@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "lib/schema.h"
 #include "lib/text.h"
 #include "test.h"
 
@@ -97,6 +98,19 @@ static void run_under_avio(struct trial *trial)
 			  trial->options.error_exitcode != EXIT_SKIPPED;
 }
 
+/* A search may use up its time on a first run that never ends. */
+static bool has_made_no_run(const struct test_result *result)
+{
+	struct json_object *root, *runs;
+	bool is_none;
+
+	if (schema_parse(result->json, result->json_size, INT32_MAX, &root))
+		return false;
+	is_none = json_object_object_get_ex(root, "runs", &runs) && !json_object_get_uint64(runs);
+	json_object_put(root);
+	return is_none;
+}
+
 /* packaging/runners/AvioCTest.cmake looks for "failed under avio". */
 static const char *verdict(const struct trial *trial)
 {
@@ -110,7 +124,11 @@ static const char *verdict(const struct trial *trial)
 		return "could not be examined";
 	if (trial->plain_failure)
 		return internf("failed without avio (%s)", trial->plain_failure);
-	return result->status ? "failed under avio" : "passed";
+	if (result->status)
+		return "failed under avio";
+	if (trial->method->is_search && has_made_no_run(result))
+		return "passed without avio, but was too slow for one run with it; raise --max-time";
+	return "passed";
 }
 
 int test_run(struct test_result *result, const struct method *method, const struct options *options)

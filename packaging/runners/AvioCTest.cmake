@@ -40,7 +40,7 @@ function(add_test name program)
     endif()
     # gtest_discover_tests() has already taken its program apart.
     set(each --each-test)
-    if("${ARGN}" MATCHES "(^|;)--gtest_filter=[^*?:;-]+(;|$)")
+    if(NOT _avio_each_test OR "${ARGN}" MATCHES "(^|;)--gtest_filter=[^*?:;-]+(;|$)")
       set(each "")
     endif()
     set(launcher [["${_avio_avioctl}" ${_avio_launcher} ${each}

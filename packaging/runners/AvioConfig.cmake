@@ -16,6 +16,7 @@ cmake_policy(VERSION 3.22...3.31)
 
 option(AVIO_TESTS "Run the tests under avio" ON)
 option(AVIO_VM "Run them in a QEMU guest, which needs neither root nor the module" ON)
+option(AVIO_EACH_TEST "Take the tests of a GoogleTest program one at a time" ON)
 set(AVIO_MAX_TIME 30 CACHE STRING "Seconds for which avio searches the schedules of one test")
 
 if(NOT TARGET Avio::avioctl)
@@ -65,6 +66,7 @@ function(avio_tests)
   file(CONFIGURE OUTPUT "${CMAKE_BINARY_DIR}/avio/settings.cmake" @ONLY CONTENT [[
 set(_avio_avioctl [==[@avioctl@]==])
 set(_avio_launcher [==[@launcher@]==])
+set(_avio_each_test [==[@AVIO_EACH_TEST@]==])
 set(_avio_include [==[@arg_INCLUDE@]==])
 set(_avio_exclude [==[@arg_EXCLUDE@]==])
 set(_avio_directory [==[@CMAKE_BINARY_DIR@/avio]==])

@@ -52,8 +52,9 @@ ktap_match "a finding fails a test that is judged by its output" \
 ktap_match "ctest may start in a directory below" "$(ctest --test-dir "$build/below" -N -V)" \
 	'avioctl.*"below"'
 
-cmake -B "$build" -S $source -DAVIO_VM=OFF >/dev/null
-ktap_eq "AVIO_VM=OFF leaves out --vm" "$(ctest --test-dir "$build" -N -V | grep -c -e --vm)" 0
+cmake -B "$build" -S $source -DAVIO_VM=OFF -DAVIO_EACH_TEST=OFF >/dev/null
+ktap_eq "--vm and --each-test can be turned off" \
+	"$(ctest --test-dir "$build" -N -V | grep -c -e --vm -e --each-test)" 0
 rm -f "$build/own-step"
 ktap_check "with AVIO_OFF=1 the tests need no module" env AVIO_OFF=1 ctest --test-dir "$build"
 ktap_check "the project's own CTestCustom.cmake still counts" test -e "$build/own-step"

@@ -57,6 +57,8 @@ ktap_eq "a test that always fails does not pass" "$(outcome)" "3 t=3"
 ktap_eq "an unknown program gets no flags" "$out" "flags: ."
 launch explore --test-name t --max-time 0.01 -- sh -c 'sleep 0.3; exit 3'
 ktap_eq "nor does one that fails after --max-time" "$(outcome)" "3 t=3"
+launch explore --test-name t --max-time 0.01 -- sleep 0.3
+ktap_match "a pass says so if no run was searched" "$status $(echo "$err" | tail -n 1)" "^0 .*too slow"
 launch explore --test-name t --good-status 3 --json - -- sh -c 'echo noise; exit 3'
 ktap_eq "--good-status holds" "$(outcome)" "0 t=0"
 ktap_eq "a report has standard output to itself" "$(echo "$out" | jq .test.status)" 0
