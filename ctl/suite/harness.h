@@ -35,7 +35,7 @@ struct harness {
 	bool (*has_skipped)(const char *output, size_t size);
 	/* Changes the environment, in the process that searches. May be NULL. */
 	void (*prepare_search)(void);
-	/* What a replay then needs in its environment, if anything. Goes with the above. */
+	/* What a replay then needs in its environment, if anything. May be NULL. */
 	const char *(*replay_setting)(void);
 };
 

@@ -85,7 +85,8 @@ static void run_under_avio(struct trial *trial)
 	/* Left to itself, a search would take a failure that is always there for a good run. */
 	trial->options.good_status = good_status(&trial->options);
 	child_run_command(&child, trial->method->run, &trial->options);
-	if (child.prepare && child.status == EXIT_FAILURE && harness->replay_setting())
+	if (harness && harness->replay_setting && child.status == EXIT_FAILURE &&
+	    harness->replay_setting())
 		fprintf(stderr, "avio: the search had %s, so a replay needs that too\n",
 			harness->replay_setting());
 	trial->interrupted = child.interrupted;
