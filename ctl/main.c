@@ -7,6 +7,7 @@
 #include "cmd/command.h"
 #include "lib/error.h"
 #include "suite/suite.h"
+#include "vm/vm.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {
@@ -32,23 +33,29 @@ static const struct command *const commands[] = {
 static void help(void)
 {
 	puts("Usage: avioctl COMMAND [OPTIONS] [ARGUMENTS]\n\n"
-	     "Find atomicity violations in unmodified programs.\n\nCommands:");
+	     "Find, force and replay concurrency bugs in unmodified programs.\n\nCommands:");
 	for (const struct command *const *c = commands; *c; c++)
 		printf("  %-9s %s\n", (*c)->name, (*c)->summary);
 	puts("\nExamples:\n"
 	     "  avioctl run -- ./my-test\n"
-	     "  avioctl attach --duration 60 $(pidof my-server)\n\n"
+	     "  avioctl explore --vm -- ./my-test        (no root, and no module here)\n"
+	     "  avioctl attach --duration 60 --unit my-server\n\n"
 	     "'avioctl COMMAND --help' lists a command's options; --version prints the version.");
 }
 
-static int run(const struct command *command, const struct options *options)
+static int run(const struct command *command, const struct options *options, char *const *argv)
 {
 	const struct suite_commands for_tests = {
 		.run = command->run,
 		.is_search = command->groups & OPT_SEARCH,
 		.merge = cmd_merge.run,
 	};
+	/* A scheduled run gets no input but a file's. */
+	const bool reads_input =
+		!(command->groups & OPT_SCHEDULE) || options->gdb || suite_is_asked_for(options);
 
+	if (options->vm && !vm_has_arrived() && !suite_passes_through(options))
+		return vm_run(argv, options, reads_input);
 	return suite_is_asked_for(options) ? suite_run(options, &for_tests) : command->run(options);
 }
 
@@ -69,7 +76,7 @@ static int dispatch(int argc, char **argv)
 	for (const struct command *const *c = commands; *c; c++) {
 		if (!strcmp(argv[0], (*c)->name)) {
 			options_parse(&options, *c, argc, argv);
-			return run(*c, &options);
+			return run(*c, &options, argv);
 		}
 	}
 	die("there is no command '%s'; see 'avioctl --help'", argv[0]);

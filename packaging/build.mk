@@ -31,6 +31,8 @@ DEPMOD = $(if $(DESTDIR),:,PATH="$$PATH:/sbin" depmod $(KDIR_RELEASE))
 .PHONY: install install-module install-tool install-vm install-selftests install-dkms uninstall \
 	deb check-install
 
+include packaging/runners/build.mk
+
 TOOLS += $(B)/man/avioctl.8
 
 $(B)/man/avioctl.8: $(B)/bin/avioctl Documentation/man/avioctl.8.in packaging/man-page
@@ -43,7 +45,7 @@ install-module: $(B)/kmod/host/avio.ko
 	install -D -m 644 $< "$(MODULE_DIR)/avio.ko"
 	$(DEPMOD)
 
-install-tool: tools install-vm
+install-tool: tools install-vm install-runners
 	install -D $(B)/bin/avioctl "$(DEST)/bin/avioctl"
 	install -D packaging/watch-service "$(DEST)/libexec/avio/watch-service"
 	install -D -m 644 packaging/avio@.service "$(UNIT)"
@@ -77,7 +79,7 @@ install-dkms:
 	install -d "$(DESTDIR)/usr/src/avio-$(VERSION)"
 	cp -R kmod uapi $(wildcard include) "$(DESTDIR)/usr/src/avio-$(VERSION)"
 
-uninstall:
+uninstall: uninstall-runners
 	rm -rf "$(DEST)/libexec/avio" "$(DEST)/share/avio"
 	rm -f "$(MODULE_DIR)/avio.ko" "$(DEST)/bin/avioctl" "$(UNIT)" "$(COMPLETION)" \
 		$(UAPI_HEADERS:uapi/%="$(DEST)/include/linux/%") $(PUBLIC_HEADERS:%="$(DEST)/%") \

@@ -13,7 +13,6 @@
 #include "lib/user.h"
 #include "options/output.h"
 #include "search/search.h"
-#include "vm/vm.h"
 
 struct option_spec {
 	const char *name;
@@ -413,8 +412,6 @@ void options_parse(struct options *options, const struct command *command, int a
 	/* merge must first see what it is given, and a search's result or a record is no report. */
 	if (!(command->groups & (OPT_MERGE | OPT_SCHEDULE | OPT_RECORD)))
 		output_check_options(options);
-	if (options->vm && !vm_has_arrived())
-		exit(vm_run(argv, options, !(command->groups & OPT_SCHEDULE) || options->gdb));
 }
 
 uint32_t parse_pid(const char *word, const char *command)

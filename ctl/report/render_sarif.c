@@ -85,10 +85,36 @@ static void put_uri(json *object, const char *path)
 	free(uri);
 }
 
+/* "build/../a.c", as Meson compiles it, is no file that a code host knows. */
+static const char *without_dots(const char *path)
+{
+	char *plain = xasprintf("%s", path);
+
+	for (char *dots = plain; (dots = strstr(dots, "/."));) {
+		char *parent = dots;
+
+		while (parent > plain && parent[-1] != '/')
+			parent--;
+		if (starts_with(dots, "/./")) {
+			memmove(dots, dots + 2, strlen(dots + 2) + 1);
+		} else if (starts_with(dots, "/../") && parent < dots &&
+			   !starts_with(parent, "../") && !starts_with(parent, "./")) {
+			memmove(parent, dots + 4, strlen(dots + 4) + 1);
+			dots = plain;
+		} else {
+			dots++;
+		}
+	}
+	path = intern(plain);
+	free(plain);
+	return path;
+}
+
 static void put_artifact(const struct sarif *sarif, json *physical, const char *path)
 {
 	json *artifact = put(physical, "artifactLocation", OBJECT);
 
+	path = without_dots(path);
 	if (sarif->root && starts_with(path, sarif->root))
 		path += strlen(sarif->root);
 	put_uri(artifact, path);

@@ -11,7 +11,7 @@
 #include "vm.h"
 
 /* A guest may be found just as it powers off. */
-#define MAX_TRIES 3
+#define MAX_TRIES 5
 
 bool vm_has_arrived(void)
 {

@@ -32,7 +32,7 @@ jobs:
         working-directory: .avio
         run: |
           scripts/setup
-          make -j"$(nproc)" install-tool install-runners
+          make -j"$(nproc)" install-tool
           avioctl run --vm -- true
 
       - name: Build

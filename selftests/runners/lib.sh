@@ -11,5 +11,5 @@ export PATH="$prefix/bin:/usr/bin:/bin" PKG_CONFIG_PATH="$prefix/share/pkgconfig
 # staged TARGET...
 staged()
 {
-	make -s -f Makefile -f packaging/runners/build.mk DESTDIR="$tmp/stage" PREFIX=/usr "$@"
+	make -s DESTDIR="$tmp/stage" PREFIX=/usr "$@"
 }

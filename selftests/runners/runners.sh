@@ -102,7 +102,7 @@ check()
 			cat "$1-fix.schedules")" "[[true]]"
 }
 
-ktap_check "it installs" staged install-tool install-runners
+ktap_check "it installs" staged install-tool
 cp -R selftests/runners/cmake selftests/runners/meson selftests/runners/cargo "$tmp"
 cd "$tmp" || exit
 
@@ -125,6 +125,9 @@ ktap_match "cmake: ctest prints the merged report" "$(cat cmake-bug.log)" \
 	"failed +two-deposits: .*lost update of total"
 check meson buy "tickets together" "tickets refund" "tickets alone"
 ktap_match "meson: a skip stays one" "$(cat meson-bug.log)" "refunds +SKIP"
+ktap_eq "meson: SARIF names the source as the repository does" \
+	"$(cd meson && avioctl report --format sarif ../meson-bug.json |
+		jq -r '.runs[0].results[0].locations[0].physicalLocation.artifactLocation.uri')" tickets.c
 check cargo count visits::tests::two_visitors visits::tests::unfinished visits::tests::overflow
 ktap_match "cargo: backtraces are off in a search" "$(cat cargo-bug.log)" "had RUST_BACKTRACE=0"
 ktap_match "cargo: the doctest runs too" "$(cat cargo-fix.log)" "count \(line [0-9]+\).* ok"
