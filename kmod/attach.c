@@ -6,6 +6,7 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/task.h>
 #include <linux/slab.h>
+#include <linux/time_namespace.h>
 #include <linux/wait_bit.h>
 #include <net/net_namespace.h>
 
@@ -172,6 +173,9 @@ static const char *check_config(const struct avio_request *request)
 		return "no detector is left to run; add a pattern or keep the atomicity classifier";
 	if ((config->flags & (AVIO_F_PREDICT | AVIO_F_WIDEN)) && !(config->flags & AVIO_F_HUNT))
 		return "predicting and widening are part of the hunt; set AVIO_F_HUNT too";
+	if ((config->flags & (AVIO_F_STANDING | AVIO_F_UNTIL_EXEC)) &&
+	    (config->flags & (AVIO_F_AFTER_EXEC | AVIO_F_SCHEDULED)))
+		return "only a plain session can wait for an exec or be scheduled; clear AVIO_F_STANDING and AVIO_F_UNTIL_EXEC";
 	if ((config->flags & AVIO_F_PMU_EVENT) && !(config->sources & AVIO_SOURCE_PMU))
 		return "a PMU event needs the pmu source; add it";
 	return NULL;
@@ -340,7 +344,8 @@ static int start_process_of(struct avio_session *session, struct task_struct *an
 	return err;
 }
 
-static int start_process(struct avio_session *session, pid_t nr, const char **why)
+static int start_process(struct avio_session *session, pid_t nr, u64 started_by_ns,
+			 const char **why)
 {
 	struct pid *pid = find_get_pid(nr);
 	struct task_struct *task = get_pid_task(pid, PIDTYPE_PID);
@@ -349,6 +354,11 @@ static int start_process(struct avio_session *session, pid_t nr, const char **wh
 	put_pid(pid);
 	if (!task) {
 		*why = "no such process; check the pid";
+		return -ESRCH;
+	}
+	if (timens_add_boottime_ns(task->start_boottime) > started_by_ns) {
+		*why = "that pid belongs to a newer process; look it up again";
+		put_task_struct(task);
 		return -ESRCH;
 	}
 	/* As for ptrace: an exec that had passed the hook would leave us with the old memory. */
@@ -363,7 +373,7 @@ static int start_process(struct avio_session *session, pid_t nr, const char **wh
 	return err;
 }
 
-static int start(struct avio_session *session, pid_t nr, const char **why)
+static int start(struct avio_session *session, pid_t nr, u64 started_by_ns, const char **why)
 {
 	int err = avio_hookset_get(session->hooks, why);
 
@@ -374,16 +384,20 @@ static int start(struct avio_session *session, pid_t nr, const char **why)
 		*why = avio_host_page_problem();
 		err = -EOPNOTSUPP;
 	}
-	err = err ?: start_process(session, nr, why);
+	/* A standing session has no name only during its attach, when nobody else can see it. */
+	if (!err && avio_flag(session, AVIO_F_STANDING) && !session->tgid)
+		name_session(session, current);
+	else if (!err)
+		err = start_process(session, nr, started_by_ns, why);
 	avio_hookset_put(session->hooks);
 	return err;
 }
 
 /* After an exec, the rights are checked with the credentials that attached. */
-int avio_session_add(struct avio_session *session, pid_t nr, const char **why)
+int avio_session_add(struct avio_session *session, pid_t nr, u64 started_by_ns, const char **why)
 {
 	if (current_cred() == session->cred && task_active_pid_ns(current) == session->pid_ns)
-		return start(session, nr, why);
+		return start(session, nr, started_by_ns, why);
 	*why = "only the process that attached can add to a session; attach anew";
 	return -EPERM;
 }
@@ -408,7 +422,7 @@ struct avio_session *avio_session_attach(const struct avio_request *request, con
 	*why = load_detectors(session, request);
 	err = *why ? -EINVAL : avio_pmu_start(session, why);
 	if (!err)
-		err = start(session, request->pid, why);
+		err = start(session, request->pid, U64_MAX, why);
 	if (!err) {
 		kref_get(&session->ref);
 		err = xa_alloc_cyclic(&sessions, &session->id, session, xa_limit_31b, &next_id,

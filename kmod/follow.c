@@ -102,7 +102,8 @@ static void leave_session(struct avio_session *session)
 	bool ended;
 
 	mutex_lock(&session->lock);
-	ended = !--session->nr_live && session->state == AVIO_STATE_ATTACHED;
+	ended = !--session->nr_live && session->state == AVIO_STATE_ATTACHED &&
+		!avio_flag(session, AVIO_F_STANDING);
 	if (ended) {
 		session->end_ns = avio_clock();
 		WRITE_ONCE(session->state, AVIO_STATE_ENDED);
@@ -349,6 +350,8 @@ bool avio_process_exec_begin(struct avio_process *old)
 {
 	struct avio_session *session = old->session;
 
+	if (avio_flag(session, AVIO_F_UNTIL_EXEC))
+		return false;
 	/* A child of vfork shares its parent's memory until now, but is another process. */
 	if (task_tgid(current) != old->tgid && !avio_flag(session, AVIO_F_FOLLOW))
 		return false;

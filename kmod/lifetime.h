@@ -21,7 +21,7 @@ struct avio_request {
 
 /* attach.c */
 struct avio_session *avio_session_attach(const struct avio_request *request, const char **why);
-int avio_session_add(struct avio_session *session, pid_t nr, const char **why);
+int avio_session_add(struct avio_session *session, pid_t nr, u64 started_by_ns, const char **why);
 struct avio_session *avio_session_next(unsigned long *id);
 struct avio_session *avio_session_find(u32 id);
 void avio_session_detach(struct avio_session *session);

@@ -109,11 +109,11 @@ static void *array_from(struct genl_info *info, enum avio_attr type, size_t size
 
 static int read_config(struct genl_info *info, struct avio_config *config)
 {
+	static const char incomplete[] = "an attach needs a pid and a configuration";
 	const struct nlattr *attr = info->attrs[AVIO_A_CONFIG];
 
-	if (!attr || !info->attrs[AVIO_A_PID])
-		return avio_refuse(info->extack, -EINVAL,
-				   "an attach needs a pid and a configuration");
+	if (!attr)
+		return avio_refuse(info->extack, -EINVAL, incomplete);
 	if (nla_len(attr) < sizeof(*config))
 		return avio_refuse(info->extack, -EINVAL, "the configuration is too short");
 	if (memchr_inv(nla_data(attr) + sizeof(*config), 0, nla_len(attr) - sizeof(*config)))
@@ -121,6 +121,11 @@ static int read_config(struct genl_info *info, struct avio_config *config)
 			info->extack, -EINVAL,
 			"unknown settings: the module is older than its client; reload avio.ko");
 	nla_memcpy(config, attr, sizeof(*config));
+	if (!(config->flags & AVIO_F_STANDING) && !info->attrs[AVIO_A_PID])
+		return avio_refuse(info->extack, -EINVAL, incomplete);
+	if ((config->flags & AVIO_F_STANDING) && info->attrs[AVIO_A_PID])
+		return avio_refuse(info->extack, -EINVAL,
+				   "a standing session starts empty; add the pid afterwards");
 	return 0;
 }
 
@@ -135,7 +140,8 @@ static int do_attach(struct sk_buff *skb, struct genl_info *info)
 
 	if (err)
 		return err;
-	request.pid = nla_get_u32(info->attrs[AVIO_A_PID]);
+	if (info->attrs[AVIO_A_PID])
+		request.pid = nla_get_u32(info->attrs[AVIO_A_PID]);
 	if (info->attrs[AVIO_A_LABELS]) {
 		request.labels = nla_data(info->attrs[AVIO_A_LABELS]);
 		request.label_bytes = nla_len(info->attrs[AVIO_A_LABELS]);
@@ -161,12 +167,14 @@ static int do_attach(struct sk_buff *skb, struct genl_info *info)
 
 static int add(struct avio_session *session, struct genl_info *info)
 {
+	const struct nlattr *started_by = info->attrs[AVIO_A_STARTED_BY];
 	const char *why;
 	int err;
 
 	if (!info->attrs[AVIO_A_PID])
 		return avio_refuse(info->extack, -EINVAL, "the request must name a process");
-	err = avio_session_add(session, nla_get_u32(info->attrs[AVIO_A_PID]), &why);
+	err = avio_session_add(session, nla_get_u32(info->attrs[AVIO_A_PID]),
+			       started_by ? nla_get_u64(started_by) : U64_MAX, &why);
 	return err ? avio_refuse(info->extack, err, why) : 0;
 }
 
@@ -377,6 +385,16 @@ static int forget(struct avio_process *proc, struct genl_info *info)
 	return 0;
 }
 
+static int drop(struct avio_process *proc, struct genl_info *info)
+{
+	if (!avio_flag(proc->session, AVIO_F_STANDING))
+		return avio_refuse(info->extack, -EINVAL,
+				   "only a standing session can drop a process; detach instead");
+	avio_process_stop(proc);
+	wake_up_all(&proc->session->waiters);
+	return 0;
+}
+
 static int process_command(struct avio_process *proc, struct genl_info *info)
 {
 	switch (info->genlhdr->cmd) {
@@ -388,6 +406,8 @@ static int process_command(struct avio_process *proc, struct genl_info *info)
 		return focus(proc, info);
 	case AVIO_CMD_DESCRIBE:
 		return describe(proc, info);
+	case AVIO_CMD_DROP:
+		return drop(proc, info);
 	case AVIO_CMD_OPEN:
 		return open_module(proc, info);
 	default:
@@ -439,6 +459,7 @@ static const struct nla_policy policy[AVIO_A_MAX + 1] = {
 	[AVIO_A_PROBES] = { .type = NLA_BINARY },
 	[AVIO_A_PAIR] = { .type = NLA_U32 },
 	[AVIO_A_PURPOSES] = { .type = NLA_BINARY },
+	[AVIO_A_STARTED_BY] = { .type = NLA_U64 },
 };
 
 static int start_dump(struct netlink_callback *callback)
@@ -469,6 +490,7 @@ static const struct genl_ops ops[] = {
 	{ .cmd = AVIO_CMD_ADD, .doit = do_session },
 	{ .cmd = AVIO_CMD_FOCUS, .doit = do_process },
 	{ .cmd = AVIO_CMD_DESCRIBE, .doit = do_process },
+	{ .cmd = AVIO_CMD_DROP, .doit = do_process },
 };
 
 static struct genl_family family __ro_after_init = {

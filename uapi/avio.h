@@ -31,7 +31,7 @@ enum avio_cmd {
 	AVIO_CMD_UNSPEC,
 	/* -> VERSION, INFO */
 	AVIO_CMD_INFO,
-	/* PID, CONFIG, [PATTERNS], [LABELS], [RUNTIMES] -> SESSION */
+	/* PID, CONFIG, [PATTERNS], [LABELS], [RUNTIMES] -> SESSION. See AVIO_F_STANDING. */
 	AVIO_CMD_ATTACH,
 	/* SESSION: stop observing, and keep the results. */
 	AVIO_CMD_DETACH,
@@ -71,12 +71,14 @@ enum avio_cmd {
 	AVIO_CMD_LABELS,
 	/* SESSION -> FD: take control of the order of threads. See avio_sched.h. */
 	AVIO_CMD_SCHEDULE,
-	/* SESSION, PID: observe that process too. Only for the process that attached. */
+	/* SESSION, PID, [STARTED_BY]: observe that process too. Only for the one that attached. */
 	AVIO_CMD_ADD,
 	/* SESSION, PROCESS, [VERDICTS], [PROBES]: steer the hunt. See AVIO_F_HUNT. */
 	AVIO_CMD_FOCUS,
 	/* SESSION, PROCESS, PURPOSES: say what more of its code is for. See AVIO_F_RACE. */
 	AVIO_CMD_DESCRIBE,
+	/* SESSION, PROCESS: soon stop observing it, as if it had ended. Needs AVIO_F_STANDING. */
+	AVIO_CMD_DROP,
 	__AVIO_CMD_MAX
 };
 
@@ -106,6 +108,11 @@ enum avio_attr {
 	AVIO_A_PROBES, /* u64[]: instructions whose data the survey should look at */
 	AVIO_A_PAIR, /* u32: leave out the pairs up to this one */
 	AVIO_A_PURPOSES, /* struct avio_purpose_range[] */
+	/*
+	 * u64: nanoseconds of the caller's CLOCK_BOOTTIME. A process that started later is
+	 * refused with ESRCH, so a pid that was looked up after that time cannot be a stranger's.
+	 */
+	AVIO_A_STARTED_BY,
 	__AVIO_A_MAX
 };
 
@@ -139,7 +146,7 @@ struct avio_info {
 
 /* Observe everything, whatever it costs. */
 #define AVIO_F_EXACT (1U << 0)
-/* Follow into child processes. Exec is always followed. */
+/* Follow into child processes. Exec is followed unless AVIO_F_UNTIL_EXEC is set. */
 #define AVIO_F_FOLLOW (1U << 1)
 /* Observe nothing until the next exec. */
 #define AVIO_F_AFTER_EXEC (1U << 2)
@@ -177,7 +184,14 @@ struct avio_info {
 #define AVIO_F_LOCKSET (1U << 17)
 #define AVIO_F_LOCK_ORDER (1U << 18)
 #define AVIO_F_ORDER (AVIO_F_RACE | AVIO_F_LOCKSET | AVIO_F_LOCK_ORDER)
-#define AVIO_F_ALL ((1U << 19) - 1)
+/*
+ * The session starts with no process, and does not end with its last. The attach takes no PID:
+ * the session goes by that of the caller. This flag and the next came with AVIO_CMD_DROP.
+ */
+#define AVIO_F_STANDING (1U << 19)
+/* Let go of a process when it execs. */
+#define AVIO_F_UNTIL_EXEC (1U << 20)
+#define AVIO_F_ALL ((1U << 21) - 1)
 
 #define AVIO_MAX_HOLD_US 15000
 
