@@ -7,8 +7,8 @@
 #include "trace/trace.h"
 
 static void (*const features[])(struct session *session) = {
-	pmu_event_setup, names_setup, detector_setup,	order_setup,
-	trace_setup,	 stop_setup,  statusline_setup, profile_setup,
+	selection_setup, pmu_event_setup, names_setup,	    detector_setup, order_setup,
+	trace_setup,	 stop_setup,	  statusline_setup, profile_setup,
 };
 
 static const struct avio_config defaults[] = {

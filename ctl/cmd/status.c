@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl status */
 #include <stdlib.h>
+#include <string.h>
 
 #include "command.h"
 #include "lib/error.h"
@@ -8,11 +9,11 @@
 #include "lib/text.h"
 #include "report/json.h"
 #include "report/report.h"
-#include "session/netlink.h"
+#include "session/session.h"
 
 struct row {
 	uint32_t session, pid, findings;
-	const char *command, *state;
+	const char *command, *state, *selection;
 	bool background;
 	uint64_t memory_bytes;
 	struct report report;
@@ -26,6 +27,7 @@ static const struct field row_fields[] = {
 	FIELD("session", U32, row, session),
 	FIELD("pid", U32, row, pid),
 	FIELD("command", STRING, row, command),
+	FIELD("selection", STRING, row, selection),
 	FIELD("state", STRING, row, state),
 	FIELD("background", BOOL, row, background),
 	FIELD("findings", U32, row, findings),
@@ -40,13 +42,14 @@ static const struct field table_fields[] = {
 	{ 0 },
 };
 
-static void fill_row(struct row *row, const struct avio_rec_session *session)
+static void fill_row(struct row *row, struct link *link, const struct avio_rec_session *session)
 {
 	report_set_session(&row->report, session);
 	row->session = session->session;
 	row->pid = session->pid;
 	row->findings = session->nr_findings;
-	row->command = row->report.target.command;
+	row->selection = session_selection(link, session);
+	row->command = row->selection ? row->selection : row->report.target.command;
 	row->state = session->state == AVIO_STATE_ATTACHED ? "attached" :
 		     session->state == AVIO_STATE_ENDED	   ? "ended" :
 							     "detached";
@@ -56,19 +59,24 @@ static void fill_row(struct row *row, const struct avio_rec_session *session)
 
 static void print_text(const struct table *table)
 {
-	static const char format[] = "%7s %-15s %-8s %6s %9s %9s %13s %8s %9s\n";
+	static const char format[] = "%7s %-*s %-8s %6s %9s %9s %13s %8s %9s\n";
+	int width = 15;
 
 	if (!table->rows.n) {
 		puts("avio is not attached to anything");
 		return;
 	}
-	printf(format, "PID", "COMMAND", "STATE", "BUDGET", "TIME", "COST", "ACCESSES", "FINDINGS",
-	       "MEMORY");
+	vec_for_each(row, &table->rows) {
+		if (row->selection && strlen(text_safe(row->selection)) > (size_t)width)
+			width = (int)strlen(text_safe(row->selection));
+	}
+	printf(format, "PID", width, "COMMAND", "STATE", "BUDGET", "TIME", "COST", "ACCESSES",
+	       "FINDINGS", "MEMORY");
 	vec_for_each(row, &table->rows) {
 		const struct coverage *coverage = &row->report.coverage;
 		const struct cost *cost = &row->report.cost;
 
-		printf(format, internf("%u", row->pid), text_safe(row->command), row->state,
+		printf(format, internf("%u", row->pid), width, text_safe(row->command), row->state,
 		       coverage->exact ? "exact" : internf("%g%%", cost->budget_ppm / 1e4),
 		       text_duration(coverage->elapsed_ns), text_duration(cost->cost_ns),
 		       text_count(coverage->counters[AVIO_C_ACCESSES]), text_count(row->findings),
@@ -127,7 +135,7 @@ static int status(const struct options *options)
 		die("cannot list sessions: %s", link.error);
 	vec_for_each(rec, &records) {
 		if ((*rec)->type == AVIO_REC_SESSION)
-			fill_row(vec_push(&table.rows), (const void *)*rec);
+			fill_row(vec_push(&table.rows), &link, (const void *)*rec);
 	}
 	if (options->status_json)
 		schema_print(stdout, schema_write(NULL, table_fields, &table));

@@ -2,14 +2,11 @@
 /* Parents come from each process's stat file, since not every kernel lists a task's children. */
 #include <dirent.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "children.h"
-#include "lib/file.h"
 #include "lib/text.h"
-
-#define MAX_STAT_BYTES 4096
+#include "procfs.h"
 
 struct child {
 	uint32_t pid, parent;
@@ -24,20 +21,26 @@ bool pids_have(const struct pids *pids, uint32_t pid)
 	return false;
 }
 
-/* The line is "PID (NAME) STATE PARENT ...", and the name can hold anything. */
-static uint32_t parent_of(uint64_t pid)
+static int by_number(const void *a, const void *b)
 {
-	const char *end;
-	uint32_t parent;
-	size_t size;
-	char *line;
+	return COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
+}
 
-	if (file_read(internf("/proc/%u/stat", (uint32_t)pid), MAX_STAT_BYTES, &line, &size))
-		return 0;
-	end = strrchr(line, ')');
-	parent = end && strlen(end) > strlen(") S ") ? strtoul(end + strlen(") S "), NULL, 10) : 0;
-	free(line);
-	return parent;
+void pids_sort(struct pids *pids)
+{
+	vec_sort(pids, by_number);
+}
+
+bool pids_find(const struct pids *pids, uint32_t pid)
+{
+	return pids->n && bsearch(&pid, pids->v, pids->n, sizeof(pid), by_number);
+}
+
+static uint32_t parent_of(uint32_t pid)
+{
+	struct proc_stat stat;
+
+	return proc_stat(pid, &stat) ? stat.parent : 0;
 }
 
 void pids_add_descendants(struct pids *pids)

@@ -11,6 +11,9 @@ struct pids {
 };
 
 bool pids_have(const struct pids *pids, uint32_t pid);
+void pids_sort(struct pids *pids);
+/* pids_have() for a sorted list. */
+bool pids_find(const struct pids *pids, uint32_t pid);
 /* Appends the children of each, their children, and so on. avioctl itself is left out. */
 void pids_add_descendants(struct pids *pids);
 

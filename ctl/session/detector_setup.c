@@ -59,6 +59,23 @@ static void add_groups(struct session *session, struct labels *labels)
 		labels->group[i] = add_group(session, options->groups.v[i], i + 1);
 }
 
+/* The module keeps the selection with the labels, for 'status' and a later 'report'. */
+static char *pack(const struct session *session, size_t *size)
+{
+	char *labels = labels_pack(session->labels, size), *both;
+	size_t more;
+
+	if (!session->selection)
+		return labels;
+	more = strlen(session->selection) + 1;
+	both = xalloc(*size + more);
+	memcpy(both, labels, *size);
+	memcpy(both + *size, session->selection, more);
+	*size += more;
+	free(labels);
+	return both;
+}
+
 void detector_setup(struct session *session)
 {
 	static const struct session_hooks hooks = { .close = free_choice };
@@ -82,8 +99,8 @@ void detector_setup(struct session *session)
 		*vec_push(&session->attach_attrs) =
 			ATTR(AVIO_A_PATTERNS, detectors->tables,
 			     detectors->nr_patterns * sizeof(*detectors->tables));
-	if (detectors->nr_patterns || options->groups.n) {
-		choice->packed_labels = labels_pack(session->labels, &size);
+	if (detectors->nr_patterns || options->groups.n || session->selection) {
+		choice->packed_labels = pack(session, &size);
 		*vec_push(&session->attach_attrs) =
 			ATTR(AVIO_A_LABELS, choice->packed_labels, size);
 	}

@@ -21,19 +21,41 @@ struct process *session_process(struct session *session, uint32_t id)
 	return process;
 }
 
-static void open_images(struct session *session, struct process *process, size_t first)
+static bool is_forgotten(struct session *session, const struct process *process)
+{
+	struct records records = { 0 };
+	bool forgotten;
+
+	link_dump(&session->link, AVIO_CMD_RESULTS,
+		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process->id),
+			ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PROCESS)),
+		  &records);
+	forgotten = !records.n;
+	records_free(&records);
+	return forgotten;
+}
+
+/* Returns false if the module has forgotten the process. */
+static bool open_images(struct session *session, struct process *process, size_t first)
 {
 	for (size_t i = first; i < process->modules.n; i++) {
 		struct module *module = &process->modules.v[i];
 		uint32_t fd;
+		int error;
 
-		if (!module->image && !link_call_u32(&session->link, AVIO_CMD_OPEN,
-						     ATTRS(SESSION_ATTR(session),
-							   ATTR_U32(AVIO_A_PROCESS, process->id),
-							   ATTR_U32(AVIO_A_MODULE, module->id)),
-						     AVIO_A_FD, &fd))
+		if (module->image)
+			continue;
+		error = link_call_u32(&session->link, AVIO_CMD_OPEN,
+				      ATTRS(SESSION_ATTR(session),
+					    ATTR_U32(AVIO_A_PROCESS, process->id),
+					    ATTR_U32(AVIO_A_MODULE, module->id)),
+				      AVIO_A_FD, &fd);
+		if (!error)
 			module->image = image_adopt((int)fd, module->path, process->pid);
+		else if (error == -ENOENT && is_forgotten(session, process))
+			return false;
 	}
+	return true;
 }
 
 static void announce_modules(struct session *session, struct process *process)
@@ -55,8 +77,13 @@ static void finish_process(struct session *session, struct process *process)
 		needed |= !!hook->hooks->collected;
 	vec_for_each(rec, &process->records)
 		needed |= (*rec)->type == AVIO_REC_FINDING || (*rec)->type == AVIO_REC_PAIR;
-	if (needed)
-		open_images(session, process, 0);
+	/* The avioctl in the background has just freed it, as its findings are nothing new. */
+	if (needed && !open_images(session, process, 0) && session->selection) {
+		records_free(&process->records);
+		map_free(&process->sites, NULL);
+		map_free(&process->threads, NULL);
+		map_free(&process->sides, NULL);
+	}
 	process->collected = true;
 	session_call_hooks(session, collected, process);
 }
@@ -103,4 +130,11 @@ void session_collect(struct session *session, uint32_t process)
 		      1U << AVIO_REC_SITE | 1U << AVIO_REC_FINDING | 1U << AVIO_REC_PAIR |
 		      1U << AVIO_REC_SIDE,
 	      finish_process);
+}
+
+void session_forget(struct session *session, uint32_t process)
+{
+	/* The module may have forgotten it already. */
+	link_call(&session->link, AVIO_CMD_FORGET,
+		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process)), NULL, NULL);
 }

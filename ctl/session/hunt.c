@@ -1,15 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /* avioctl's half of the hunt: it judges the pairs that the module finds, as its CPU time allows. */
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "background.h"
 #include "binary/image.h"
 #include "hunt/suspect.h"
 #include "hunt/verdict.h"
 #include "lib/error.h"
+#include "per_process.h"
 #include "survey.h"
 
 #define PPM 1000000
@@ -21,6 +22,8 @@
 /* A run with fewer gaps than this is still seen whole, and needs no probes. */
 #define SAMPLING_GAPS 100
 #define HELPER_PAUSE_US 250000
+/* How often it looks whether a selection has new processes to probe. */
+#define NEWCOMER_TICKS 8
 
 /* For one process. */
 struct chase {
@@ -31,7 +34,8 @@ struct chase {
 };
 
 struct hunter {
-	VEC(struct chase) chases; /* by the process's id, less one */
+	struct per_process chases;
+	unsigned int nr_ticks;
 	struct survey survey;
 	uint64_t nr_pairs; /* as the module counted them at the last fetch */
 	uint64_t last_ns;
@@ -48,13 +52,13 @@ static int64_t cpu_ns(void)
 
 static struct chase *chase_of(struct hunter *hunter, const struct process *process)
 {
-	while (hunter->chases.n < process->id)
-		vec_push(&hunter->chases);
-	return &hunter->chases.v[process->id - 1];
+	return per_process_get(&hunter->chases, process->id, sizeof(struct chase));
 }
 
-static void free_chase(struct chase *chase)
+static void empty_chase(void *arg)
 {
+	struct chase *chase = arg;
+
 	records_free(&chase->waiting);
 	records_free(&chase->doubtful);
 }
@@ -153,6 +157,7 @@ static void on_tick(struct session *session, void *arg)
 	struct hunter *hunter = arg;
 	const bool has_news = counters[AVIO_C_PAIRS] != hunter->nr_pairs;
 	const bool probes = counters[AVIO_C_GAPS] > SAMPLING_GAPS || counters[AVIO_C_UNORDERED];
+	bool may_have_grown;
 	int64_t deadline_ns;
 
 	earn(hunter, session);
@@ -160,15 +165,17 @@ static void on_tick(struct session *session, void *arg)
 		return;
 	deadline_ns = cpu_ns() + hunter->allowance_ns;
 	hunter->nr_pairs = counters[AVIO_C_PAIRS];
-	if (has_news || (probes && !session->processes.n))
+	may_have_grown = session->selection && !(++hunter->nr_ticks % NEWCOMER_TICKS);
+	if (has_news || (probes && (!session->processes.n || may_have_grown)))
 		session_scan_modules(session, 0);
 	vec_for_each(each, &session->processes) {
-		struct chase *chase = chase_of(hunter, *each);
+		struct chase *chase;
 
 		if ((*each)->ended || (*each)->collected) {
-			free_chase(chase);
+			per_process_remove(&hunter->chases, (*each)->id, empty_chase);
 			continue;
 		}
+		chase = chase_of(hunter, *each);
 		if (has_news)
 			fetch(session, *each, chase);
 		judge(session, hunter, *each, deadline_ns);
@@ -183,6 +190,11 @@ static void on_modules(struct session *session, struct process *process, size_t 
 	survey_resume(&((struct hunter *)arg)->survey, session, process, first);
 }
 
+static void on_ended(struct session *session, uint32_t process, void *arg)
+{
+	per_process_remove(&((struct hunter *)arg)->chases, process, empty_chase);
+}
+
 static void on_stopped(struct session *session, void *arg)
 {
 	survey_save(&((struct hunter *)arg)->survey, session);
@@ -192,30 +204,17 @@ static void on_close(struct session *session, void *arg)
 {
 	struct hunter *hunter = arg;
 
-	vec_for_each(chase, &hunter->chases)
-		free_chase(chase);
-	vec_free(&hunter->chases);
+	per_process_free(&hunter->chases, empty_chase);
 	survey_free(&hunter->survey);
 	free(hunter);
 }
 
-/* Until the session ends. The process keeps nothing of its parent's, such as a pipe or a folder. */
+/* Until the session ends. */
 static _Noreturn void help(struct session *session, struct hunter *hunter)
 {
-	const int nothing = open("/dev/null", O_RDWR);
-
 	link_close(&session->link);
-	setsid();
-	for (int fd = 0; fd <= STDERR_FILENO; fd++)
-		dup2(nothing, fd);
-	/* avioctl's own files close on exec, so the others were inherited. */
-	for (int fd = STDERR_FILENO + 1; fd < FD_SETSIZE; fd++) {
-		if (!fcntl(fd, F_GETFD))
-			close(fd);
-	}
+	background_leave();
 	signals_restore();
-	if (chdir("/"))
-		_exit(EXIT_AVIOCTL);
 	link_open(&session->link);
 	while (!session_try_refresh(session) && session->status.state == AVIO_STATE_ATTACHED) {
 		on_tick(session, hunter);
@@ -231,7 +230,8 @@ static void on_attached(struct session *session, void *arg)
 
 	if (session->options->widen)
 		warn("--widen holds threads inside suspect windows, so real failures become likelier");
-	if (!(session->config.flags & AVIO_F_BACKGROUND))
+	/* With a selection, this is the process that stays. */
+	if (!(session->config.flags & AVIO_F_BACKGROUND) || session->selection)
 		return;
 	fflush(NULL);
 	helper = fork();
@@ -251,9 +251,11 @@ static bool can_hunt(const struct session *session)
 
 void hunt_setup(struct session *session)
 {
-	static struct session_hooks hooks = {
-		.attached = on_attached, .tick = on_tick, .stopped = on_stopped, .close = on_close
-	};
+	static struct session_hooks hooks = { .attached = on_attached,
+					      .tick = on_tick,
+					      .ended = on_ended,
+					      .stopped = on_stopped,
+					      .close = on_close };
 	const struct options *options = session->options;
 	const bool asked = options->predict || options->widen || options->survey;
 	struct hunter *hunter;

@@ -8,8 +8,9 @@
 static uint64_t growth(struct interval *interval, const struct avio_rec *rec, uint64_t what,
 		       uint64_t which, __u64 *total)
 {
-	const uint64_t key[] = { rec->process, rec->type, what, which }, now = *total;
-	void **last = map_slot(&interval->totals, key, sizeof(key));
+	const uint64_t key[] = { rec->type, what, which }, now = *total;
+	struct map *totals = per_process_get(&interval->totals, rec->process, sizeof(*totals));
+	void **last = map_slot(totals, key, sizeof(key));
 
 	*total -= now < (uintptr_t)*last ? now : (uintptr_t)*last;
 	*last = (void *)(uintptr_t)now;
@@ -67,7 +68,17 @@ void interval_next(struct interval *interval, struct session *session,
 	}
 }
 
+static void empty_totals(void *totals)
+{
+	map_free(totals, NULL);
+}
+
+void interval_forget(struct interval *interval, uint32_t process)
+{
+	per_process_remove(&interval->totals, process, empty_totals);
+}
+
 void interval_free(struct interval *interval)
 {
-	map_free(&interval->totals, NULL);
+	per_process_free(&interval->totals, empty_totals);
 }

@@ -3,11 +3,12 @@
 #ifndef AVIOCTL_SESSION_INTERVAL_H
 #define AVIOCTL_SESSION_INTERVAL_H
 
+#include "per_process.h"
 #include "session.h"
 
 /* All zeroes to begin with. */
 struct interval {
-	struct map totals;
+	struct per_process totals; /* a map each */
 };
 
 /*
@@ -17,6 +18,7 @@ struct interval {
 void interval_next(struct interval *interval, struct session *session,
 		   void (*look)(struct session *session, const struct process *process, void *arg),
 		   void *arg);
+void interval_forget(struct interval *interval, uint32_t process);
 void interval_free(struct interval *interval);
 
 #endif

@@ -23,12 +23,17 @@
 
 enum verdict { UNSEEN, SEEN, SUSPECT, ROUTINE };
 
+/* About one process. */
+struct lessons {
+	struct map verdicts; /* by finding */
+	struct map suspects; /* their instructions, by address */
+	struct map rules; /* those that were made */
+};
+
 struct learner {
 	struct interval interval;
 	uint64_t next_ns, pause_ns;
-	struct map verdicts; /* by process and finding */
-	struct map suspects; /* their instructions, by process and address */
-	struct map rules; /* those that were made */
+	struct per_process lessons;
 	size_t nr_learnt;
 };
 
@@ -45,16 +50,21 @@ static bool is_routine(const struct process *process, const struct avio_rec_find
 	return routine;
 }
 
+static struct lessons *lessons_of(struct learner *learner, uint32_t process)
+{
+	return per_process_get(&learner->lessons, process, sizeof(struct lessons));
+}
+
 static void **suspect_slot(struct learner *learner, const struct avio_rec_finding *rec, int role)
 {
-	return map_slot(&learner->suspects, (uint64_t[]){ rec->rec.process, rec->access[role].ip },
-			2 * sizeof(uint64_t));
+	return map_slot(&lessons_of(learner, rec->rec.process)->suspects, &rec->access[role].ip,
+			sizeof(uint64_t));
 }
 
 static void **verdict_of(struct learner *learner, const struct avio_rec_finding *rec)
 {
-	return map_slot(&learner->verdicts, (uint32_t[]){ rec->rec.process, rec->finding },
-			2 * sizeof(uint32_t));
+	return map_slot(&lessons_of(learner, rec->rec.process)->verdicts, &rec->finding,
+			sizeof(rec->finding));
 }
 
 static void judge(struct learner *learner, const struct process *process,
@@ -101,9 +111,9 @@ static void look(struct session *session, const struct process *process, void *a
 		rule = (struct avio_rule){ .p_ip = rec->access[AVIO_P].ip,
 					   .i_ip = rec->access[AVIO_I].ip,
 					   .cases = 1U << rec->code };
-		made = map_slot(&learner->rules,
-				(uint64_t[]){ process->id, rule.p_ip, rule.i_ip, rule.cases },
-				4 * sizeof(uint64_t));
+		made = map_slot(&lessons_of(learner, process->id)->rules,
+				(uint64_t[]){ rule.p_ip, rule.i_ip, rule.cases },
+				3 * sizeof(uint64_t));
 		if (!*made)
 			*vec_push(&rules) = rule;
 		*made = learner;
@@ -139,22 +149,37 @@ static void on_report(struct session *session, struct report *report, void *arg)
 					"routine interleavings"));
 }
 
+static void empty_lessons(void *arg)
+{
+	struct lessons *lessons = arg;
+
+	map_free(&lessons->verdicts, NULL);
+	map_free(&lessons->suspects, NULL);
+	map_free(&lessons->rules, NULL);
+}
+
+static void on_ended(struct session *session, uint32_t process, void *arg)
+{
+	struct learner *learner = arg;
+
+	interval_forget(&learner->interval, process);
+	per_process_remove(&learner->lessons, process, empty_lessons);
+}
+
 static void free_learner(struct session *session, void *arg)
 {
 	struct learner *learner = arg;
 
 	interval_free(&learner->interval);
-	map_free(&learner->verdicts, NULL);
-	map_free(&learner->suspects, NULL);
-	map_free(&learner->rules, NULL);
+	per_process_free(&learner->lessons, empty_lessons);
 	free(learner);
 }
 
 void learn_setup(struct session *session)
 {
-	static const struct session_hooks hooks = { .tick = on_tick,
-						    .report = on_report,
-						    .close = free_learner };
+	static const struct session_hooks hooks = {
+		.tick = on_tick, .ended = on_ended, .report = on_report, .close = free_learner
+	};
 	const struct learner learner = { .next_ns = now_ns() + FIRST_PAUSE_NS,
 					 .pause_ns = FIRST_PAUSE_NS };
 

@@ -12,13 +12,15 @@
 
 #define TICK_NS (250 * NS_PER_MS)
 
-static bool wants_modules(const struct session *session)
+/* A service's workers are not kept waiting for a profile or a survey, which can come late. */
+static bool holds_threaded(const struct session *session)
 {
-	vec_for_each(hook, &session->hooks) {
-		if (hook->hooks->modules)
-			return true;
-	}
-	return false;
+	const uint32_t flags = session->config.flags;
+
+	if (!session_wants_modules(session) || flags & AVIO_F_BACKGROUND)
+		return false;
+	return !session->selection || flags & (AVIO_F_NAMED_ONLY | AVIO_F_ORDER) ||
+	       session->options->groups.n;
 }
 
 static const char *attach_fix(int error)
@@ -84,7 +86,7 @@ static void add_descendants(struct session *session)
 /* All or none: a session in the background would otherwise stay after the error. */
 static void add_others(struct session *session)
 {
-	for (size_t i = 1; i < session->pids.n; i++) {
+	for (size_t i = session->selection ? 0 : 1; i < session->pids.n; i++) {
 		const uint32_t pid = session->pids.v[i];
 		const int error = add_process(session, pid);
 		const char *why = error ? attach_problem(session, error) : NULL;
@@ -107,9 +109,10 @@ const char *session_try_attach(struct session *session, uint32_t pid)
 	struct avio_config *config = &session->config;
 	int error;
 
-	if (wants_modules(session) && !(config->flags & AVIO_F_BACKGROUND))
+	if (holds_threaded(session))
 		config->flags |= AVIO_F_HOLD_THREADED;
-	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_PID, &pid, sizeof(pid));
+	if (!session->selection)
+		*vec_push(&session->attach_attrs) = ATTR(AVIO_A_PID, &pid, sizeof(pid));
 	*vec_push(&session->attach_attrs) = ATTR(AVIO_A_CONFIG, config, sizeof(*config));
 	if (module_can_add(session) && session->spares_runtimes)
 		*vec_push(&session->attach_attrs) =
@@ -121,10 +124,10 @@ const char *session_try_attach(struct session *session, uint32_t pid)
 	if (error)
 		return attach_problem(session, error);
 	session->owned = true;
-	if (!session->shares_root)
+	if (!session->shares_root && !session->selection)
 		root_hold(pid);
 	add_others(session);
-	if (wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
+	if (session_wants_modules(session) && !(config->flags & AVIO_F_AFTER_EXEC))
 		session_scan_modules(session, 0);
 	session_call_hooks(session, attached);
 	session->owned = !(config->flags & AVIO_F_BACKGROUND);
@@ -139,8 +142,23 @@ void session_attach(struct session *session, uint32_t pid)
 		die("cannot attach to process %u: %s", pid, why);
 }
 
+static void attach_standing(struct session *session)
+{
+	const char *why;
+
+	if (session->link.info.nr_commands <= AVIO_CMD_DROP)
+		die("the loaded module is too old for --name, --unit and --cgroup; load the avio.ko that came with this avioctl");
+	why = session_try_attach(session, 0);
+	if (why)
+		die("cannot attach to %s: %s", session->selection, why);
+}
+
 void session_attach_all(struct session *session)
 {
+	if (session->selection) {
+		attach_standing(session);
+		return;
+	}
 	if ((session->pids.n > 1 || session->options->follow) && !module_can_add(session))
 		die("the loaded module cannot observe several running processes; load the avio.ko that came with this avioctl");
 	session_attach(session, session->pids.v[0]);
@@ -159,7 +177,7 @@ static void handle_notice(struct session *session, const struct avio_rec_notice 
 	bool held = notice->notice == AVIO_NOTICE_THREADED || notice->notice == AVIO_NOTICE_STOP;
 
 	if (notice->notice != AVIO_NOTICE_ENDED)
-		root_hold(notice->pid);
+		session_hold_root(session, notice->pid);
 	if (notice->notice == AVIO_NOTICE_THREADED)
 		session_scan_modules(session, notice->rec.process);
 	vec_for_each(hook, &session->hooks) {
@@ -173,9 +191,8 @@ static void handle_notice(struct session *session, const struct avio_rec_notice 
 static void retire(struct session *session, uint32_t process)
 {
 	session_collect(session, process);
-	/* The module may have forgotten it already. */
-	link_call(&session->link, AVIO_CMD_FORGET,
-		  ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process)), NULL, NULL);
+	session_forget(session, process);
+	session_call_hooks(session, ended, process);
 }
 
 static void read_events(struct session *session)
@@ -254,7 +271,8 @@ void session_loop(struct session *session)
 			break;
 		if (now >= tick) {
 			tick = now + TICK_NS;
-			if (wants_modules(session))
+			/* A selection does this at its own pace. */
+			if (session_wants_modules(session) && !session->selection)
 				session_scan_modules(session, 0);
 			session_call_hooks(session, tick);
 		}
@@ -263,4 +281,19 @@ void session_loop(struct session *session)
 	read_events(session);
 	session_call_hooks(session, stopped);
 	session_collect(session, 0);
+}
+
+void session_serve(struct session *session)
+{
+	while (!session->stop && !session_try_refresh(session) &&
+	       session->status.state == AVIO_STATE_ATTACHED) {
+		session_call_hooks(session, tick);
+		session->link.woken = false;
+		wait_until(session, now_ns() + TICK_NS);
+	}
+	/* Nobody would look for new processes any more. The results stay. */
+	if (session->stop)
+		link_call(&session->link, AVIO_CMD_DETACH, ATTRS(SESSION_ATTR(session)), NULL,
+			  NULL);
+	session_call_hooks(session, stopped);
 }

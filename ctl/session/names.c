@@ -122,12 +122,14 @@ static void on_attached(struct session *session, void *arg)
 		if (name->resolved || session->launch)
 			continue;
 		/* Nobody will be there to try again, or trying again cannot help. */
-		if (session->config.flags & AVIO_F_BACKGROUND || name->problem) {
+		if ((session->config.flags & AVIO_F_BACKGROUND && !session->selection) ||
+		    name->problem) {
 			session_release(session);
 			die("%s", complaint(name));
 		}
-		warn("%s '%s' is not in the process yet; waiting for a library that has it",
-		     name->option, name->text);
+		warn("%s '%s' is not in %s yet; waiting for %s that has it", name->option,
+		     name->text, session->selection ? "any process" : "the process",
+		     session->selection ? "one" : "a library");
 	}
 }
 

@@ -7,6 +7,8 @@
 #include "lib/error.h"
 #include "session.h"
 
+#define MAX_NOTES 64
+
 static void on_modules(struct session *session, struct process *process, size_t first, void *arg)
 {
 	struct purposes purposes = { 0 };
@@ -25,7 +27,7 @@ static void on_modules(struct session *session, struct process *process, size_t 
 			ATTRS(SESSION_ATTR(session), ATTR_U32(AVIO_A_PROCESS, process->id),
 			      ATTR(AVIO_A_PURPOSES, purposes.v, purposes.n * sizeof(*purposes.v))),
 			NULL, NULL);
-	if (error && error != -ENOENT)
+	if (error && error != -ENOENT && session->notes.n < MAX_NOTES)
 		*vec_push(&session->notes) = internf(
 			"the runtimes of process %u are not known, which hides some races: %s",
 			process->pid, session->link.error);

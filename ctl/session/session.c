@@ -3,13 +3,58 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "binary/container.h"
+#include "judge/labels.h"
 #include "lib/error.h"
 #include "session.h"
+
+/* Each costs a little memory for good, and a service can fork without end. */
+#define MAX_ROOTS_HELD 1024
 
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg)
 {
 	*vec_push(&session->hooks) = (struct session_hook){ hooks, arg };
+}
+
+bool session_wants_modules(const struct session *session)
+{
+	vec_for_each(hook, &session->hooks) {
+		if (hook->hooks->modules)
+			return true;
+	}
+	return false;
+}
+
+void session_hold_root(struct session *session, uint32_t pid)
+{
+	if (!session->selection || session->nr_roots_held++ < MAX_ROOTS_HELD)
+		root_hold(pid);
+}
+
+/* It is the string after those of the labels. */
+static void take_selection(enum avio_attr type, const void *data, size_t size, void *selection)
+{
+	const char *at = data, *end = at + size;
+
+	if (type != AVIO_A_LABELS)
+		return;
+	for (size_t i = 0; i < sizeof(struct labels) / sizeof(char *) && at < end; i++)
+		at += strnlen(at, end - at) + 1;
+	if (at < end)
+		*(const char **)selection = internf("%.*s", (int)(end - at), at);
+}
+
+const char *session_selection(struct link *link, const struct avio_rec_session *status)
+{
+	const char *selection = intern("a changing set of processes");
+
+	if (!(status->config.flags & AVIO_F_STANDING))
+		return NULL;
+	link_call(link, AVIO_CMD_LABELS, ATTRS(ATTR_U32(AVIO_A_SESSION, status->session)),
+		  take_selection, &selection);
+	return selection;
 }
 
 bool session_observes(struct session *session, uint32_t id, uint32_t pid)
@@ -73,6 +118,7 @@ void session_find(struct session *session, const struct options *options, struct
 		die("avio has nothing for process %u; 'avioctl status' lists what it has",
 		    pids.v[0]);
 	session->config = session->status.config;
+	session->selection = session_selection(&session->link, &session->status);
 }
 
 const char *session_try_refresh(struct session *session)

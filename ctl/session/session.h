@@ -31,6 +31,8 @@ struct session_hooks {
 	void (*tick)(struct session *session, void *arg);
 	/* The process's records are all in, and its images are open. */
 	void (*collected)(struct session *session, struct process *process, void *arg);
+	/* The process is observed no more. Time to free what was kept about it. */
+	void (*ended)(struct session *session, uint32_t process, void *arg);
 	/* The loop has ended. */
 	void (*stopped)(struct session *session, void *arg);
 	/* The report is built, and not yet ranked. */
@@ -44,6 +46,12 @@ struct session_hook {
 	void *arg;
 };
 
+/* What is left of the ended processes that were freed. */
+struct departed {
+	uint32_t nr_threaded, nr_threads;
+	size_t nr_killed; /* by a signal */
+};
+
 struct session {
 	const struct options *options;
 	struct link link;
@@ -52,6 +60,10 @@ struct session {
 	const struct labels *labels; /* of its detectors and groups; NULL: ask the module */
 	uint32_t id;
 	struct pids pids; /* that the user has named, and with --follow their descendants */
+	const char *selection; /* "unit nginx.service", if it is a standing session */
+	size_t nr_selected; /* processes that matched at the last look */
+	size_t nr_roots_held;
+	struct departed departed;
 	VEC(const char *) notes; /* for the report */
 	struct launch *launch; /* NULL unless avioctl started the target */
 	struct avio_rec_session status; /* as of session_refresh() */
@@ -62,6 +74,7 @@ struct session {
 	bool owned; /* session_close() releases it */
 	bool stop; /* a hook sets this to end the loop */
 	bool debugging; /* a debugger has the terminal, so Ctrl-C is not for avioctl */
+	bool none_selected; /* no process has been observed so far */
 	bool outlived; /* processes were still running when observation ended */
 };
 
@@ -69,6 +82,11 @@ struct session {
 void session_hook(struct session *session, const struct session_hooks *hooks, void *arg);
 /* Takes up the newest session that was attached to these pids, or else that observes them. */
 void session_find(struct session *session, const struct options *options, struct pids pids);
+/* What a standing session has selected, as its attach put it; or NULL. */
+const char *session_selection(struct link *link, const struct avio_rec_session *status);
+bool session_wants_modules(const struct session *session);
+/* root_hold(), for only so many processes of a standing session. */
+void session_hold_root(struct session *session, uint32_t pid);
 /* Whether that session has a record of the process. */
 bool session_observes(struct session *session, uint32_t id, uint32_t pid);
 void session_detach(struct session *session);
@@ -85,7 +103,7 @@ void session_close(struct session *session);
 void session_attach(struct session *session, uint32_t pid);
 /* Except this one, which returns NULL or the cause. */
 const char *session_try_attach(struct session *session, uint32_t pid);
-/* Attaches to each of `pids`. With --follow, also to the descendants that already run. */
+/* Attaches to each of `pids`, and to what is selected. With --follow, also to the descendants that already run. */
 void session_attach_all(struct session *session);
 /* Forks, attaches and execs. */
 void session_launch(struct session *session, struct launch *launch);
@@ -94,6 +112,8 @@ void session_launch(struct session *session, struct launch *launch);
  * no launch, a signal comes. Then detaches and collects everything.
  */
 void session_loop(struct session *session);
+/* For a session in the background: calls the tick hooks until it is detached, or a signal comes. */
+void session_serve(struct session *session);
 
 /* fetch.c */
 struct process *session_process(struct session *session, uint32_t id);
@@ -101,6 +121,8 @@ struct process *session_process(struct session *session, uint32_t id);
 void session_scan_modules(struct session *session, uint32_t process);
 /* Reads the results of one process, or of all (0) that are not yet collected. */
 void session_collect(struct session *session, uint32_t process);
+/* Frees the module's results of a process that has ended. */
+void session_forget(struct session *session, uint32_t process);
 
 /* summary.c */
 /* Builds the report from what was collected. */
@@ -121,6 +143,8 @@ int session_output(struct session *session, int status);
 	} while (0)
 
 /* Features: each reads session->options, and may change the configuration and add hooks. */
+/* This one comes first. */
+void selection_setup(struct session *session);
 void pmu_event_setup(struct session *session);
 void names_setup(struct session *session);
 void detector_setup(struct session *session);

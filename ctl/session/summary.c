@@ -2,13 +2,12 @@
 /* The report of what a session has collected. */
 #include <stdlib.h>
 
+#include "archive.h"
 #include "hunt/windows.h"
 #include "lib/error.h"
 #include "lib/text.h"
 #include "options/output.h"
 #include "session.h"
-
-#define MAX_END_NOTES 10
 
 static void take_labels(enum avio_attr type, const void *data, size_t size, void *labels)
 {
@@ -36,7 +35,7 @@ static void note_end(struct report *report, uint32_t pid, const struct avio_endi
 static void describe_ends(const struct session *session, struct report *report)
 {
 	const struct avio_rec_session *status = &session->status;
-	size_t nr_ended = 0;
+	size_t nr_ended = 0, nr_unlisted = session->departed.nr_killed;
 
 	if (status->end.time_ns) {
 		report->target.ending = status_outcome((int)status->end.status);
@@ -50,10 +49,28 @@ static void describe_ends(const struct session *session, struct report *report)
 		    nr_ended++ < MAX_END_NOTES)
 			note_end(report, process->pid, &process->end);
 	}
-	if (nr_ended > MAX_END_NOTES)
+	nr_unlisted += nr_ended > MAX_END_NOTES ? nr_ended - MAX_END_NOTES : 0;
+	if (nr_unlisted)
 		report_note(report, "%s ended too",
-			    text_plural(nr_ended - MAX_END_NOTES, "more process",
-					"more processes"));
+			    text_plural(nr_unlisted, "more process", "more processes"));
+}
+
+static void describe_selection(const struct session *session, struct report *report)
+{
+	size_t nr_ended = 0;
+
+	report->target.command = session->selection;
+	report->target.pid = 0;
+	report->coverage.processes = session->departed.nr_threaded;
+	report->coverage.threads = session->departed.nr_threads;
+	report_note(report, "the target is %s", session->selection);
+	vec_for_each(process, &session->processes)
+		nr_ended += (*process)->ended;
+	if (session->config.flags & AVIO_F_BACKGROUND && nr_ended >= ARCHIVE_WHOLE)
+		report_note(
+			report,
+			"after the first %d, a process that ended counts here only if it had a new finding",
+			ARCHIVE_WHOLE);
 }
 
 static void describe_target(const struct session *session, struct report *report)
@@ -114,6 +131,8 @@ void session_report(struct session *session, struct report *report)
 			"--widen held a thread inside a window %s, which made these findings likelier",
 			text_times(session->status.counters[AVIO_C_WIDENED]));
 	note_order(report, session->status.config.flags);
+	if (session->selection)
+		describe_selection(session, report);
 	vec_for_each(note, &session->notes)
 		report_note_once(report, *note);
 	describe_target(session, report);
@@ -129,7 +148,7 @@ void session_report(struct session *session, struct report *report)
 	report_swap_windows(report);
 	findings_finish(&findings, report, output_needs_hidden(options));
 	session_label(session, report);
-	if (!report->coverage.threads && !report->findings.n)
+	if (!report->coverage.threads && !report->findings.n && !session->none_selected)
 		report_note(report, "no process had a second thread, so nothing could interleave");
 	if (session->status.counters[AVIO_C_BROKEN])
 		report_note(report,
