@@ -8,6 +8,30 @@ _avioctl_offer()
 	mapfile -t COMPREPLY < <(compgen "$@" -- "${COMP_WORDS[COMP_CWORD]}")
 }
 
+# Offers the lines of standard input, quoted. Anybody can choose a process's name, and compgen -W
+# would expand it.
+_avioctl_offer_lines()
+{
+	local word=${COMP_WORDS[COMP_CWORD]} line
+
+	while IFS= read -r line; do
+		printf -v line %q "$line"
+		[[ $line != "$word"* ]] || COMPREPLY+=("$line")
+	done < <(sort -u)
+}
+
+# _avioctl_cgroups WORD: all control groups, written in the way that WORD starts.
+_avioctl_cgroups()
+{
+	local format='%P\n'
+
+	case $1 in
+	/sys/*) format='%p\n' ;;
+	/* | '') format='/%P\n' ;;
+	esac
+	find /sys/fs/cgroup -mindepth 1 -type d -printf "$format" 2>/dev/null
+}
+
 # With no reply, bash completes file names.
 _avioctl()
 {
@@ -35,6 +59,18 @@ _avioctl()
 		_avioctl_offer -W "$("$tool" pattern list | awk '/^[a-z]/ { print $1 }')"
 	elif [ "$previous" = --format ]; then
 		_avioctl_offer -W "text json sarif html junit suppressions"
+	elif [ "$previous" = --name ]; then
+		_avioctl_offer_lines < <(cat /proc/[0-9]*/comm 2>/dev/null)
+	elif [ "$previous" = --unit ]; then
+		_avioctl_offer_lines < <(systemctl list-units --all --plain --no-legend --full \
+			--type=service,scope,slice 2>/dev/null | awk '{ print $1 }')
+	elif [ "$previous" = --cgroup ]; then
+		_avioctl_offer_lines < <(_avioctl_cgroups "$word")
+	elif [ "$previous" = --user ]; then
+		_avioctl_offer -u
+	elif [ "$previous" = --results ]; then
+		compopt -o filenames 2>/dev/null
+		_avioctl_offer -d
 	elif [[ $value == [[:upper:]]* ]]; then
 		return
 	elif [[ $word == -* ]]; then

@@ -46,6 +46,28 @@ ktap_eq "but not another command's" "$(offers run --backg)" ""
 ktap_eq "a choice of values" "$(offers run --scope g)" globals
 ktap_eq "a detector" "$(offers provoke --detect atom)" atomicity
 ktap_match "a pid" " $(offers attach --exact $$) " " $$ "
+ktap_eq "a user" "$(offers run --user roo)" root
+ktap_eq "a folder, and no file" "$(offers run --results Doc) $(offers run --results Makef)" "Documentation "
+ktap_match "a process's name" "$(offers attach --name manual.s)" '^manual\.sh$'
+
+# These stand in for a machine that has such units and groups.
+# shellcheck disable=SC2016,SC2317
+systemctl()
+{
+	printf '%s loaded active running\n' shop.service 'sh$((6*7)).scope' other.service
+}
+
+# shellcheck disable=SC2317
+find()
+{
+	echo "${*: -1}" | sed 's|%P|shop.slice|; s|%p|/sys/fs/cgroup/shop.slice|; s|\\n||'
+}
+
+ktap_eq "a unit" "$(offers attach --unit sho)" shop.service
+ktap_match "whose name stays text" "$(offers attach --unit sh)" '6\\\*7'
+ktap_eq "a control group, either way" \
+	"$(offers attach --cgroup /sh) $(offers attach --cgroup /sys/f)" \
+	"/shop.slice /sys/fs/cgroup/shop.slice"
 ktap_match "the program after --" "$(offers run -- gzi)" '(^| )gzip( |$)'
 ktap_eq "whose options are not ours" "$(offers run -- gzip --exa)" ""
 ktap_done
