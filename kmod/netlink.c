@@ -389,7 +389,7 @@ static int drop(struct avio_process *proc, struct genl_info *info)
 {
 	if (!avio_flag(proc->session, AVIO_F_STANDING))
 		return avio_refuse(info->extack, -EINVAL,
-				   "only a standing session can drop a process; detach instead");
+				   "only a standing session lets one process go; detach instead");
 	avio_process_stop(proc);
 	wake_up_all(&proc->session->waiters);
 	return 0;

@@ -91,11 +91,12 @@ static void start_worker(bool forever)
 	    pthread_barrier_init(&turn, NULL, 2) || pthread_create(&thread, NULL, take, NULL))
 		_exit(1);
 	add();
-	while (forever) {
+	if (!forever)
+		_exit(0);
+	for (;;) {
 		usleep(PAUSE_US);
 		add();
 	}
-	_exit(0);
 }
 
 static int run_batches(void)
