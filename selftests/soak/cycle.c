@@ -118,9 +118,41 @@ void cycle_end(const struct victim *victim, uint32_t session)
 	totals.evicted += COUNTER(results, EVICTED);
 }
 
+/* Either request may fail: the process can have gone, or not yet have been let go. */
+static void come_and_go(const struct victim *victim, uint32_t session)
+{
+	const uint32_t pid = (random_below(2) ? victim->board->child : 0) ?: victim->pid;
+
+	link_call(&module, AVIO_CMD_ADD,
+		  ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PID, pid)), NULL, NULL);
+	usleep(random_below(MAX_DWELL_US / 2));
+	if (random_below(4))
+		totals.let_go += !link_call(&module, AVIO_CMD_DROP,
+					    ATTRS(ATTR_U32(AVIO_A_SESSION, session),
+						  ATTR_U32(AVIO_A_PROCESS, 1 + random_below(2))),
+					    NULL, NULL);
+}
+
+/* A session as --unit and --name make it. */
+static uint32_t standing_begin(const struct victim *victim)
+{
+	struct avio_config config = config_for(victim, random_config());
+	uint32_t session;
+
+	config.flags &= ~AVIO_F_AFTER_EXEC;
+	config.flags |= AVIO_F_STANDING | one_in(2, AVIO_F_UNTIL_EXEC);
+	REQUIRE(!link_call_u32(&module, AVIO_CMD_ATTACH,
+			       ATTRS(ATTR(AVIO_A_CONFIG, &config, sizeof(config))), AVIO_A_SESSION,
+			       &session));
+	for (unsigned int n = random_below(4); n; n--)
+		come_and_go(victim, session);
+	return session;
+}
+
 void cycle(const struct victim *victim)
 {
-	const uint32_t session = cycle_begin(victim, random_config());
+	const uint32_t session =
+		random_below(6) ? cycle_begin(victim, random_config()) : standing_begin(victim);
 	struct records events = {};
 
 	/* Some outlast a tick of the governor, and some end at once. */

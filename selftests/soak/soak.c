@@ -176,6 +176,7 @@ static void report(void)
 		   totals.windows, totals.widened, totals.probes);
 	ktap_check(totals.ordered, "order was followed # %lu accesses, beside %lu holds for races",
 		   totals.ordered, totals.holds);
+	ktap_check(totals.let_go, "standing sessions let processes go # %lu", totals.let_go);
 	ktap_diag("%lu watchpoint hits, %lu PMU samples, %lu stepped, %lu dropped, %lu evicted",
 		  totals.watch_hits, totals.pmu_samples, totals.stepped, totals.dropped,
 		  totals.evicted);

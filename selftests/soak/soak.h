@@ -54,6 +54,7 @@ struct soak_totals {
 	unsigned long windows, widened, probes;
 	unsigned long ordered, holds;
 	unsigned long steps; /* of the scheduler */
+	unsigned long let_go; /* processes that a standing session has dropped */
 };
 
 extern struct soak_totals totals;
