@@ -8,10 +8,11 @@ p=$(grep -n '/\* P \*/' selftests/hunt/teller.c | cut -d: -f1)
 i=$(grep -n '/\* I \*/' selftests/hunt/teller.c | cut -d: -f1)
 planted="(.p.line == $p and .i.line == $i and .case == 6)"
 
-# counted NAME LEAST: the session's counter has reached that.
+# counted NAME[,NAME...] LEAST[,LEAST...]: the session's counters have reached those.
 counted()
 {
-	[[ $(avioctl status --json) =~ \"$1\":\ *([0-9]+) ]] && ((BASH_REMATCH[1] >= $2))
+	[[ $(avioctl status --json) =~ \"${1%%,*}\":\ *([0-9]+) ]] && ((BASH_REMATCH[1] >= ${2%%,*})) &&
+		{ [[ $1 != *,* ]] || counted "${1#*,}" "${2#*,}"; }
 }
 
 # The start of a program has pairs of its own, which an attach would see only now and then.
@@ -87,7 +88,7 @@ for variant in tabled tail; do
 	holds "--widen finds the end of the lock in the variant $variant" \
 		'any(.findings[]; .case == 6 and .variable.name == "struct account.balance")'
 done
-hunt bug crowded watch_hits 300 --budget 2 --widen
+hunt bug crowded watch_hits,widened 300,1 --budget 2 --widen
 holds "a thread is held after a watchpoint's hit too" '.coverage.widened > 0'
 hunt twin paced dismissed 1 --widen
 holds "it holds no thread of the twin" '.findings == [] and .coverage.dismissed > 0 and .coverage.widened == 0'
