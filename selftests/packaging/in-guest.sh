@@ -93,18 +93,24 @@ check_attach_unit()
 	ktap_check "and the other" finds_the_bug "$tmp/report" stock
 }
 
+has_reported()
+{
+	ls "$reports"/*.json
+}
+
 check_watch_unit()
 {
 	inside systemctl start avio@shop
 	ktap_check "the unit attaches to its service's workers" ktap_wait 120 has_found shop stock
 	restart_shop balance
-	ktap_check "and again after a restart" ktap_wait 120 has_found shop balance
+	ktap_check "it reports when the service ends" ktap_wait 120 has_reported
+	ktap_check "and attaches again" ktap_wait 120 has_found shop balance
 	ktap_check "the unit stops" inside systemctl stop avio@shop
 	ktap_check "the service outlives it" inside systemctl is-active shop
 	set -- "$reports"/*.json
-	ktap_eq "both lives of the service are in one report" $# 1
-	ktap_check "which holds the first lost update" finds_the_bug "$1" stock
-	ktap_check "and the second" finds_the_bug "$1" balance
+	ktap_eq "each life of the service has a report" $# 2
+	ktap_check "the first holds its lost update" finds_the_bug "$1" stock
+	ktap_check "and so does the second" finds_the_bug "$2" balance
 	ktap_check "its settings have applied" jq -e '.cost.budget_ppm == 100000' "$1"
 	ktap_check "the survey is kept" test -s "$reports/survey.avio"
 }
