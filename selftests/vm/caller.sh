@@ -4,11 +4,13 @@
 # shellcheck disable=SC2016 # The guest's shell expands these.
 . selftests/vm/lib.sh
 
-describe='id; umask; ulimit -s; pwd; uname -n; grep -E "^(Cap(Eff|Prm|Amb)|SigIgn)" /proc/self/status
+describe='id; umask; ulimit -s; pwd; uname -n; grep -E "^Cap(Eff|Prm|Amb)" /proc/self/status
+	sed -n "s/^SigIgn:.*\(....\)/\1/p" /proc/self/status
 	printf "[%s]" "$@"; env | sort'
 odd="a 'b' \"c\" \$d \\ *
 e"
 umask 027
+trap "" USR2
 ulimit -Ss 4096
 as_caller+=("ODD=$odd")
 ktap_eq "the user, directory, limits, arguments and environment are the caller's" \
