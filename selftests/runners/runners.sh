@@ -103,6 +103,7 @@ check()
 }
 
 ktap_check "it installs" staged install-tool
+ktap_check "a guest is prepared before any test's time runs" scripts/vm-image
 cp -R selftests/runners/cmake selftests/runners/meson selftests/runners/cargo "$tmp"
 cd "$tmp" || exit
 

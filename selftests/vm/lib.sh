@@ -12,8 +12,8 @@ mkdir -m 700 "$home" "$home/run" "$home/cache" "$home/it's a, project"
 make -s install-tool PREFIX="$installed" >&2 || exit
 cp build/selftests/vm/{tickets,scratch} build/kernels/recorded/tickets-path "$home/it's a, project"
 
-# The image is made once, in the usual cache. `make check-install` starts from an empty one.
-image=$("$installed/libexec/avio/vm/scripts/vm-image") || exit
+# The checkout's image must do for the installed files. `make check-install` starts without one.
+image=$(scripts/vm-image) || exit
 cp -R "$image" "$home/cache"
 
 as_caller=()
