@@ -6,9 +6,6 @@
 #include "options/options.h"
 #include "session/children.h"
 
-/* As timeout(1) exits. */
-#define EXIT_HUNG 124
-
 struct command {
 	const char *name;
 	const char *usage; /* what follows the name */

@@ -8,6 +8,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* As timeout(1) exits. */
+#define EXIT_HUNG 124
 #define EXIT_AVIOCTL 125
 
 #ifndef ARRAY_SIZE

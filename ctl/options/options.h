@@ -38,6 +38,9 @@ struct strings {
 	size_t n, cap;
 };
 
+/* Of a scheduled run. */
+#define DEFAULT_TIMEOUT_NS (10 * NS_PER_S)
+
 /* A number that was not given. */
 #define UNSET UINT64_MAX
 

@@ -18,7 +18,6 @@
 #include "schedule.h"
 #include "session/stop.h"
 
-#define DEFAULT_TIMEOUT_NS (10 * NS_PER_S)
 #define PINNED_NS NS_PER_S
 #define LAST_BYTES 2048
 #define LAST_LINES 8

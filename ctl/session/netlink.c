@@ -221,7 +221,7 @@ const char *link_try_open(struct link *link)
 	link->fd = nl_socket_get_fd(link->sock);
 	link->family = genl_ctrl_resolve(link->sock, AVIO_GENL_NAME);
 	if (link->family < 0)
-		return "the avio module is not loaded; load it with 'sudo modprobe avio' or 'sudo insmod avio.ko', or add --vm to run the program in a guest";
+		return "the avio module is not loaded; load it with 'sudo modprobe avio' or 'sudo insmod avio.ko'; or, if the command starts a program, add --vm to run it in a guest";
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++) {
 		if (setsockopt(link->fd, SOL_NETLINK, options[i], &on, sizeof(on)))
 			return internf("cannot set up the netlink socket: %s", strerror(errno));
@@ -229,7 +229,7 @@ const char *link_try_open(struct link *link)
 
 	error = link_call(link, AVIO_CMD_INFO, NULL, take_info, link);
 	if (error == -EPERM || error == -EACCES)
-		return "avio needs CAP_SYS_PTRACE in the initial user namespace; run avioctl with sudo, or add --vm to run the program in a guest";
+		return "avio needs CAP_SYS_PTRACE in the initial user namespace; run avioctl with sudo; or, if the command starts a program, add --vm to run it in a guest";
 	if (error)
 		return internf("the module does not answer: %s; reload it", link->error);
 	if (!compatible(link->version))

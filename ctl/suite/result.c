@@ -10,11 +10,8 @@
 #include "lib/schema.h"
 #include "lib/text.h"
 #include "name.h"
+#include "report/report.h"
 #include "result.h"
-
-/* Of a file that holds nothing but "test". */
-#define BARE_FORMAT 1
-#define BARE_TYPE "test"
 
 void results_make_directory(const char *directory)
 {
@@ -83,8 +80,8 @@ static void emit(FILE *out, const void *arg)
 
 	if (!result->json_size || schema_parse(result->json, result->json_size, INT32_MAX, &root)) {
 		root = json_object_new_object();
-		json_object_object_add(root, "format", json_object_new_int(BARE_FORMAT));
-		json_object_object_add(root, "type", json_object_new_string(BARE_TYPE));
+		json_object_object_add(root, "format", json_object_new_int(REPORT_FORMAT));
+		json_object_object_add(root, "type", json_object_new_string(TEST_TYPE));
 	}
 	json_object_object_add(test, "name", json_object_new_string(text_utf8(result->name)));
 	json_object_object_add(test, "status", json_object_new_uint64(result->status));

@@ -189,7 +189,7 @@ static void check_options(const struct options *options, bool is_search)
 		return output_check_options(options);
 	why = is_search && options->json ? output_check(options->json, RESULT_TYPE) : NULL;
 	/* A test that was skipped last time has left a bare result. */
-	if (why && output_check(options->json, "test"))
+	if (why && output_check(options->json, TEST_TYPE))
 		die("--json '%s': %s", options->json, why);
 }
 

@@ -9,10 +9,7 @@
 
 /* As Automake and Meson have it. */
 #define EXIT_SKIPPED 77
-/* As timeout(1) exits. */
-#define EXIT_TIMED_OUT 124
-/* A search's own time-out, and how many times a plain run's length a longer test gets instead. */
-#define LEAST_TIMEOUT_NS (10 * NS_PER_S)
+/* How many times a plain run's length a test gets, if that is more than a search's own time-out. */
 #define TIMEOUT_FACTOR 4
 
 struct trial {
@@ -54,14 +51,14 @@ static void run_plainly(struct trial *trial)
 
 	child_run_program(&child, options->args, options->user);
 	timeout_ns = TIMEOUT_FACTOR * (now_ns() - start_ns);
-	if (!options->timeout_ns && timeout_ns > LEAST_TIMEOUT_NS)
+	if (!options->timeout_ns && timeout_ns > DEFAULT_TIMEOUT_NS)
 		options->timeout_ns = timeout_ns;
 	if (input_offset >= 0)
 		lseek(STDIN_FILENO, input_offset, SEEK_SET);
 
 	trial->interrupted = child.interrupted;
 	if (child.timed_out) {
-		result->status = EXIT_TIMED_OUT;
+		result->status = EXIT_HUNG;
 		trial->plain_failure = "it timed out";
 	} else if (is_skip(options, child.status)) {
 		result->status = EXIT_SKIPPED;
