@@ -54,7 +54,7 @@ avioctl report --format sarif "$tmp/predicted.json" >"$json"
 holds "SARIF has it as a result to review" \
 	'[.runs[0].results[] | [.ruleId, .kind, .level]] == [["prediction/case-6", "review", "none"]]'
 ktap_match "the page lists it apart" "$(avioctl report --format html "$tmp/predicted.json" | tr -d '\n')" \
-	"avio: no findings.*Predictions</h2>.*possible lost update"
+	"avio: no findings.*<section id=predictions>.*possible lost update"
 observe --predict -- "$teller" twin turns 5
 holds "the twin has pairs, but no window" '.windows == [] and .findings == [] and .coverage.pairs > 0'
 
