@@ -15,11 +15,11 @@ nobody $(getent passwd nobody | cut -d: -f6)
 CapEff:	0000000000000000"
 ktap_run avioctl run --user "$uid" --exact --json "$tmp/report" -- "$tmp/tickets" --correct
 ktap_check "by number too, and it is observed" jq -e '.coverage.threads == 2' "$tmp/report"
-ktap_run avioctl train --user nobody --runs 1 --profile "$tmp/profile" -- id -u
-ktap_eq "train" "$status $out" "0 $uid"
 
 # It fails at once unless it runs as that user.
 checked=(sh -c '[ "$(id -u)" = "$0" ] && exec "$@"' "$uid" "$tmp/tickets")
+ktap_check "train has a good run" \
+	avioctl train --user nobody --runs 1 --profile "$tmp/profile" -- "${checked[@]}" --correct
 sched explore --user nobody -- "${checked[@]}"
 expect "explore finds the bug" 1 "$(blames sold)"
 ktap_match "and its replay command keeps the user" "$err" 'replay .*--user nobody'
