@@ -179,3 +179,10 @@ const char *file_check_writable(const char *path)
 	free(copy);
 	return why;
 }
+
+const char *file_temp_folder(void)
+{
+	const char *folder = getenv("TMPDIR");
+
+	return folder && *folder ? folder : "/tmp";
+}

@@ -31,6 +31,9 @@ const char *file_begin(struct new_file *file, const char *path);
 const char *file_commit(struct new_file *file);
 void file_abandon(struct new_file *file);
 
+/* $TMPDIR, or /tmp. */
+const char *file_temp_folder(void);
+
 /* Says before a long run whether file_write() is likely to work after it. */
 const char *file_check_writable(const char *path);
 

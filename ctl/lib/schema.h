@@ -43,6 +43,8 @@ struct field {
 		.name = key, .type = FIELD_##kind, .offset = offsetof(struct structure, member), \
 		__VA_ARGS__                                                                      \
 	}
+#define NEEDED(key, kind, structure, member, ...) \
+	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
 
 /* Adds the fields to `object`, or to a new one if that is NULL, and returns it. */
 struct json_object *schema_write(struct json_object *object, const struct field *fields,

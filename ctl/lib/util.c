@@ -60,12 +60,27 @@ char *xasprintf(const char *fmt, ...)
 	return s;
 }
 
-uint64_t now_ns(void)
+int compare_u64(const void *a, const void *b)
+{
+	return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+uint64_t clock_ns(clockid_t clock)
 {
 	struct timespec ts;
 
-	clock_gettime(CLOCK_MONOTONIC, &ts);
+	clock_gettime(clock, &ts);
 	return ts.tv_sec * NS_PER_S + ts.tv_nsec;
+}
+
+uint64_t now_ns(void)
+{
+	return clock_ns(CLOCK_MONOTONIC);
+}
+
+int64_t cpu_ns(void)
+{
+	return (int64_t)clock_ns(CLOCK_THREAD_CPUTIME_ID);
 }
 
 void *vec_grow(void *v, size_t n, size_t *cap, size_t size)

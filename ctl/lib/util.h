@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
 /* As timeout(1) exits. */
 #define EXIT_HUNG 124
@@ -28,7 +29,13 @@ void *xcopy(const void *data, size_t size) __attribute__((returns_nonnull));
 char *xasprintf(const char *fmt, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
 char *xvasprintf(const char *fmt, va_list args) PRINTF(1, 0) __attribute__((returns_nonnull));
 
+/* For qsort() and bsearch() on uint64_t. */
+int compare_u64(const void *a, const void *b);
+
+uint64_t clock_ns(clockid_t clock);
 uint64_t now_ns(void);
+/* The CPU time of the calling thread. */
+int64_t cpu_ns(void);
 /* For poll(): rounded up, and 0 once it has passed. */
 int ms_until(uint64_t deadline_ns);
 
@@ -54,6 +61,21 @@ void vec_qsort(void *v, size_t n, size_t size, int (*compare)(const void *, cons
 	((vec)->v = vec_grow((vec)->v, (vec)->n, &(vec)->cap, sizeof(*(vec)->v)), \
 	 &(vec)->v[(vec)->n++])
 #define vec_sort(vec, compare) vec_qsort((vec)->v, (vec)->n, sizeof(*(vec)->v), compare)
+/* In an array that is sorted by `member`: the index at which `key` is, or belongs. */
+#define vec_position(vec, member, key)                                    \
+	({                                                                \
+		size_t low_ = 0, high_ = (vec)->n;                        \
+                                                                          \
+		while (low_ < high_) {                                    \
+			const size_t middle_ = low_ + (high_ - low_) / 2; \
+                                                                          \
+			if ((vec)->v[middle_].member < (key))             \
+				low_ = middle_ + 1;                       \
+			else                                              \
+				high_ = middle_;                          \
+		}                                                         \
+		low_;                                                     \
+	})
 #define vec_for_each(it, vec) \
 	for (__typeof__(*(vec)->v) *it = (vec)->v; it && it < (vec)->v + (vec)->n; it++)
 #define vec_free(vec) (free((vec)->v), (vec)->v = NULL, (vec)->n = (vec)->cap = 0)

@@ -28,9 +28,6 @@ struct section {
 	uint32_t payload_check, check; /* the latter of the four words before it */
 };
 
-#define NEEDED(key, kind, structure, member, ...) \
-	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
-
 static const struct field file_fields[] = {
 	NEEDED("path", STRING, mapping, path),
 	NEEDED("identity", STRING, mapping, identity),

@@ -131,9 +131,9 @@ static void add_file(struct schedule *schedule, const struct runner *runner, uin
 
 static const char *temporary_path(void)
 {
-	const char *folder = getenv("TMPDIR"), *path;
-	char *name = xasprintf("%s/avio-XXXXXX" SUFFIX, folder && *folder ? folder : "/tmp");
+	char *name = xasprintf("%s/avio-XXXXXX" SUFFIX, file_temp_folder());
 	const int fd = mkstemps(name, strlen(SUFFIX));
+	const char *path;
 
 	if (fd < 0)
 		die("cannot save the schedule as %s: %s; name a file with --schedule", name,

@@ -22,32 +22,16 @@ static int by_word(const void *a, const void *b)
 		       ((const struct candidate *)b)->touch->word);
 }
 
-/* Where the code is, or would go. */
-static size_t position(const struct points *points, uint64_t code)
-{
-	size_t low = 0, high = points->n;
-
-	while (low < high) {
-		const size_t middle = low + (high - low) / 2;
-
-		if (points->v[middle].code < code)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
-}
-
 bool points_has(const struct points *points, uint64_t code)
 {
-	const size_t at = position(points, code);
+	const size_t at = vec_position(points, code, code);
 
 	return code == AVIO_CODE_KERNEL || (at < points->n && points->v[at].code == code);
 }
 
 bool points_add(struct points *points, uint64_t code, uint32_t flags)
 {
-	const size_t at = position(points, code);
+	const size_t at = vec_position(points, code, code);
 
 	if (points_has(points, code))
 		return false;
@@ -168,18 +152,13 @@ static void learn_word(struct machine *machine, const struct clocks *clocks, str
 		add_checks(points, word, n);
 }
 
-static int ascending(const void *a, const void *b)
-{
-	return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 /* All of these lie on one page. */
 static void learn_page(struct pages *pages, const struct clocks *clocks,
 		       const struct candidate *all, size_t n)
 {
 	const uint64_t page = all->touch->word & ~(PAGE_BYTES - 1);
 
-	if (pages->n && bsearch(&page, pages->v, pages->n, sizeof(page), ascending))
+	if (pages->n && bsearch(&page, pages->v, pages->n, sizeof(page), compare_u64))
 		return;
 	for (const struct candidate *loan = all; loan < all + n; loan++) {
 		for (const struct candidate *other = all;
@@ -189,7 +168,7 @@ static void learn_page(struct pages *pages, const struct clocks *clocks,
 			    !are_concurrent(clocks, loan->touch, other->touch))
 				continue;
 			*vec_push(pages) = page;
-			vec_sort(pages, ascending);
+			vec_sort(pages, compare_u64);
 			return;
 		}
 	}

@@ -23,9 +23,6 @@ const char *const failure_names[NR_FAILURE_KINDS] = {
 
 static const char *const feature_names[] = { "shim", "loans", "heap", "calls", NULL };
 
-#define NEEDED(key, kind, structure, member, ...) \
-	FIELD(key, kind, structure, member, .required = true, __VA_ARGS__)
-
 static const struct field file_fields[] = {
 	NEEDED("path", STRING, schedule_file, path),
 	NEEDED("identity", STRING, schedule_file, identity),

@@ -42,14 +42,6 @@ struct hunter {
 	int64_t allowance_ns;
 };
 
-static int64_t cpu_ns(void)
-{
-	struct timespec time;
-
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-	return time.tv_sec * (int64_t)NS_PER_S + time.tv_nsec;
-}
-
 static struct chase *chase_of(struct hunter *hunter, const struct process *process)
 {
 	return per_process_get(&hunter->chases, process->id, sizeof(struct chase));

@@ -5,25 +5,9 @@
 
 #include "per_process.h"
 
-/* Where it is, or belongs. */
-static size_t position(const struct per_process *table, uint32_t process)
-{
-	size_t low = 0, high = table->n;
-
-	while (low < high) {
-		const size_t middle = low + (high - low) / 2;
-
-		if (table->v[middle].process < process)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
-}
-
 void *per_process_get(struct per_process *table, uint32_t process, size_t size)
 {
-	const size_t at = position(table, process);
+	const size_t at = vec_position(table, process, process);
 
 	if (at == table->n || table->v[at].process != process) {
 		vec_push(table)->process = process;
@@ -35,7 +19,7 @@ void *per_process_get(struct per_process *table, uint32_t process, size_t size)
 
 void per_process_remove(struct per_process *table, uint32_t process, void (*empty)(void *data))
 {
-	const size_t at = position(table, process);
+	const size_t at = vec_position(table, process, process);
 
 	if (at == table->n || table->v[at].process != process)
 		return;

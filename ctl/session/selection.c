@@ -45,14 +45,6 @@ struct selection {
 	struct archive archive;
 };
 
-static uint64_t clock_ns(clockid_t clock)
-{
-	struct timespec time;
-
-	clock_gettime(clock, &time);
-	return time.tv_sec * NS_PER_S + time.tv_nsec;
-}
-
 static void list_named(const struct strings *names, struct pids *pids)
 {
 	DIR *proc = names->n ? opendir("/proc") : NULL;
@@ -69,7 +61,7 @@ static void list_named(const struct strings *names, struct pids *pids)
 
 static void list_matches(struct selection *selection, struct session *session, struct pids *pids)
 {
-	const uint64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+	const int64_t start_ns = cpu_ns();
 
 	vec_for_each(folder, &selection->folders)
 		cgroup_list(*folder, pids);
@@ -78,8 +70,7 @@ static void list_matches(struct selection *selection, struct session *session, s
 	list_named(&session->options->names, pids);
 	pids_sort(pids);
 	if (!session->options->exact)
-		selection->next_ns = now_ns() + (clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns) *
-							BUDGET_SHARE * PPM /
+		selection->next_ns = now_ns() + (cpu_ns() - start_ns) * BUDGET_SHARE * PPM /
 							session->config.budget_ppm;
 	if (pids->n && !pids->v[0] && !selection->noted_outsiders) {
 		selection->noted_outsiders = true;

@@ -169,11 +169,6 @@ static void adopt(struct attempt *attempt, enum method method)
 	run_free(&again);
 }
 
-static int ascending(const void *a, const void *b)
-{
-	return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 /*
  * A point on a lent page would be no step, and its mark would never be taken. So only a long run
  * gets loans, and not of the pages that the execution has shown to be shared.
@@ -189,7 +184,7 @@ static void set_sight(struct sight *sight, const struct execution *x, const stru
 	sight->pages.n = 0;
 	vec_for_each(page, &x->shared)
 		*vec_push(&sight->pages) = *page;
-	vec_sort(&sight->pages, ascending);
+	vec_sort(&sight->pages, compare_u64);
 }
 
 static void try_solutions(struct attempt *attempt)

@@ -7,6 +7,7 @@
 
 #include "cargo.h"
 #include "lib/error.h"
+#include "lib/file.h"
 #include "lib/text.h"
 #include "name.h"
 #include "options/output.h"
@@ -14,7 +15,7 @@
 #include "suite.h"
 #include "test.h"
 
-struct suite {
+struct suite_run {
 	const struct options *options;
 	struct method method;
 	const char *directory; /* of the results; or NULL */
@@ -71,8 +72,8 @@ static bool reports_on_stdout(const struct options *options)
 
 static const char *make_temporary_directory(void)
 {
-	const char *parent = getenv("TMPDIR"), *directory;
-	char *path = xasprintf("%s/avio-XXXXXX", parent && *parent ? parent : "/tmp");
+	char *path = xasprintf("%s/avio-XXXXXX", file_temp_folder());
+	const char *directory;
 
 	if (!mkdtemp(path))
 		die("cannot make %s: %s; name a directory with --results", path, strerror(errno));
@@ -82,7 +83,7 @@ static const char *make_temporary_directory(void)
 }
 
 /* `test` is NULL if the command is one test. */
-static const char *name_of(const struct suite *suite, const struct listed_test *test)
+static const char *name_of(const struct suite_run *suite, const struct listed_test *test)
 {
 	const struct options *options = suite->options;
 	const char *given = options->test_name;
@@ -93,7 +94,7 @@ static const char *name_of(const struct suite *suite, const struct listed_test *
 		       suite->method.harness->separator, test->name);
 }
 
-static void begin(struct suite *suite, const struct listed_test *test)
+static void begin(struct suite_run *suite, const struct listed_test *test)
 {
 	if (!suite->directory)
 		return;
@@ -101,7 +102,7 @@ static void begin(struct suite *suite, const struct listed_test *test)
 	words_add(&suite->files, result_path(suite->directory, name_of(suite, test)));
 }
 
-static void count(struct suite *suite, const struct test_result *result)
+static void count(struct suite_run *suite, const struct test_result *result)
 {
 	if (result->skipped) {
 		suite->nr_skipped++;
@@ -116,7 +117,7 @@ static void count(struct suite *suite, const struct test_result *result)
 		suite->status = (int)result->status;
 }
 
-static void run_one(struct suite *suite, const struct listed_test *test)
+static void run_one(struct suite_run *suite, const struct listed_test *test)
 {
 	struct test_result result = { .name = name_of(suite, test) };
 	struct options own = *suite->options;
@@ -147,7 +148,7 @@ static void run_one(struct suite *suite, const struct listed_test *test)
 	vec_free(&words);
 }
 
-static void run_all(struct suite *suite)
+static void run_all(struct suite_run *suite)
 {
 	/* If the runner kills avioctl, no test keeps the result of an earlier day. */
 	vec_for_each(test, &suite->tests)
@@ -164,7 +165,7 @@ static void run_all(struct suite *suite)
 	fflush(stderr);
 }
 
-static void merge(struct suite *suite, command_fn command)
+static void merge(struct suite_run *suite, command_fn command)
 {
 	struct options own = *suite->options;
 
@@ -196,7 +197,7 @@ static void check_options(const struct options *options, bool is_search)
 int suite_run(const struct options *options, const struct suite_commands *commands)
 {
 	const bool merges = options->each_test && wants_report(options);
-	struct suite suite = {
+	struct suite_run suite = {
 		.options = options,
 		.method = { commands->run, commands->is_search, harness_of(options->args[0]),
 			    reports_on_stdout(options) },
