@@ -214,6 +214,7 @@ const struct event events[] = {
 	{ "each allocation of a request failing", fail_each_request_allocation,
 	  .available = can_fail_allocations },
 	{ "SIGKILL of a search", .run = kill_search },
+	{ "hunts that end amid holds and probes", .run = hunt_and_disturb },
 	{ "compaction", .run = compact },
 	{ "a target under strace", .run = under_strace },
 	{ "the module's allocations failing at random", fail_allocations_at_random,

@@ -172,7 +172,8 @@ static void report(void)
 		ktap_check(count->runs, "%s # %lu times", count->name, count->runs);
 	ktap_check(totals.accesses, "pages trapped # %lu accesses", totals.accesses);
 	ktap_check(totals.steps, "threads were scheduled # %lu steps", totals.steps);
-	ktap_check(totals.windows, "windows were opened # %lu, with %lu holds and %lu probes",
+	ktap_check(totals.windows && totals.widened && totals.probes,
+		   "windows were opened, widened and probed # %lu, with %lu holds and %lu probes",
 		   totals.windows, totals.widened, totals.probes);
 	ktap_check(totals.ordered, "order was followed # %lu accesses, beside %lu holds for races",
 		   totals.ordered, totals.holds);

@@ -68,12 +68,20 @@ int victim_attach(const struct victim *victim, pid_t child, struct avio_config c
 uint32_t cycle_begin(const struct victim *victim, struct avio_config config);
 /* Bails out on an invented finding or a broken invariant. */
 void cycle_end(const struct victim *victim, uint32_t session);
-/* Judges the pairs that the session has found so far. */
-void steer(uint32_t session);
-void misdescribe(uint32_t session);
 void cycle(const struct victim *victim);
 /* Stays attached until the scenario has run from start to end. */
 void long_cycle(const struct victim *victim, bool exact);
+
+/* steer.c; all are about the session's first process */
+void read_pairs(uint32_t session, struct records *pairs);
+/* Verdicts or probes. Returns 0 or a negative errno. */
+int send_focus(uint32_t session, enum avio_attr type, const void *data, size_t size);
+/* Judges the pairs that the session has found so far. */
+void steer(uint32_t session);
+void misdescribe(uint32_t session);
+
+/* hunt.c */
+void hunt_and_disturb(const struct victim *unused);
 
 /* events.c */
 struct event {

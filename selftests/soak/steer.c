@@ -23,18 +23,31 @@ void misdescribe(uint32_t session)
 		  NULL, NULL);
 }
 
+void read_pairs(uint32_t session, struct records *pairs)
+{
+	link_dump(&module, AVIO_CMD_RESULTS,
+		  ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
+			ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PAIR)),
+		  pairs);
+}
+
+int send_focus(uint32_t session, enum avio_attr type, const void *data, size_t size)
+{
+	return link_call(&module, AVIO_CMD_FOCUS,
+			 ATTRS(ATTR_U32(AVIO_A_SESSION, session), ATTR_U32(AVIO_A_PROCESS, 1),
+			       ATTR(type, data, size)),
+			 NULL, NULL);
+}
+
 /* It may fail: the session need not hunt, and the process can have gone. */
 void steer(uint32_t session)
 {
-	const struct attribute which = ATTR_U32(AVIO_A_SESSION, session);
-	const struct attribute process = ATTR_U32(AVIO_A_PROCESS, 1);
 	struct avio_verdict verdicts[MAX_VERDICTS];
 	uint64_t probes[MAX_VERDICTS];
 	struct records pairs = {};
 	size_t nr = 0;
 
-	link_dump(&module, AVIO_CMD_RESULTS,
-		  ATTRS(which, process, ATTR_U32(AVIO_A_RECORD_MASK, 1U << AVIO_REC_PAIR)), &pairs);
+	read_pairs(session, &pairs);
 	vec_for_each(rec, &pairs) {
 		const struct avio_rec_pair *pair = (const void *)*rec;
 		const struct avio_finding_access *p = &pair->example.access[AVIO_P];
@@ -51,10 +64,6 @@ void steer(uint32_t session)
 		};
 	}
 	records_free(&pairs);
-	if (nr)
-		link_call(&module, AVIO_CMD_FOCUS,
-			  ATTRS(which, process,
-				ATTR(AVIO_A_VERDICTS, verdicts, nr * sizeof(*verdicts)),
-				ATTR(AVIO_A_PROBES, probes, nr * sizeof(*probes))),
-			  NULL, NULL);
+	if (nr && !send_focus(session, AVIO_A_VERDICTS, verdicts, nr * sizeof(*verdicts)))
+		send_focus(session, AVIO_A_PROBES, probes, nr * sizeof(*probes));
 }
