@@ -8,11 +8,10 @@ p=$(grep -n '/\* P \*/' selftests/hunt/teller.c | cut -d: -f1)
 i=$(grep -n '/\* I \*/' selftests/hunt/teller.c | cut -d: -f1)
 planted="(.p.line == $p and .i.line == $i and .case == 6)"
 
-# counted NAME[,NAME...] LEAST[,LEAST...]: the session's counters have reached those.
+# counted NAME LEAST: the session's counter has reached that. Sets $count.
 counted()
 {
-	[[ $(avioctl status --json) =~ \"${1%%,*}\":\ *([0-9]+) ]] && ((BASH_REMATCH[1] >= ${2%%,*})) &&
-		{ [[ $1 != *,* ]] || counted "${1#*,}" "${2#*,}"; }
+	[[ $(avioctl status --json) =~ \"$1\":\ *([0-9]+) ]] && count=${BASH_REMATCH[1]} && ((count >= $2))
 }
 
 # The start of a program has pairs of its own, which an attach would see only now and then.
@@ -28,18 +27,29 @@ no_helper()
 	! pgrep -x -r R,S,D avioctl >/dev/null
 }
 
-# hunt VARIANT turns|paced|crowded COUNTER LEAST OPTION...: a background attach, until the counter is there.
-hunt()
+# begin VARIANT turns|paced|crowded COUNTER LEAST OPTION...: a background attach, until the counter is there.
+# Under emulation on a busy host, the ticks alone can use up a small budget.
+begin()
 {
 	# At a random address in any case, as a survey must outlast that.
 	setarch x86_64 "$teller" "$1" "$2" 100000000 &
 	ktap_wait 30 has_started $!
-	avioctl attach --background --budget 20 "${@:5}" $! 2>"$tmp/attach"
+	avioctl attach --background --budget 50 "${@:5}" $! 2>"$tmp/attach"
 	ktap_wait 60 counted "$3" "$4"
+}
+
+end()
+{
 	rm -f "$json"
 	ktap_run avioctl detach --json "$json" $!
 	kill $!
 	ktap_wait 30 no_helper
+}
+
+hunt()
+{
+	begin "$@"
+	end
 }
 
 observe --predict --error-exitcode 66 -- "$teller" bug turns 5
@@ -74,7 +84,7 @@ hunt bug turns watched 200 --survey "$tmp/survey"
 holds "with the saved survey only the window is judged again" \
 	'.coverage.pairs == 1 and .coverage.windows == 1'
 
-hunt bug crowded watch_hits 100 --budget 2 --predict
+hunt bug crowded watch_hits 100 --predict
 holds "on a busy page the word gets a watchpoint" \
 	".findings == [] and .coverage.watch_hits >= 100 and any(.watched[]; .p == \"teller.c:$p\")"
 holds "though that is on one byte, the values are whole" \
@@ -88,8 +98,12 @@ for variant in tabled tail; do
 	holds "--widen finds the end of the lock in the variant $variant" \
 		'any(.findings[]; .case == 6 and .variable.name == "struct account.balance")'
 done
-hunt bug crowded watch_hits,widened 300,1 --budget 2 --widen
-holds "a thread is held after a watchpoint's hit too" '.coverage.widened > 0'
+begin bug crowded watch_hits 300 --widen
+counted widened 0
+wanted=$((count + 10))
+ktap_wait 30 counted widened "$wanted"
+end
+holds "holds go on once the word has a watchpoint" ".coverage.widened >= $wanted"
 hunt twin paced dismissed 1 --widen
 holds "it holds no thread of the twin" '.findings == [] and .coverage.dismissed > 0 and .coverage.widened == 0'
 
