@@ -55,13 +55,35 @@ void tally(const char *name)
 	count_of(name)->runs++;
 }
 
+static void show_sessions(void)
+{
+	struct records sessions = {};
+
+	link_dump(&module, AVIO_CMD_STATUS, NULL, &sessions);
+	vec_for_each(rec, &sessions) {
+		const struct avio_rec_session *session = (const void *)*rec;
+		const struct avio_config *config = &session->config;
+
+		ktap_diag("a session on %u: flags %#x, sources %#x, budget %u ppm, cap %llu; "
+			  "%llu accesses, %llu evicted, %llu flushes",
+			  session->pid, config->flags, config->sources, config->budget_ppm,
+			  config->memory_bytes, session->counters[AVIO_C_ACCESSES],
+			  session->counters[AVIO_C_EVICTED], session->counters[AVIO_C_FLUSHES]);
+	}
+	records_free(&sessions);
+}
+
 void check_patience(uint64_t start_ns, pid_t pid, const char *what)
 {
 	if (now_ns() - start_ns < (is_slow ? 5 : 1) * HANG_NS)
 		return;
 	fflush(stdout);
-	if (system(internf("cd /proc/%d/task && grep -H . */stat */stack */syscall", pid)))
-		ktap_diag("not all of its threads could be shown");
+	if (system(internf(
+		    "for pid in %d $(cat /proc/%d/task/*/children); do cd /proc/$pid/task && "
+		    "grep -H . */stat */stack */syscall; done",
+		    pid, pid)))
+		ktap_diag("not all of its threads and children could be shown");
+	show_sessions();
 	ktap_bail("%s: pid %d hangs", what, pid);
 }
 
