@@ -152,7 +152,7 @@ static void on_signal(void *data, int signal, struct kernel_siginfo *info,
 	rcu_read_lock_sched();
 	proc = avio_process_of(current->mm);
 	if (proc && avio_orders(proc))
-		avio_ordering_call(proc, 0, AVIO_COMMON_CHANNEL);
+		avio_ordering_signal(proc);
 	rcu_read_unlock_sched();
 }
 

@@ -139,6 +139,7 @@ void avio_ordering_start(struct avio_process *proc, struct avio_hookset *hooks);
 void avio_ordering_tick(struct avio_process *proc);
 void avio_ordering_free(struct avio_process *proc);
 void avio_ordering_call(struct avio_process *proc, u32 sends, u32 receives);
+void avio_ordering_signal(struct avio_process *proc);
 void avio_ordering_create(struct avio_process *proc, struct avio_thread *parent,
 			  struct avio_thread *child, unsigned long stack, unsigned long stack_end);
 void avio_ordering_exit(struct avio_process *proc);

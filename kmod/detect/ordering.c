@@ -140,6 +140,18 @@ void avio_ordering_call(struct avio_process *proc, u32 sends, u32 receives)
 	orderly->receives |= receives;
 }
 
+/*
+ * The current thread takes a signal. Under RCU and its siglock, which interrupts take too, so no
+ * lock of ours may follow. A thread without a record needs none: it starts by receiving on all.
+ */
+void avio_ordering_signal(struct avio_process *proc)
+{
+	const struct avio_thread *thread = avio_thread_find(proc, current);
+
+	if (thread && thread->orderly)
+		thread->orderly->receives |= AVIO_COMMON_CHANNEL;
+}
+
 /* With @deed that is a write. Under RCU. */
 static void forget(struct avio_process *proc, struct avio_deed *deed, unsigned long start,
 		   unsigned long end)

@@ -8,6 +8,7 @@
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "client.h"
@@ -153,6 +154,28 @@ static void test_killed_target(void)
 	kill_target(&target);
 	results = collect(target.session, NULL);
 	check_lost(ok, &results, 1, "a killed target's results are kept");
+}
+
+/* The kernel holds a lock there that interrupts take too, and a new record needs one of avio's. */
+static void test_signal_makes_no_record(void)
+{
+	struct target target = target_start(outlives_avio);
+	struct records records = {};
+	int status;
+
+	REQUIRE(target_advance(&target) && !kill(target.pid, SIGSTOP));
+	REQUIRE(waitpid(target.pid, &status, WUNTRACED) == target.pid);
+	REQUIRE(!attach(target.pid, EXACT(AVIO_F_RACE), &target.session));
+	kill_target(&target);
+	REQUIRE(!link_dump(
+		&module, AVIO_CMD_RESULTS,
+		ATTRS(ATTR_U32(AVIO_A_SESSION, target.session),
+		      ATTR_U32(AVIO_A_RECORD_MASK, 1 << AVIO_REC_PROCESS | 1 << AVIO_REC_THREAD)),
+		&records));
+	ktap_eq(records.n, 1,
+		"a signal to threads that were never seen leaves only the process's record");
+	records_free(&records);
+	collect(target.session, NULL);
 }
 
 static void on_signal(int signal)
@@ -324,6 +347,7 @@ int main(void)
 	test_detach();
 	test_killed_client();
 	test_killed_target();
+	test_signal_makes_no_record();
 	test_following();
 	test_wakes();
 	test_unload();
