@@ -13,6 +13,9 @@
 #define RECORD_BYTES (sizeof(struct avio_page) + 32)
 /* One eviction frees at most this many pages' histories, to bound the time under RCU. */
 #define EVICT_BATCH 4096
+/* After one that has not made room, the next waits this many times as long as that took. */
+#define EVICT_REST 16
+#define MAX_REST_NS (100 * NSEC_PER_MSEC)
 
 /* The caller flushes the TLBs afterwards. A watchpoint would not see emulated accesses. */
 bool avio_page_arm(struct avio_process *proc, struct avio_page *page)
@@ -314,14 +317,25 @@ static void evict_from(struct avio_process *proc)
 	WRITE_ONCE(proc->pages.evict_index, index);
 }
 
-/* Gives up histories in address order, going round. Holds no lock. */
+/*
+ * Gives up histories in address order, going round. Holds no lock. If other records fill the cap,
+ * it stays full, and without a rest each trap would go through all pages for nothing.
+ */
 void avio_pages_evict(struct avio_session *session)
 {
+	const u64 start_ns = avio_clock();
 	struct avio_process *proc;
 	unsigned long id;
+	u64 end_ns;
 
+	if (start_ns < READ_ONCE(session->next_eviction_ns))
+		return;
 	avio_for_each_process(session, id, proc)
 		evict_from(proc);
+	end_ns = max(avio_clock(), start_ns);
+	if (avio_memory_tight(session))
+		WRITE_ONCE(session->next_eviction_ns,
+			   end_ns + min_t(u64, EVICT_REST * (end_ns - start_ns), MAX_REST_NS));
 }
 
 /* Is a write fault here due to arming alone? */

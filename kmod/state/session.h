@@ -107,6 +107,7 @@ struct avio_session {
 
 	atomic_long_t memory_bytes;
 	long peak_memory_bytes;
+	u64 next_eviction_ns; /* none comes sooner */
 	atomic_long_t finding_bytes;
 	atomic_long_t nr_page_records;
 	atomic_t nr_findings;
