@@ -7,7 +7,6 @@
 #include "soak.h"
 
 #define MAX_DWELL_US 8000
-#define SLOW_DWELL_NS (5 * NS_PER_S)
 #define HUNT_FLAGS (AVIO_F_HUNT | AVIO_F_PREDICT | AVIO_F_WIDEN)
 
 struct soak_totals totals;

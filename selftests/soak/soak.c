@@ -126,6 +126,26 @@ static uint32_t attach_until_end(const struct victim *victim, bool kills)
 	return cycle_begin(victim, config);
 }
 
+/* With its cap full, --exact single-steps each new instruction, and one run can take minutes. */
+static bool may_crawl(uint32_t session)
+{
+	struct avio_rec_session status;
+
+	return session && !read_status(session, &status) && (status.config.flags & AVIO_F_EXACT) &&
+	       status.config.memory_bytes == AVIO_MIN_MEMORY_BYTES;
+}
+
+/* A target that crawls is detached after a while, and must then end as any other does. */
+static void end_attached(struct victim *victim, uint32_t session, bool kills)
+{
+	if (!kills && may_crawl(session) && !victim_stops_within(victim, SLOW_DWELL_NS)) {
+		cycle_end(victim, session);
+		session = 0;
+	}
+	victim_end(victim, kills);
+	cycle_end(victim, session);
+}
+
 /* One target is the subject, and the other keeps a second session and the other CPU busy. */
 static void run_scenario(size_t index, unsigned int nr_cycles)
 {
@@ -136,14 +156,12 @@ static void run_scenario(size_t index, unsigned int nr_cycles)
 
 	for (unsigned int i = 0; i < nr_cycles; i++)
 		cycle(&subject);
-	victim_end(&bystander, !kills);
-	cycle_end(&bystander, session);
+	end_attached(&bystander, session, !kills);
 	long_cycle(&subject, index < nr_quick && random_below(4));
 
 	session = attach_until_end(&subject, kills);
 	usleep(random_below(3000));
-	victim_end(&subject, kills);
-	cycle_end(&subject, session);
+	end_attached(&subject, session, kills);
 	if (nr_cycles == LONG_CYCLES || index % SHORT_SCHEDULED == 0)
 		schedule_scenario(scenarios.v[index], NULL);
 	tally(scenarios.v[index]->name);

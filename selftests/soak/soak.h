@@ -7,6 +7,8 @@
 
 /* Nothing takes this long, even on a starved host, unless it hangs. The debug kernel gets five. */
 #define HANG_NS (120 * NS_PER_S)
+/* How long a session lasts that would otherwise wait minutes for its target. */
+#define SLOW_DWELL_NS (5 * NS_PER_S)
 
 /* Shared between the soak and one target, also across exec. */
 struct board {
@@ -40,6 +42,8 @@ extern struct board *board;
 extern long hot_words[PAGE / sizeof(long)];
 struct victim victim_start(const struct scenario *scenario);
 bool victim_lives(const struct victim *victim);
+/* Asks it to stop, and leaves it for victim_end(). */
+bool victim_stops_within(const struct victim *victim, uint64_t ns);
 /* Asks it to stop, or kills it; bails out if it had found its data wrong. */
 void victim_end(struct victim *victim, bool kills);
 _Noreturn void exec_again(void);

@@ -77,6 +77,16 @@ bool victim_lives(const struct victim *victim)
 	return !waitid(P_PID, victim->pid, &info, WEXITED | WNOHANG | WNOWAIT) && !info.si_pid;
 }
 
+bool victim_stops_within(const struct victim *victim, uint64_t ns)
+{
+	const uint64_t start = now_ns();
+
+	__atomic_store_n(&victim->board->stop, true, __ATOMIC_RELAXED);
+	while (victim_lives(victim) && now_ns() - start < ns)
+		usleep(2000);
+	return !victim_lives(victim);
+}
+
 void victim_end(struct victim *victim, bool kills)
 {
 	const char *name = victim->board->scenario->name;
