@@ -24,6 +24,8 @@ again()
 both
 holds "the default looks for neither" '.coverage.ordered == 0 and all(.findings[]; .kind == "atomicity")'
 
+# The kernel log takes ten findings in 5 s, and earlier tests may have used those up.
+sleep 6
 both --detect race,lockset,lock-order --trace "$tmp/log"
 cp "$json" "$tmp/first.json"
 first=$(jq -c "$shown" "$json")
