@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A lost update in each kind of memory. */
 #include <dlfcn.h>
+#include <errno.h>
+#include <linux/mman.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -83,9 +85,22 @@ static void in_library(void)
 
 static void in_transparent_huge_page(void)
 {
-	long *memory = map_aligned(HUGE_PAGE);
+	long *memory = map_huge_page();
 
+	lose_update(memory + PAGE);
+	REQUIRE(!munmap(memory, HUGE_PAGE));
+}
+
+/* What khugepaged does to a mapping that avio has split, but at a known moment. */
+static void in_joined_huge_page(void)
+{
+	long *memory = map_huge_page();
+
+	keep_update(memory + PAGE);
 	REQUIRE(!madvise(memory, HUGE_PAGE, MADV_HUGEPAGE));
+	for (int tries = 0; madvise(memory, HUGE_PAGE, MADV_COLLAPSE); tries++)
+		REQUIRE(errno == EAGAIN && tries < 1000 && !usleep(1000));
+	REQUIRE(!madvise(memory, HUGE_PAGE, MADV_NOHUGEPAGE));
 	lose_update(memory + PAGE);
 	REQUIRE(!munmap(memory, HUGE_PAGE));
 }
@@ -154,6 +169,7 @@ const struct scenario places[] = {
 	{ "System V shared memory", in_sysv_segment, 1 },
 	{ "a shared library's data", in_library, 2 },
 	{ "a transparent huge page", in_transparent_huge_page, 1 },
+	{ "a huge page that the kernel has joined again", in_joined_huge_page, 1 },
 	{ "a hugetlb page", in_hugetlb, 1 },
 	{ "memory that P is the first to touch", in_untouched, 1 },
 	{ "a word that straddles pages", across_pages, 1 },

@@ -166,6 +166,17 @@ void *map_aligned(size_t size)
 	return memory + head;
 }
 
+/* Joining opens the pages, so khugepaged could otherwise take a test's one interleaving away. */
+void *map_huge_page(void)
+{
+	char *memory = map_aligned(HUGE_PAGE);
+
+	REQUIRE(!madvise(memory, HUGE_PAGE, MADV_HUGEPAGE));
+	*(volatile char *)memory = 1;
+	REQUIRE(!madvise(memory, HUGE_PAGE, MADV_NOHUGEPAGE));
+	return memory;
+}
+
 int scratch_file(const char *directory, size_t size)
 {
 	char path[256];

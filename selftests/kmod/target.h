@@ -46,6 +46,8 @@ extern int test_socket;
 void *map_pages(size_t size);
 /* The same, aligned to a huge page. */
 void *map_aligned(size_t size);
+/* One transparent huge page, touched, which khugepaged leaves alone once it is split. */
+void *map_huge_page(void);
 /* Shared with children, and zeroed. */
 void *map_shared(size_t size);
 /* An unlinked file of zeroes in @directory. */

@@ -114,6 +114,8 @@ static void sweeps(void)
 {
 	long *memory = map_pages(SWEPT_WORDS * sizeof(long));
 
+	/* khugepaged would end the histories that are to fill the cap. */
+	REQUIRE(!madvise(memory, SWEPT_WORDS * sizeof(long), MADV_NOHUGEPAGE));
 	rival_start();
 	for (size_t i = 0; i < SWEPT_WORDS; i++)
 		store_r(&memory[i], i);
@@ -181,9 +183,7 @@ static long *huge;
 
 static void uses_huge_page(void)
 {
-	huge = map_aligned(HUGE_PAGE);
-	REQUIRE(!madvise(huge, HUGE_PAGE, MADV_HUGEPAGE));
-	memset(huge, 1, PAGE);
+	huge = map_huge_page();
 	REQUIRE(read_number("/proc/self/smaps_rollup", "AnonHugePages:") >= 2048);
 	rival_start();
 	pause_for_test();
